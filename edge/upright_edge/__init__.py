@@ -1,0 +1,1 @@
+"""The station: sensor protocol and links, emulator, port watcher, spool, uploader and screen."""

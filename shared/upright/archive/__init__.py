@@ -1,0 +1,1 @@
+"""The archive: one immutable, checksummed zip for each recording."""

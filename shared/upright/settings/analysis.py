@@ -1,0 +1,20 @@
+"""The `[analysis]` table: every choice that changes a result."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from upright.settings.section import Section, check_zone
+
+DayRule = Literal["calendar", "from-start"]
+
+
+class AnalysisSettings(Section, frozen=True):
+    time_zone: str | None = None  # Unset: the recording's own zone, else the machine's.
+    days: DayRule = "calendar"
+    critical_angle_deg: Annotated[float, Meta(gt=0, lt=180)] = 39.0
+    gain: Annotated[float, Meta(gt=0, le=10)] | None = None  # A device's own gain wins over this one.
+    valid_day_hours: Annotated[float, Meta(ge=0, le=25)] = 20.0
+
+    def __post_init__(self) -> None:
+        check_zone(self.time_zone)

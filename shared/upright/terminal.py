@@ -1,0 +1,38 @@
+"""What commands print. Users' text is never read as Rich markup or as terminal control codes."""
+
+import os
+import re
+import sys
+import traceback
+
+import msgspec
+
+from upright.errors import describe
+
+DEBUG_VARIABLE = "UPRIGHT_DEBUG"
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def say(message: str) -> None:
+    """A result, on standard output."""
+    print(printable(message), flush=True)
+
+
+def note(message: str) -> None:
+    """Progress or a warning, on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def say_json(value: object) -> None:
+    print(msgspec.json.format(msgspec.json.encode(value)).decode(), flush=True)
+
+
+def report_error(error: BaseException) -> None:
+    if os.environ.get(DEBUG_VARIABLE):
+        traceback.print_exception(error)
+    note(f"Error: {describe(error)}")

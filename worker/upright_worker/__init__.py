@@ -1,0 +1,1 @@
+"""The worker: store watcher, pipeline, publishing, reports and cluster."""
