@@ -1,6 +1,18 @@
 """The `[ids]` table: what the study's identifiers look like."""
 
+import re
+from typing import NamedTuple
+
+from upright.names import is_safe_name
 from upright.settings.section import Section, check_pattern
+
+_VISIT = re.compile(r"-\d+$")
+
+
+class IdParts(NamedTuple):
+    study: str | None
+    participant: str
+    device: str
 
 
 class IdSettings(Section, frozen=True):
@@ -9,7 +21,37 @@ class IdSettings(Section, frozen=True):
     study_pattern: str | None = None
     participant_pattern: str | None = None
     device_pattern: str | None = None
+    study: str | None = None  # The study that the station puts in front of a participant's id.
 
     def __post_init__(self) -> None:
-        for key in self.__struct_fields__:
+        for key in ("study_pattern", "participant_pattern", "device_pattern"):
             check_pattern(key, getattr(self, key))
+        if self.study is not None and not fits(self.study, self.study_pattern):
+            raise ValueError(f"study {self.study!r} is not a safe file name that fits study_pattern")
+
+    def split(self, recording_id: str) -> IdParts | None:
+        """The parts of a whole recording id. None if it is not one, or if the settings cannot tell."""
+        study_pattern = self.study_pattern or (self.study and re.escape(self.study))
+        if not (study_pattern or (self.participant_pattern and self.device_pattern)):
+            return None
+        # Trying each cut, not one joined expression, keeps the patterns' own anchors and groups working.
+        words = recording_id.split("-")
+        for start in range(1, len(words)) if study_pattern else (0, 1):
+            study = "-".join(words[:start]) or None
+            if study and not fits(study, study_pattern):
+                continue
+            for stop in range(len(words) - 1, start, -1):
+                participant = self._participant_in("-".join(words[start:stop]))
+                device = "-".join(words[stop:])
+                if participant and fits(device, self.device_pattern):
+                    return IdParts(study, participant, device)
+        return None
+
+    def _participant_in(self, text: str) -> str | None:
+        """`text`, less its visit suffix unless the pattern takes that as part of the id."""
+        choices = (text, _VISIT.sub("", text))
+        return next((choice for choice in choices if fits(choice, self.participant_pattern)), None)
+
+
+def fits(text: str, pattern: str | None) -> bool:
+    return is_safe_name(text) and (not pattern or re.fullmatch(pattern, text) is not None)
