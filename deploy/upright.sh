@@ -1,0 +1,25 @@
+#!/bin/sh
+# Installed as /usr/local/bin/upright. Commands that touch the daemons' state run as the daemons' user, with
+# their settings, so that they take the same locks and leave no file that a daemon cannot change.
+set -eu
+
+python=/opt/upright/current/bin/python
+settings=/etc/upright/config.toml
+
+for word in "$@"; do
+    case $word in
+    station | metawear | worker | doctor)
+        [ "$(id -un)" = upright ] || exec sudo --user upright -- /usr/local/bin/upright "$@"
+        export STATE_DIRECTORY=/var/lib/upright
+        umask 027
+        break
+        ;;
+    -*) ;;
+    *) break ;;
+    esac
+done
+
+if [ -r "$settings" ]; then
+    export UPRIGHT_CONFIG="${UPRIGHT_CONFIG:-$settings}"
+fi
+exec "$python" -P -m upright "$@"
