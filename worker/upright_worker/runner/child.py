@@ -1,0 +1,131 @@
+"""A child process that runs jobs one at a time, and is killed when one passes its limits."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Pipe
+from pathlib import Path
+
+from upright.errors import UprightError
+from upright.times import spoken_duration
+
+_SERVE = (sys.executable, "-P", "-m", "upright_worker.runner.serve")
+_CHECK_EVERY_S = 0.1
+# The jobs are the parallelism. Each library's own threads on top of that would only compete.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Limits:
+    time_s: float | None = None
+    memory_mb: float | None = None  # Enforced on Linux only.
+
+
+NO_LIMITS = Limits()
+
+
+class JobStoppedError(UprightError):
+    """The job's process died, or was ended for passing a limit."""
+
+    code = "job_stopped"
+
+
+class Child:
+    def __init__(self, scratch: Path | str | None) -> None:
+        self._folder = tempfile.mkdtemp(prefix="upright-job-", dir=scratch)
+        self._connection, theirs = Pipe()
+        their_lifeline, self._lifeline = Pipe(duplex=False)
+        module_path = os.pathsep.join(filter(None, sys.path))
+        with theirs, their_lifeline:
+            # Not multiprocessing: Dask's workers are daemonic, and it denies those any children.
+            self._process = subprocess.Popen(
+                [*_SERVE, str(theirs.fileno()), self._folder],
+                stdin=their_lifeline.fileno(),
+                pass_fds=[theirs.fileno()],
+                env=_ONE_THREAD | os.environ | {"TMPDIR": self._folder, "PYTHONPATH": module_path},
+            )
+
+    @property
+    def alive(self) -> bool:
+        return not self._connection.closed and self._process.poll() is None
+
+    def call(self, request: bytes, limits: Limits, closing: threading.Event) -> bytes:
+        """The pickled value and error of one job."""
+        started = time.monotonic()
+        try:
+            self._connection.send_bytes(request)
+            while not self._connection.poll(_CHECK_EVERY_S):
+                if closing.is_set():
+                    return self._stopped("The job was interrupted.")
+                if excess := self._excess(limits, time.monotonic() - started):
+                    return self._stopped(excess)
+            return self._connection.recv_bytes()
+        except (EOFError, OSError):
+            return self._stopped(_cause_of_death(self._process.wait()))
+
+    def close(self) -> None:
+        self._process.kill()
+        with suppress(subprocess.TimeoutExpired):  # One that is stuck on a dead mount dies later.
+            self._process.wait(5)
+        self._connection.close()
+        self._lifeline.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _stopped(self, reason: str) -> bytes:
+        self.close()
+        return pickle.dumps((None, JobStoppedError(reason)))
+
+    def _excess(self, limits: Limits, elapsed_s: float) -> str | None:
+        if limits.time_s is not None and elapsed_s > limits.time_s:
+            limit = spoken_duration(1000 * limits.time_s)
+            return f"The job was stopped at its time limit of {limit}. If the file is sound, raise the limit."
+        if limits.memory_mb is not None and _private_memory_mb(self._process.pid) > limits.memory_mb:
+            limit = f"{limits.memory_mb:,.0f} MB"
+            return (
+                f"The job was stopped at its memory limit of {limit}. If the file is sound, raise the limit."
+            )
+        return None
+
+
+class Children:
+    """A child for each thread that asks, replaced when it has died."""
+
+    def __init__(self, scratch: Path | str | None) -> None:
+        self._scratch = scratch
+        self._by_thread: dict[int, Child] = {}
+        self.closing = threading.Event()
+
+    def call(self, request: bytes, limits: Limits) -> bytes:
+        thread = threading.get_ident()
+        if (child := self._by_thread.get(thread)) and not child.alive:
+            self._by_thread.pop(thread).close()
+        if thread not in self._by_thread:
+            self._by_thread[thread] = Child(self._scratch)
+        return self._by_thread[thread].call(request, limits, self.closing)
+
+    def close(self) -> None:
+        for child in self._by_thread.values():
+            child.close()
+
+
+def _private_memory_mb(pid: int) -> float:
+    try:
+        _, resident, shared = map(int, Path(f"/proc/{pid}/statm").read_text().split()[:3])
+    except OSError:
+        return 0
+    return (resident - shared) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def _cause_of_death(status: int) -> str:
+    if status == -signal.SIGKILL:
+        return "The job's process was killed, most likely for lack of memory. Use fewer jobs, or add memory."
+    how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+    return f"The job's process died ({how}). If it happens again, report it with the file."

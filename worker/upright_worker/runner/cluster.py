@@ -1,0 +1,91 @@
+"""Jobs on a Dask cluster. Each still runs in a child process, since Dask cannot stop a thread that hangs."""
+
+import logging
+import time
+from concurrent.futures import CancelledError
+from functools import cache
+from typing import Any
+from uuid import uuid4
+
+from upright.errors import PassingError, UprightError, UsageError
+from upright.terminal import note
+from upright.version import __version__
+from upright_worker.runner.base import Runner
+from upright_worker.runner.child import Children, JobStoppedError, Limits
+
+try:
+    import distributed
+except ImportError as error:
+    raise UprightError("--scheduler needs Dask. Install it with `pip install 'upright[cluster]'`.") from error
+
+_CONNECT_S = 10
+_COUNT_SLOTS_EVERY_S = 5
+
+
+class SchedulerError(PassingError):
+    code = "scheduler"
+
+
+@cache
+def _children() -> Children:
+    return Children(distributed.get_worker().local_directory)
+
+
+def _run_on_node(request: bytes, limits: Limits, version: str) -> bytes:
+    if version != __version__:
+        raise PassingError(
+            f"A Dask worker has Upright {__version__}, not {version}. Install the same version on every node."
+        )
+    return _children().call(request, limits)
+
+
+class ClusterRunner(Runner):
+    def __init__(self, address: str, limits: Limits) -> None:
+        super().__init__()
+        self._address = address
+        self._limits = limits
+        self._slots = 0
+        self._counted_at = -float("inf")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its tracebacks repeat our errors.
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except OSError as error:
+            raise self._unreachable() from error
+        except (ValueError, TypeError) as error:
+            raise UsageError(f"{address} cannot be used as a scheduler's address: {error}") from error
+        if not self.slots:
+            note(f"The scheduler at {address} has no workers yet. Jobs wait until one joins.")
+
+    @property
+    def slots(self) -> int:
+        if time.monotonic() - self._counted_at > _COUNT_SLOTS_EVERY_S:
+            self._counted_at = time.monotonic()
+            try:
+                self._slots = sum(self._client.nthreads(callback_timeout=_CONNECT_S).values())
+            except Exception as error:  # Dask has no one type for a lost connection.
+                raise self._unreachable() from error
+        return self._slots
+
+    def _start(self, request: bytes) -> Any:
+        try:
+            return self._client.submit(
+                _run_on_node, request, self._limits, __version__, key=f"upright-{uuid4().hex}"
+            )
+        except Exception as error:
+            raise self._unreachable() from error
+
+    def _reply(self, future: Any) -> bytes:
+        try:
+            return future.result()
+        except distributed.KilledWorker as error:
+            raise JobStoppedError("Each Dask worker that took the job died. See their logs.") from error
+        except (CancelledError, OSError) as error:
+            raise self._unreachable() from error
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _unreachable(self) -> SchedulerError:
+        return SchedulerError(
+            f"The Dask scheduler at {self._address} does not answer. Check its address, and that it runs."
+        )

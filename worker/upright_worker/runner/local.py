@@ -1,0 +1,41 @@
+"""Jobs on this machine's cores."""
+
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from upright_worker.runner.base import Runner
+from upright_worker.runner.child import Children, Limits
+
+_BYTES_PER_JOB = 2e9
+
+
+def default_jobs() -> int:
+    """A job for each core that this process may use, as far as the memory goes."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    memory_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return max(1, min(cores, int(memory_bytes / _BYTES_PER_JOB)))
+
+
+class LocalRunner(Runner):
+    def __init__(self, jobs: int, limits: Limits, scratch: Path | None) -> None:
+        super().__init__()
+        self._jobs = jobs
+        self._limits = limits
+        self._children = Children(scratch)
+        self._threads = ThreadPoolExecutor(jobs)
+
+    @property
+    def slots(self) -> int:
+        return self._jobs
+
+    def _start(self, request: bytes) -> Future[bytes]:
+        return self._threads.submit(self._children.call, request, self._limits)
+
+    def _reply(self, future: Future[bytes]) -> bytes:
+        return future.result()
+
+    def close(self) -> None:
+        self._children.closing.set()
+        self._threads.shutdown(cancel_futures=True)
+        self._children.close()
