@@ -1,0 +1,128 @@
+"""From a file to a Table, whatever its format."""
+
+import csv
+import gzip
+import zlib
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+
+from upright.errors import InputError, describe
+from upright.tables.decoding import decode_text, detect_encoding, is_guess, looks_binary
+from upright.tables.layout import HEAD_ROWS, column_key, find_header, find_separator, split_rows
+from upright.tables.numbers import DecimalMark, is_number
+from upright.tables.table import Table
+from upright.tables.workbook import OLD_EXCEL_MAGIC, cell_text, is_workbook, open_sheets
+
+GZIP_MAGIC = b"\x1f\x8b"
+PARQUET_MAGIC = b"PAR1"
+FEATHER_MAGICS = (b"ARROW1", b"FEA1")
+MAX_TEXT_BYTES = 500_000_000
+
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
+
+NumberedRows = list[tuple[int, list[str]]]
+
+
+def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None) -> Table:
+    """Read CSV (also gzipped), Excel, Parquet or Feather, known by content.
+
+    `expect` holds names that the header may have: they pick the header row and the sheet.
+    """
+    expected = list(expect)
+    try:
+        with path.open("rb") as file:
+            magic = file.read(8)
+        if magic.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
+            return _columnar_table(path, magic)
+        if is_workbook(path):
+            return _table(path, _sheet_rows(path, expected, sheet), expected, ".")
+        if magic.startswith(OLD_EXCEL_MAGIC):
+            raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
+        with gzip.open(path) if magic.startswith(GZIP_MAGIC) else path.open("rb") as stream:
+            content = stream.read(MAX_TEXT_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
+    except OSError as error:
+        raise InputError(describe(error)) from error
+    return _text_table(path, content, expected)
+
+
+def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
+    if len(content) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is too large for a table of this kind. Check that it is the right file.")
+    text = decode_text(content)
+    if looks_binary(text):
+        raise InputError(f"{path} is not a table, or is damaged. Save it as CSV or .xlsx.")
+    separator = find_separator(text)
+    try:
+        rows = list(split_rows(text.rstrip("\0\x1a"), separator))
+    except csv.Error as error:
+        raise InputError(
+            f"{path} cannot be split into cells ({error}). Look for an unclosed quote."
+        ) from error
+    if text.count('"') % 2 and rows and "\n" in rows[-1][1][-1]:
+        raise InputError(f"{path} has a quote that is never closed, and it hides the rows below. Remove it.")
+    encoding = detect_encoding(content)
+    notes = [f"{path} is not Unicode and was read as {encoding}: check its letters."] * is_guess(encoding)
+    return _table(path, rows, expected, "." if separator == "," else None, notes)
+
+
+def _sheet_rows(path: Path, expected: list[str], wanted: str | None) -> NumberedRows:
+    keys = set(map(column_key, expected))
+    with open_sheets(path) as sheets:
+        names = [name for name in sheets if wanted is None or column_key(name) == column_key(wanted)]
+        if not names:
+            raise InputError(f"{path} has no sheet {wanted!r}; it has {', '.join(sheets)}.")
+        heads = {name: list(islice(sheets[name], HEAD_ROWS)) for name in names}
+
+        def promise(name: str) -> tuple[int, bool]:
+            rows = [cells for _, cells in heads[name]]
+            known = max((len(keys.intersection(map(column_key, row))) for row in rows), default=0)
+            return known, sum(sum(map(bool, row)) > 1 for row in rows) > 1
+
+        best = max(names, key=promise)
+        return heads[best] + list(sheets[best])
+
+
+def _columnar_table(path: Path, magic: bytes) -> Table:
+    import pyarrow as pa
+    from pyarrow import feather, parquet
+
+    try:
+        stored = (
+            parquet.ParquetFile(path).read() if magic.startswith(PARQUET_MAGIC) else feather.read_table(path)
+        )
+        columns = [map(cell_text, column.to_pylist()) for column in stored.columns]
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from error
+    rows = tuple(zip(*columns, strict=True))
+    return Table(path, tuple(stored.column_names), rows, tuple(range(1, len(rows) + 1)), ".")
+
+
+def _table(
+    path: Path, rows: NumberedRows, expected: list[str], mark: DecimalMark | None, notes: Sequence[str] = ()
+) -> Table:
+    if not rows:
+        raise InputError(f"{path} is empty. Check that it was saved and copied whole.")
+    header = find_header([cells for _, cells in rows[:HEAD_ROWS]], expected)
+    names, body = rows[header][1], rows[header + 1 :]
+    body = [(line, cells) for line, cells in body if cells != names]  # Pasted tables repeat it.
+    if body and _is_total(body[-1][1]):
+        notes = [*notes, f"{path}, line {body.pop()[0]}: the row of totals was left out."]
+    for line, cells in body:
+        if any(cells[len(names) :]):
+            raise InputError(
+                f"{path}, line {line} has more cells than the header has names. "
+                "Name every column, and put quotes around cells that hold the separator."
+            )
+    used = [at for at, name in enumerate(names) if name or any(any(cells[at : at + 1]) for _, cells in body)]
+    cut = tuple(tuple(cells[at] if at < len(cells) else "" for at in used) for _, cells in body)
+    return Table(
+        path, tuple(names[at] for at in used), cut, tuple(line for line, _ in body), mark, tuple(notes)
+    )
+
+
+def _is_total(cells: list[str]) -> bool:
+    label, *others = (cell for cell in cells if cell)
+    return column_key(label) in _TOTALS and all(map(is_number, others))

@@ -1,0 +1,67 @@
+"""Excel workbooks as rows of text."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+from upright.errors import InputError, UprightError
+
+MAX_UNPACKED_BYTES = 4 << 30
+OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+
+Sheet = Iterator[tuple[int, list[str]]]  # Each row that holds something, with its number.
+
+
+def is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as package:
+            return "xl/workbook.xml" in package.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+
+
+@contextmanager
+def open_sheets(path: Path) -> Iterator[dict[str, Sheet]]:
+    """The sheets by name. Rows are read as they are asked for."""
+    from openpyxl import load_workbook
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which do not matter here.
+        with _explained(path):
+            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path} unpacks to more than 4 GB. Save the table as CSV.")
+            workbook = load_workbook(file, read_only=True, data_only=True)
+        with closing(workbook):
+            yield {sheet.title: _rows(path, sheet) for sheet in workbook.worksheets}
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, datetime) and value.time() == time() and value.tzinfo is None:
+        return value.date().isoformat()
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        # 1.234 could be read as a thousand; 1.2340 cannot.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    return "" if value is None else str(value).strip()
+
+
+def _rows(path: Path, sheet: Any) -> Sheet:
+    with _explained(path):
+        sheet.reset_dimensions()  # Some programs state a wrong size.
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            if any(cells := [cell_text(value) for value in row]):
+                yield number, cells
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (UprightError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets the faults of zip, XML and its own checks through.
+        raise InputError(f"{path} is a damaged workbook ({error}). Save it again, or as CSV.") from error
