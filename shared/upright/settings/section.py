@@ -1,16 +1,43 @@
 """What every table of the settings file has in common."""
 
 import re
-from typing import Self
+from typing import Annotated, Self
 
 import msgspec
 
 from upright.errors import UsageError
 from upright.times import parse_zone
 
+HIDDEN = "(hidden)"
+
+Secret = Annotated[str, msgspec.Meta(extra={"secret": True})]
+
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A misspelt key is an error: ignoring it would silently give the default."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.shown().items())})"
+
+    def shown(self) -> dict[str, object]:
+        """The values as plain data, with secrets hidden."""
+        return {
+            field.name: HIDDEN if self._holds_secret(field) else _plain(getattr(self, field.name))
+            for field in msgspec.structs.fields(self)
+        }
+
+    def secrets(self) -> list[str]:
+        found = []
+        for field in msgspec.structs.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Section):
+                found += value.secrets()
+            elif self._holds_secret(field):
+                found.append(value)
+        return found
+
+    def _holds_secret(self, field: msgspec.structs.FieldInfo) -> bool:
+        return field.type == Secret | None and bool(getattr(self, field.name))
 
     def overridden(self, **options: object) -> Self:
         """A copy with the options that are not None, held to the same limits as the file."""
@@ -19,6 +46,10 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             return msgspec.convert(msgspec.structs.asdict(self) | given, type(self))
         except msgspec.ValidationError as error:
             raise UsageError(f"An option has a value that cannot be used: {explain(error)}") from error
+
+
+def _plain(value: object) -> object:
+    return value.shown() if isinstance(value, Section) else msgspec.to_builtins(value)
 
 
 def explain(error: msgspec.ValidationError) -> str:

@@ -1,7 +1,16 @@
 """The `[sentry]` table."""
 
-from upright.settings.section import Section
+import re
+
+from upright.settings.section import Secret, Section
 
 
 class SentrySettings(Section, frozen=True):
-    dsn: str | None = None  # Unset: nothing is sent.
+    """Error reports from the station and the worker. They hold no identifier, path or message."""
+
+    dsn: Secret | None = None  # The project's client key. Unset: nothing is sent.
+    environment: str = "production"  # Sent with each report, to tell sites or machines apart.
+
+    def __post_init__(self) -> None:
+        if self.dsn is not None and not re.fullmatch(r"https?://[^\s@/]+@[^\s@/]+(/\S*)?/\d+", self.dsn):
+            raise ValueError("dsn must look like https://KEY@HOST/PROJECT")

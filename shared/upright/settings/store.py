@@ -1,11 +1,26 @@
 """The `[store]` table."""
 
-from upright.settings.section import Section
+import re
+from typing import Annotated
+
+from msgspec import Meta
+
+from upright.settings.section import Secret, Section
 
 
 class StoreSettings(Section, frozen=True):
+    """Where archives go. What is unset comes from boto3's usual AWS_* variables and files."""
+
     url: str | None = None  # s3://bucket/prefix or a folder. Unset: a folder in the state directory.
-    endpoint_url: str | None = None
-    region: str | None = None
-    access_key: str | None = None
-    secret_key: str | None = None
+    endpoint_url: str | None = None  # The server of R2, B2 or MinIO. Unset: AWS.
+    region: str | None = None  # The bucket's region; "auto" for R2.
+    access_key: Secret | None = None  # Give both keys or neither.
+    secret_key: Secret | None = None  # Keep this file readable by its owner only.
+    attempts: Annotated[int, Meta(ge=1, le=20)] = 3  # Tries for each request before it counts as an outage.
+    timeout_s: Annotated[float, Meta(gt=0, le=3600)] = 30.0  # How long a silent connection is waited for.
+
+    def __post_init__(self) -> None:
+        if self.endpoint_url is not None and not re.fullmatch(r"https?://[^\s@/]+(/\S*)?", self.endpoint_url):
+            raise ValueError("endpoint_url must start with https:// or http://, and hold no password")
+        if (self.access_key is None) != (self.secret_key is None):
+            raise ValueError("give both access_key and secret_key, or neither")

@@ -1,0 +1,39 @@
+"""Small JSON documents that carry a format name and version."""
+
+from typing import TypeVar
+
+import msgspec
+
+from upright.errors import InputError
+
+
+class Document(msgspec.Struct, frozen=True, kw_only=True):
+    """A subclass gives both fields a default."""
+
+    format: str
+    format_version: int
+
+
+D = TypeVar("D", bound=Document)
+
+
+def encode_document(document: Document) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(document)) + b"\n"
+
+
+def decode_document(content: bytes, kind: type[D], name: str) -> D:
+    """The version is read first, since a newer document need not fit today's fields."""
+    ours = {field.name: field.default for field in msgspec.structs.fields(kind)}
+    try:
+        header = msgspec.json.decode(content, type=Document)
+        if header.format != ours["format"]:
+            raise ValueError(f"its format is {header.format[:40]!r}")
+        if header.format_version > ours["format_version"]:
+            raise InputError(
+                f"{name} has format version {header.format_version}, from a newer Upright. Upgrade this one."
+            )
+        return msgspec.json.decode(content, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not a readable {ours['format']}: {error}. Restore or remove it."
+        ) from error

@@ -1,0 +1,23 @@
+"""The `[metaprocessor]` table."""
+
+from datetime import timedelta, timezone
+from typing import Annotated
+
+from msgspec import Meta
+
+from upright.settings.section import Section
+
+
+class MetaProcessorSettings(Section, frozen=True):
+    """For MetaProcessor's zips and batch verbs."""
+
+    data_folder: str | None = None  # Where `run` looks for zips and `object download` puts them.
+    # The zone of the start and end times in its zips, such as -7.
+    utc_offset_hours: Annotated[float, Meta(ge=-14, le=14)] | None = None
+
+    @property
+    def time_zone(self) -> str | None:
+        """The offset in a form that `parse_zone` reads."""
+        if self.utc_offset_hours is None:
+            return None
+        return str(timezone(timedelta(minutes=round(self.utc_offset_hours * 60))))

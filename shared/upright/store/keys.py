@@ -1,0 +1,32 @@
+"""The layout under the store's prefix."""
+
+from pathlib import PurePosixPath
+
+from upright.errors import InputError
+from upright.names import is_safe_name
+
+CORRECTIONS = "corrections/"
+SENSORS = "sensors/"
+STATUS = "status/"  # The only objects that are replaced in place.
+
+
+def archive_key(recording_id: str) -> str:
+    return f"{recording_id}.zip"
+
+
+def is_archive_key(key: str) -> bool:
+    return key.lower().endswith(".zip")
+
+
+def recording_id_of(archive_key: str) -> str:
+    return PurePosixPath(archive_key).stem
+
+
+def check_new_key(key: str) -> None:
+    """We write only keys that can also be a path on any drive."""
+    *folders, name = key.split("/")
+    if not all(map(is_safe_name, [*folders, *name.rsplit(".", 1)])):
+        raise InputError(
+            f"{key!r} cannot be a name in the store. Use a short name with no leading dot "
+            'and none of < > : " \\ | ? *.'
+        )
