@@ -11,6 +11,7 @@ _HOMES = {
     "AnalysisSettings": "upright.settings.analysis",
     "Result": "upright.analysis.result",
     "analyze": "upright.api",
+    "extract_features": "upright.features.api",
     "read": "upright.api",
 }
 

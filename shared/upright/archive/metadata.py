@@ -1,6 +1,6 @@
 """What an archive says about itself: `<id>-Metadata.json`. docs/archive.md describes the format."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -15,6 +15,8 @@ GYROSCOPE = "Gyroscope"
 MANIFEST_SUFFIX = "-SHA256SUMS.txt"
 METADATA_SUFFIX = "-Metadata.json"
 
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+
 
 class Anchor(msgspec.Struct, frozen=True):
     """The sensor's tick and the station's clock, read at one moment."""
@@ -27,8 +29,8 @@ class Anchor(msgspec.Struct, frozen=True):
 
 
 class StreamSetting(msgspec.Struct, frozen=True):
-    counts_per_unit: float  # Per g, or per deg/s.
-    nominal_rate_hz: float | None = None
+    counts_per_unit: Positive  # Per g, or per deg/s.
+    nominal_rate_hz: Positive | None = None
 
 
 class Device(msgspec.Struct, frozen=True):
@@ -48,7 +50,7 @@ class Metadata(msgspec.Struct, frozen=True, kw_only=True):
     device: Device = Device()
     accelerometer: StreamSetting | None = None
     gyroscope: StreamSetting | None = None
-    ms_per_tick: float = 48_000 / 32_768
+    ms_per_tick: Positive = 48_000 / 32_768
     anchors: tuple[Anchor, ...] = ()
     wear_start_ms: float | None = None
     wear_end_ms: float | None = None

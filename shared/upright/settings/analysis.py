@@ -15,6 +15,7 @@ class AnalysisSettings(Section, frozen=True):
     critical_angle_deg: Annotated[float, Meta(gt=0, lt=180)] = 39.0
     gain: Annotated[float, Meta(gt=0, le=10)] | None = None  # A device's own gain wins over this one.
     valid_day_hours: Annotated[float, Meta(ge=0, le=25)] = 20.0
+    correct_mounting: bool = False  # Also turn the published measures' axes when the sensor was worn wrongly.
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)

@@ -1,0 +1,1 @@
+"""The published UpTime and step count. They are fixed, so that results stay comparable with the studies."""

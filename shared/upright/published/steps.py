@@ -1,0 +1,40 @@
+"""The published step count.
+
+Source: Y. Sun (2023). The thesis describes a moving variance, but the code behind its figures uses the
+mean, and so does this. One departure: no window reaches across a gap.
+"""
+
+import numpy as np
+from numba import njit
+
+from upright.recording import STANDARD_GRAVITY_MS2
+
+WINDOW_SAMPLES = 10
+THRESHOLD_MS2 = 0.1
+
+
+def legacy_steps(axis_g: np.ndarray, starts_run: np.ndarray | None = None) -> np.ndarray:
+    """The steps credited at each sample of one day. Their sum is the published count."""
+    starts_run = np.zeros(len(axis_g), bool) if starts_run is None else starts_run
+    steps = np.zeros(len(axis_g), np.int8)
+    _credit_steps(np.require(axis_g, np.float64, "CW"), starts_run, steps)
+    return steps
+
+
+@njit(cache=True, nogil=True)
+def _credit_steps(axis_g: np.ndarray, starts_run: np.ndarray, steps: np.ndarray) -> None:
+    run_samples = 0
+    was_below = ever_above = False
+    for index in range(len(axis_g)):
+        run_samples = 1 if starts_run[index] else run_samples + 1
+        if run_samples < WINDOW_SAMPLES:
+            was_below = False
+            continue
+        total_ms2 = 0.0
+        for back in range(WINDOW_SAMPLES):
+            total_ms2 += axis_g[np.uint64(index - back)] * STANDARD_GRAVITY_MS2
+        above = total_ms2 / WINDOW_SAMPLES > THRESHOLD_MS2
+        if above:
+            steps[index] = was_below + (not ever_above)
+            ever_above = True
+        was_below = not above

@@ -1,0 +1,166 @@
+"""Aligned samples for any interval of a recording, read on demand."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from upright.errors import InputError, UsageError
+from upright.flags import Flag
+from upright.recording import Recording, Stream
+from upright.settings.analysis import AnalysisSettings
+from upright.timeline.days import Day, cut_days
+from upright.timeline.resample import count_within, fill_holes, interpolate, low_pass_at
+from upright.timeline.runs import find_runs, run_flags
+from upright.timeline.survey import SurveyedStream, survey
+from upright.times import machine_zone_name, parse_zone
+
+STANDARD_RATE_HZ = 25.0
+LOWEST_RATE_HZ = 10.0
+NATIVE_RATES_HZ = (24.0, 33.0)  # Input in this range runs on its own samples.
+
+_USUAL_RATES_HZ = (10.0, 25.0, 30.0, 32.0)
+_RATE_TOLERANCE = 0.02  # How far a sensor's own oscillator may be from its setting.
+_SAMPLES_PER_STEP = 2**15
+_LAST_EPOCH_MS = 2e14  # Later than this, dates cannot be written.
+
+
+@dataclass(frozen=True)
+class Samples:
+    epoch_ms: np.ndarray
+    acc_g: np.ndarray  # (3, n), and NaN where the sensor is missing.
+    gyr_dps: np.ndarray
+    starts_run: np.ndarray  # True at the first sample after a gap, and at the recording's first.
+
+    def __len__(self) -> int:
+        return len(self.epoch_ms)
+
+
+class Timeline:
+    """The accelerometer sets the clock, and the gyroscope is interpolated onto it."""
+
+    def __init__(self, recording: Recording, settings: AnalysisSettings) -> None:
+        self.recording = recording
+        self._settings = settings
+        self.accelerometer = self._usable(recording.accelerometer, "accelerometer")
+        self.gyroscope = self._usable(recording.gyroscope, "gyroscope")
+        leader = self.accelerometer or self.gyroscope
+        if leader is None:
+            raise InputError(f"{recording.recording_id} has fewer than two samples. Check the file.")
+        self._leader = leader
+        self._resampled = not (
+            leader.steady and NATIVE_RATES_HZ[0] <= _nominal_hz(leader) <= NATIVE_RATES_HZ[1]
+        )
+        self.rate_hz = STANDARD_RATE_HZ if self._resampled else _nominal_hz(leader)
+        self.period_ms = 1000 / STANDARD_RATE_HZ if self._resampled else leader.period_ms
+        self._runs = find_runs(recording, self.accelerometer, self.gyroscope)
+        self.runs_ms = self._runs.spans_ms
+        self.gaps = self._runs.gaps_ms
+        self.first_ms, self.last_ms = float(self.runs_ms[0, 0]), float(self.runs_ms[-1, 1])
+        try:
+            self.zone = parse_zone(settings.time_zone or recording.time_zone or machine_zone_name())
+        except UsageError as error:
+            raise InputError(f"{recording.recording_id}: {error} Give one with --tz.") from error
+
+    @cached_property
+    def days(self) -> list[Day]:
+        return self.days_from(self.first_ms)
+
+    def days_from(self, origin_ms: float) -> list[Day]:
+        """The days, counted from an earlier start, such as the other leg's."""
+        return list(cut_days(self.runs_ms, self.period_ms, origin_ms, self.zone, self._settings))
+
+    @property
+    def flags(self) -> list[Flag]:
+        flags = list(run_flags(self._runs, self.accelerometer, self.gyroscope))
+        if self._resampled:
+            rate = f"{1000 / self._leader.period_ms:.4g} Hz" if self._leader.steady else "changing rates"
+            flags.append(Flag("resampled", f"Recorded at {rate}, and resampled to 25 Hz for the analysis."))
+        return flags
+
+    def read(self, start_ms: float, stop_ms: float) -> Samples:
+        """The samples from `start_ms` up to, but not including, `stop_ms`."""
+        epoch_ms, starts_run = self._clock(start_ms, stop_ms)
+        gyr_dps = _values_at(self.gyroscope, epoch_ms)
+        for first, stop in _rows_in(epoch_ms, self._runs.without_gyroscope_ms):
+            gyr_dps[:, first:stop] = np.nan
+        return Samples(epoch_ms, _values_at(self.accelerometer, epoch_ms), gyr_dps, starts_run)
+
+    def _clock(self, start_ms: float, stop_ms: float) -> tuple[np.ndarray, np.ndarray]:
+        runs_ms = self.runs_ms[(self.runs_ms[:, 1] >= start_ms) & (self.runs_ms[:, 0] < stop_ms)]
+        if not len(runs_ms):
+            return np.empty(0), np.empty(0, bool)
+        start_ms, stop_ms = max(start_ms, runs_ms[0, 0]), min(stop_ms, runs_ms[-1, 1] + 1)
+        # From a little earlier, so that a run which is already under way does not seem to start here.
+        if self._resampled:
+            epoch_ms = _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms)
+        else:
+            rows = self._leader.rows_around(start_ms, stop_ms)
+            epoch_ms = fill_holes(self._leader.stream.epoch_ms(*rows), self.period_ms)
+        wanted, starts_run = np.zeros((2, len(epoch_ms)), bool)
+        for first, stop in _rows_in(epoch_ms, runs_ms):
+            wanted[first:stop] = starts_run[first] = True
+        wanted &= (epoch_ms >= start_ms) & (epoch_ms < stop_ms)
+        return epoch_ms[wanted], starts_run[wanted]
+
+    def _usable(self, stream: Stream | None, sensor: str) -> SurveyedStream | None:
+        if stream is None or stream.rows < 2:
+            return None
+        surveyed = survey(stream)
+        name = f"{self.recording.recording_id}: the {sensor}"
+        if _nominal_hz(surveyed) < LOWEST_RATE_HZ:
+            raise InputError(
+                f"{name}'s sample rate of {1000 / surveyed.period_ms:.3g} Hz is too low. Upright needs "
+                f"at least {LOWEST_RATE_HZ:g} Hz: check the time column's unit, or export the raw samples."
+            )
+        if np.abs(surveyed.spans_ms).max() > _LAST_EPOCH_MS or surveyed.spans_ms[0, 0] < -1e12:
+            raise InputError(f"{name} has times that are no real dates. Check the time column's unit.")
+        return surveyed
+
+
+def _nominal_hz(surveyed: SurveyedStream) -> float:
+    """The rate that the sensor was set to: the stated or a usual one, if the stamps bear it out."""
+    measured_hz = 1000 / surveyed.period_ms
+    for rate_hz in (surveyed.stream.nominal_rate_hz, *_USUAL_RATES_HZ):
+        if rate_hz and abs(measured_hz / rate_hz - 1) <= _RATE_TOLERANCE:
+            return rate_hz
+    return round(measured_hz, 1)
+
+
+def _rows_in(epoch_ms: np.ndarray, spans_ms: np.ndarray) -> np.ndarray:
+    """First row and stop row for each span that holds any."""
+    firsts, stops = (
+        np.searchsorted(epoch_ms, spans_ms[:, 0]),
+        np.searchsorted(epoch_ms, spans_ms[:, 1], "right"),
+    )
+    return np.column_stack([firsts, stops])[stops > firsts]
+
+
+def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms: float) -> np.ndarray:
+    """Even steps from each run's own start, between the two times."""
+    first = np.maximum((start_ms - runs_ms[:, 0]) // period_ms, 0).astype(np.int64)
+    sizes = ((np.minimum(runs_ms[:, 1], stop_ms) - runs_ms[:, 0]) // period_ms).astype(np.int64) + 1 - first
+    return np.repeat(runs_ms[:, 0], sizes) + (np.repeat(first, sizes) + count_within(sizes)) * period_ms
+
+
+def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray:
+    if surveyed is None:
+        return np.full((3, len(at_ms)), np.nan)
+    out = np.empty((3, len(at_ms)))
+    going_down = round(1000 / surveyed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
+    for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
+        step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
+        rows = surveyed.rows_around(step_ms[0], step_ms[-1])
+        # numba compiles once more for arrays that are read-only.
+        epoch_ms, values = (
+            np.require(array, requirements="CW")
+            for array in (surveyed.stream.epoch_ms(*rows), surveyed.stream.values(*rows))
+        )
+        if going_down:
+            filled_ms = fill_holes(epoch_ms, surveyed.shortest_period_ms)
+            filled = np.empty((3, len(filled_ms)))
+            interpolate(epoch_ms, values, filled_ms, filled, 0)
+            low_pass_at(filled_ms, filled, step_ms, out, at)
+        else:
+            interpolate(epoch_ms, values, step_ms, out, at)
+    return out
