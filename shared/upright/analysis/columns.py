@@ -1,0 +1,94 @@
+"""The data dictionary: every column that Upright's results have, with its unit and meaning."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    meaning: str
+    decimals: int | None = None  # None for what is not a measure. Two legs' measures are averaged.
+    kind: str = "float64"  # Its type in Parquet.
+
+
+_DAY = Column("day", "", "The day's number, from 1 at the first sample", kind="int32")
+_DATE = Column("date", "YYYY-MM-DD", "The local date at the day's start")
+_LEG = Column("leg", "", "left or right; empty when not known", kind="string")
+_STEPS_LEGACY = tuple(
+    Column(
+        f"steps_legacy_{axis}",
+        "count",
+        f"The published step count on the {axis} axis; not accurate",
+        0,
+        "int32",
+    )
+    for axis in "xy"
+)
+
+DAILY = (
+    Column("recording_id", "", "The recording's id, and the name of its folder"),
+    Column("participant", "", "Whose it is; empty when not known"),
+    _DAY,
+    _DATE,
+    Column("hours_recorded", "h", "Time with samples; gaps do not count", 6),
+    Column("valid", "true/false", "Whether enough of the day was recorded, by default 20 hours"),
+    Column("uptime_pct", "%", "Published UpTime: the share of samples under the critical angle", 6),
+    Column("upright_hours", "h", "That share of the recorded hours", 6),
+    *_STEPS_LEGACY,
+    Column("uptime_left_pct", "%", "Published UpTime of the left leg alone, on its own valid days"),
+    Column("uptime_right_pct", "%", "Published UpTime of the right leg alone, on its own valid days"),
+)
+
+MINUTES = (
+    Column("epoch_ms", "ms", "The minute's start, UTC; a minute with no samples has no row", kind="int64"),
+    _DAY,
+    _LEG,
+    Column("seconds_recorded", "s", "Time with samples"),
+    Column("uptime_pct", "%", "Published UpTime"),
+    Column("angle_deg", "deg", "Mean published angle"),
+    *_STEPS_LEGACY,
+)
+
+SAMPLES = (
+    Column("epoch_ms", "ms", "The sample's time, UTC, to the nearest millisecond", kind="int64"),
+    *(Column(f"a{axis}", "g", f"Acceleration along {axis}, aligned and unfiltered") for axis in "xyz"),
+    *(Column(f"g{axis}", "deg/s", f"Angular rate about {axis}, aligned and unfiltered") for axis in "xyz"),
+    Column("angle_deg", "deg", "The published angle, with the gain", kind="float32"),
+    Column("upright", "true/false", "Whether that angle is under the critical angle", kind="bool"),
+    _LEG,
+)
+
+CRITICAL_ANGLE = (
+    _DAY,
+    _DATE,
+    Column("critical_angle_deg", "deg", "A critical angle A, from 10 to 80"),
+    Column("uptime_pct", "%", "Published UpTime U if the critical angle were A", 6),
+    Column("slope_pct_per_deg", "%/deg", "dU/dA, as the central difference over ±1°", 6),
+)
+
+LEGS = (_LEG, *(column for column in DAILY if column.name not in ("uptime_left_pct", "uptime_right_pct")))
+
+FILES = {
+    "daily.csv": DAILY,
+    "minutes.parquet": MINUTES,
+    "samples.parquet": SAMPLES,
+    "critical_angle.csv": CRITICAL_ANGLE,
+    "legs.csv": LEGS,
+}
+
+
+def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns)
+
+
+DAILY_COLUMNS = names(DAILY)
+DICTIONARY_COLUMNS = ("file", "column", "unit", "meaning")
+
+
+def dictionary_rows() -> list[dict[str, str]]:
+    return [
+        dict(zip(DICTIONARY_COLUMNS, (file, column.name, column.unit, column.meaning), strict=True))
+        for file, columns in FILES.items()
+        for column in columns
+    ]

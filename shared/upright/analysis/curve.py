@@ -1,0 +1,24 @@
+"""The critical-angle curve: what a day's UpTime would be at other critical angles."""
+
+import numpy as np
+
+from upright.analysis.result import Row
+from upright.timeline import Day
+
+CRITICAL_ANGLES_DEG = range(10, 81)
+
+
+def critical_angle_rows(day: Day, angle_deg: np.ndarray) -> list[Row]:
+    counts = np.bincount(angle_deg.astype(np.int16), minlength=CRITICAL_ANGLES_DEG.stop)
+    uptime_pct = 100 * np.concatenate([[0], np.cumsum(counts)]) / len(angle_deg)  # At each whole degree.
+    slope = np.gradient(uptime_pct)
+    return [
+        {
+            "day": day.number,
+            "date": day.date.isoformat(),
+            "critical_angle_deg": critical_deg,
+            "uptime_pct": float(uptime_pct[critical_deg]),
+            "slope_pct_per_deg": float(slope[critical_deg]),
+        }
+        for critical_deg in CRITICAL_ANGLES_DEG
+    ]

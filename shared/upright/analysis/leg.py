@@ -1,0 +1,92 @@
+"""One leg's tables, made a day at a time so that memory does not grow with the recording."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import repeat
+
+import numpy as np
+import pyarrow as pa
+
+from upright.analysis import columns
+from upright.analysis.angles import daily_angles_deg
+from upright.analysis.curve import critical_angle_rows
+from upright.analysis.minutes import Minutes
+from upright.analysis.published_day import Figures, published_figures
+from upright.analysis.result import Row
+from upright.arrow import labels_to_arrow, to_table
+from upright.flags import Flag
+from upright.settings.analysis import AnalysisSettings
+from upright.timeline import Day, Samples, Timeline
+
+SampleSink = Callable[[pa.Table], None]
+
+
+@dataclass(frozen=True)
+class LegTables:
+    timeline: Timeline
+    flags: list[Flag]
+    days: list[Day] = field(default_factory=list)
+    daily: list[Row] = field(default_factory=list)
+    minutes: list[pa.Table] = field(default_factory=list)
+    critical_angle: list[Row] = field(default_factory=list)
+
+
+def analyze_leg(
+    timeline: Timeline, days: Sequence[Day], settings: AnalysisSettings, on_samples: SampleSink | None
+) -> LegTables:
+    recording = timeline.recording
+    tables = LegTables(timeline, [*recording.flags, *timeline.flags])
+    gain = recording.gain or settings.gain
+    angles_deg = daily_angles_deg(timeline, days, gain) if timeline.accelerometer else repeat(None)
+    for day, angle_deg in zip(days, angles_deg, strict=False):
+        _add_day(tables, day, angle_deg, settings, on_samples)
+    return tables
+
+
+def _add_day(
+    tables: LegTables,
+    day: Day,
+    angle_deg: np.ndarray | None,
+    settings: AnalysisSettings,
+    on_samples: SampleSink | None,
+) -> None:
+    timeline, recording = tables.timeline, tables.timeline.recording
+    samples = timeline.read(day.start_ms, day.stop_ms)
+    if not len(samples):
+        return
+    minutes = Minutes(samples.epoch_ms)
+    figures = Figures()
+    if angle_deg is not None:
+        figures = published_figures(day, samples, minutes, angle_deg, settings.critical_angle_deg)
+        tables.critical_angle.extend(critical_angle_rows(day, angle_deg))
+
+    tables.days.append(day)
+    tables.daily.append(
+        dict.fromkeys(columns.names(columns.LEGS))
+        | {"leg": recording.leg, "recording_id": recording.recording_id, "participant": recording.participant}
+        | {"day": day.number, "date": day.date.isoformat(), "hours_recorded": day.hours_recorded}
+        | {"valid": day.valid, **figures.daily}
+    )
+    by_minute = {
+        "epoch_ms": minutes.start_ms,
+        "day": np.full(len(minutes.start_ms), day.number, np.int32),
+        "seconds_recorded": np.minimum(minutes.samples * timeline.period_ms / 1000, 60),
+    }
+    tables.minutes.append(_table(columns.MINUTES, by_minute | figures.minutes, recording.leg))
+    if on_samples:
+        on_samples(_table(columns.SAMPLES, _signals(samples) | figures.samples, recording.leg))
+
+
+def _signals(samples: Samples) -> dict[str, np.ndarray]:
+    channels = zip(("ax", "ay", "az", "gx", "gy", "gz"), (*samples.acc_g, *samples.gyr_dps), strict=True)
+    return {"epoch_ms": samples.epoch_ms.round().astype(np.int64), **dict(channels)}
+
+
+def _table(
+    wanted: tuple[columns.Column, ...], known: Mapping[str, np.ndarray | pa.Array], leg: str | None
+) -> pa.Table:
+    """The wanted columns in their order and types, so that every day and leg has one schema."""
+    rows = len(known["epoch_ms"])
+    known = {**known, "leg": labels_to_arrow(np.zeros(rows, np.int8), [leg])} if leg else known
+    table = to_table({column.name: known.get(column.name, pa.nulls(rows)) for column in wanted})
+    return table.cast(pa.schema((column.name, column.kind) for column in wanted), safe=False)

@@ -1,0 +1,37 @@
+"""The published measures of one day, as columns of the three tables."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from upright.analysis.minutes import Minutes
+from upright.analysis.result import Row
+from upright.published.steps import legacy_steps
+from upright.timeline import Day, Samples
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A column that is left out is unknown, and comes out empty."""
+
+    daily: Row = field(default_factory=dict)
+    minutes: dict[str, np.ndarray | pa.Array] = field(default_factory=dict)
+    samples: dict[str, np.ndarray | pa.Array] = field(default_factory=dict)
+
+
+def published_figures(
+    day: Day, samples: Samples, minutes: Minutes, angle_deg: np.ndarray, critical_angle_deg: float
+) -> Figures:
+    upright = angle_deg < critical_angle_deg
+    share = np.count_nonzero(upright) / len(upright)
+    figures = Figures(
+        daily={"uptime_pct": 100 * share, "upright_hours": share * day.hours_recorded},
+        minutes={"uptime_pct": 100 * minutes.mean(upright), "angle_deg": minutes.mean(angle_deg)},
+        samples={"angle_deg": angle_deg, "upright": upright},
+    )
+    for column, axis_g in zip(("steps_legacy_x", "steps_legacy_y"), samples.acc_g, strict=False):
+        steps = legacy_steps(axis_g, samples.starts_run)
+        figures.minutes[column] = minutes.sum(steps)
+        figures.daily[column] = int(steps.sum())
+    return figures

@@ -1,0 +1,63 @@
+"""The whole analysis of one recording, on one leg or two."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+
+from upright.analysis import columns
+from upright.analysis.leg import LegTables, SampleSink, analyze_leg
+from upright.analysis.legs import combine_legs, merge_rows
+from upright.analysis.result import Result, Row
+from upright.analysis.summary import summarize
+from upright.errors import InputError
+from upright.flags import Flag, distinct
+from upright.recording import Recording
+from upright.settings.analysis import AnalysisSettings
+from upright.timeline import Timeline
+
+
+def analyze_legs(
+    recordings: Sequence[Recording], settings: AnalysisSettings, on_samples: SampleSink | None = None
+) -> Result:
+    """`on_samples` receives each day's per-sample table in turn."""
+    if len(recordings) != 1 and sorted(str(recording.leg) for recording in recordings) != ["left", "right"]:
+        raise InputError(
+            "One result takes one recording, or one for each leg. Give each its leg in a manifest."
+        )
+    # Both legs must be cut into the same days.
+    zone_name = next((recording.time_zone for recording in recordings if recording.time_zone), None)
+    timelines = [Timeline(replace(recording, time_zone=zone_name), settings) for recording in recordings]
+    origin_ms = min(timeline.first_ms for timeline in timelines)
+    legs = [
+        analyze_leg(timeline, timeline.days_from(origin_ms), settings, on_samples) for timeline in timelines
+    ]
+
+    daily, critical_angle = combine_legs(legs)
+    if not daily:
+        raise InputError(f"{recordings[0].recording_id} is too short to analyse. Check the file.")
+    flags = distinct(_flags(legs, daily, settings))
+    summary = summarize(legs, daily, flags, settings)
+    days = {day.number: day for leg in legs for day in leg.days}
+    return Result(
+        recording_id=summary["recording_id"],
+        uptime_pct=summary["uptime_pct"],
+        daily=daily,
+        minutes=pa.concat_tables(table for leg in legs for table in leg.minutes),
+        critical_angle=critical_angle,
+        legs=[merge_rows(columns.LEGS, [row]) for leg in legs for row in leg.daily],
+        flags=flags,
+        summary=summary,
+        days=[days[row["day"]] for row in daily],
+    )
+
+
+def _flags(legs: Sequence[LegTables], daily: Sequence[Row], settings: AnalysisSettings) -> Iterator[Flag]:
+    for leg in legs:
+        side = f"{leg.timeline.recording.leg} leg: ".capitalize() if len(legs) > 1 else ""
+        yield from (Flag(flag.code, side + flag.message) for flag in leg.flags)
+    if not any(row["valid"] for row in daily):
+        needed = f"{settings.valid_day_hours:g} recorded hours"
+        yield Flag(
+            "no_valid_day", f"No day has the {needed} that it needs to count, so there is no mean UpTime."
+        )

@@ -1,0 +1,78 @@
+"""`summary.json`: the headline, and all that is needed to make the result again."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from upright.analysis import METHOD_VERSIONS
+from upright.analysis.leg import LegTables
+from upright.analysis.legs import mean_of_known
+from upright.analysis.result import Row
+from upright.flags import Flag
+from upright.settings.analysis import AnalysisSettings
+from upright.timeline.survey import SurveyedStream
+from upright.times import iso_utc
+from upright.version import __version__
+
+RESULTS_FORMAT_VERSION = 1
+MOST_GAPS_LISTED = 10_000
+
+
+def mean_of_valid_days(daily: Sequence[Row], column: str) -> float | None:
+    mean = mean_of_known(row[column] for row in daily if row["valid"])
+    return None if mean is None else round(mean, 6)
+
+
+def summarize(
+    legs: Sequence[LegTables], daily: Sequence[Row], flags: Sequence[Flag], settings: AnalysisSettings
+) -> dict[str, Any]:
+    timelines = [leg.timeline for leg in legs]
+    recordings = [timeline.recording for timeline in timelines]
+    zone_name = str(timelines[0].zone)
+    return {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "recording_id": recordings[0].recording_id,
+        "participant": recordings[0].participant,
+        "uptime_pct": mean_of_valid_days(daily, "uptime_pct"),
+        "valid_days": sum(row["valid"] for row in daily),
+        "time_zone": zone_name,
+        "comment": " ".join(dict.fromkeys(recording.comment for recording in recordings)).strip(),
+        "accelerometer": _stream_facts([timeline.accelerometer for timeline in timelines]),
+        "gyroscope": _stream_facts([timeline.gyroscope for timeline in timelines]),
+        "flags": msgspec.to_builtins(list(flags)),
+        "legs": [_leg_summary(leg, settings) for leg in legs],
+        "settings": msgspec.structs.asdict(settings) | {"time_zone": zone_name},
+        "software": {"name": "upright", "version": __version__, "methods": METHOD_VERSIONS},
+        "inputs": msgspec.to_builtins([file for recording in recordings for file in recording.inputs]),
+    }
+
+
+def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
+    timeline, recording = leg.timeline, leg.timeline.recording
+    return {
+        "leg": recording.leg,
+        "uptime_pct": mean_of_valid_days(leg.daily, "uptime_pct"),
+        "gain": recording.gain or settings.gain or 1.0,
+        "analysed_rate_hz": timeline.rate_hz,
+        "analysed_from": iso_utc(timeline.first_ms),
+        "analysed_to": iso_utc(timeline.last_ms),
+        "accelerometer": _stream_facts([timeline.accelerometer]),
+        "gyroscope": _stream_facts([timeline.gyroscope]),
+        "gap_count": len(timeline.gaps),
+        "gaps": [
+            {"from": iso_utc(start), "to": iso_utc(end)} for start, end in timeline.gaps[:MOST_GAPS_LISTED]
+        ],
+    }
+
+
+def _stream_facts(streams: Sequence[SurveyedStream | None]) -> dict[str, Any]:
+    facts = [stream.facts for stream in streams if stream]
+    ends_ms = [end_ms for each in facts for end_ms in (each.first_ms, each.last_ms) if end_ms is not None]
+    rate_hz = mean_of_known(each.rate_hz for each in facts)
+    return {
+        "rows": sum(each.rows for each in facts),
+        "rate_hz": None if rate_hz is None else round(rate_hz, 4),
+        "first": iso_utc(min(ends_ms)) if ends_ms else None,
+        "last": iso_utc(max(ends_ms)) if ends_ms else None,
+    }
