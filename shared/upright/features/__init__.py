@@ -1,0 +1,1 @@
+"""tsfresh's time-series features for whole days and for windows."""
