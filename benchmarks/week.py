@@ -55,7 +55,7 @@ def write_long_archive(path: Path, days: float) -> Path:
 def metaprocessor_s_per_sample() -> float:
     """The peer's UpTime alone, on real samples."""
     try:
-        from metaprocessor.uptime import uptime
+        from metaprocessor import uptime
     except ImportError:
         sys.exit("The peer is missing: pip install --no-deps metaprocessor")
     import pandas as pd

@@ -21,7 +21,8 @@ def date_ticks(metadata: Metadata, boot: int, ticks: np.ndarray) -> np.ndarray |
     first = anchors[0]
     last = [anchor for anchor in anchors if _agree(metadata, first, anchor)][-1]
     elapsed_ticks = ticks - first.tick
-    epoch_ms = first.epoch_ms + elapsed_ticks * metadata.ms_per_tick
+    epoch_ms = elapsed_ticks * metadata.ms_per_tick
+    epoch_ms += first.epoch_ms
     span_ticks = last.tick - first.tick
     # The drift is spread between the anchors only. Beyond them it would magnify their jitter.
     if span_ticks * metadata.ms_per_tick > 10 * ANCHOR_SLACK_MS:
@@ -31,11 +32,11 @@ def date_ticks(metadata: Metadata, boot: int, ticks: np.ndarray) -> np.ndarray |
 
 def date_rows(metadata: Metadata, boots: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     """UTC in ms for rows of any boots, NaN where the boot has no anchor."""
-    epoch_ms = np.full(len(ticks), np.nan)
+    epoch_ms = np.empty(len(ticks))
     edges = [0, *(np.flatnonzero(boots[1:] != boots[:-1]) + 1), len(boots)] if len(boots) else []
     for start, stop in pairwise(edges):
-        if (dated_ms := date_ticks(metadata, int(boots[start]), ticks[start:stop])) is not None:
-            epoch_ms[start:stop] = dated_ms
+        dated_ms = date_ticks(metadata, int(boots[start]), ticks[start:stop])
+        epoch_ms[start:stop] = np.nan if dated_ms is None else dated_ms
     return epoch_ms
 
 

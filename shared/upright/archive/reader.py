@@ -1,6 +1,7 @@
 """An archive as a recording. Samples are dated and scaled as they are read, a row group at a time."""
 
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
@@ -19,6 +20,7 @@ from upright.durable import sha256_of
 from upright.errors import InputError
 from upright.flags import Flag, distinct
 from upright.recording import InputFile, Recording, Stream
+from upright.threads import threaded_map
 from upright.times import spoken_duration
 
 MAX_ROWS = 500_000_000  # Of one stream: seven months at 25 Hz.
@@ -30,7 +32,7 @@ def read_archive(path: Path) -> Recording:
     # The streams outlive this call. Their unnamed files go when they do.
     files = {sensor: tempfile.TemporaryFile() for sensor in (ACCELEROMETER, GYROSCOPE)}  # noqa: SIM115
     metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
-    accelerometer, gyroscope = (_ArchiveStream(path, metadata, *entry) for entry in files.items())
+    accelerometer, gyroscope = threaded_map(lambda each: _ArchiveStream(path, metadata, *each), files.items())
     flags = [
         *metadata.flags,
         *clock_flags(metadata, accelerometer.boots | gyroscope.boots),
@@ -66,8 +68,9 @@ class _ArchiveStream(Stream):
         self._name = f"{path}: its {sensor.lower()} stream"
         self._counts_per_unit = setting.counts_per_unit if setting else np.nan
         self._kept: dict[int, np.ndarray] = {}  # Only for the groups that lose rows.
+        self._lock = threading.Lock()
         with self._reading():
-            parquet = pq.ParquetFile(file)
+            parquet = pq.ParquetFile(file, pre_buffer=False)
             self._check(parquet, has_scale=setting is not None)
             self._group_starts = np.cumsum([0, *self._survey(parquet, metadata)])
         self.rows = int(self._group_starts[-1])
@@ -81,9 +84,9 @@ class _ArchiveStream(Stream):
         return self._gather(self._stamps, start, np.empty(stop - start))
 
     def values(self, start: int, stop: int) -> np.ndarray:
-        values = self._gather(self._counts, start, np.empty((3, stop - start)))
-        values /= self._counts_per_unit
-        return values
+        return (
+            self._gather(self._counts, start, np.empty((3, stop - start), np.int16)) / self._counts_per_unit
+        )
 
     def _gather(self, read_group: Callable[[int], np.ndarray], start: int, out: np.ndarray) -> np.ndarray:
         done = 0
@@ -124,7 +127,8 @@ class _ArchiveStream(Stream):
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            yield
+            with self._lock:
+                yield
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
             if getattr(error, "errno", None):  # The disk's fault, not the file's.
                 raise

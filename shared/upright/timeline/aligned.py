@@ -9,6 +9,7 @@ from upright.errors import InputError, UsageError
 from upright.flags import Flag
 from upright.recording import Recording, Stream
 from upright.settings.analysis import AnalysisSettings
+from upright.threads import threaded_map
 from upright.timeline.days import Day, cut_days
 from upright.timeline.resample import count_within, fill_holes, interpolate, low_pass_at
 from upright.timeline.runs import find_runs, run_flags
@@ -42,8 +43,7 @@ class Timeline:
     def __init__(self, recording: Recording, settings: AnalysisSettings) -> None:
         self.recording = recording
         self._settings = settings
-        self.accelerometer = self._usable(recording.accelerometer, "accelerometer")
-        self.gyroscope = self._usable(recording.gyroscope, "gyroscope")
+        self.accelerometer, self.gyroscope = threaded_map(self._usable, ("accelerometer", "gyroscope"))
         leader = self.accelerometer or self.gyroscope
         if leader is None:
             raise InputError(f"{recording.recording_id} has fewer than two samples. Check the file.")
@@ -103,7 +103,8 @@ class Timeline:
         wanted &= (epoch_ms >= start_ms) & (epoch_ms < stop_ms)
         return epoch_ms[wanted], starts_run[wanted]
 
-    def _usable(self, stream: Stream | None, sensor: str) -> SurveyedStream | None:
+    def _usable(self, sensor: str) -> SurveyedStream | None:
+        stream: Stream | None = getattr(self.recording, sensor)
         if stream is None or stream.rows < 2:
             return None
         surveyed = survey(stream)
@@ -143,6 +144,13 @@ def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms:
     return np.repeat(runs_ms[:, 0], sizes) + (np.repeat(first, sizes) + count_within(sizes)) * period_ms
 
 
+def _own_rows(epoch_ms: np.ndarray, at_ms: np.ndarray) -> slice | None:
+    """The rows with exactly these stamps, if there are such: copying is far quicker than interpolating."""
+    first = int(np.searchsorted(epoch_ms, at_ms[0]))
+    rows = slice(first, first + len(at_ms))
+    return rows if np.array_equal(epoch_ms[rows], at_ms) else None
+
+
 def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray:
     if surveyed is None:
         return np.full((3, len(at_ms)), np.nan)
@@ -161,6 +169,8 @@ def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray
             filled = np.empty((3, len(filled_ms)))
             interpolate(epoch_ms, values, filled_ms, filled, 0)
             low_pass_at(filled_ms, filled, step_ms, out, at)
+        elif (own := _own_rows(epoch_ms, step_ms)) is not None:
+            out[:, at : at + len(step_ms)] = values[:, own]
         else:
             interpolate(epoch_ms, values, step_ms, out, at)
     return out

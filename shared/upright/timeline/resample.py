@@ -51,10 +51,10 @@ def interpolate(
             after, share = row + 1, (time_ms - epoch_ms[row]) / step_ms
             if step_ms > GAP_MS:
                 before = after = row + (share > 0.5)
+        # Unsigned indexes spare numba's test for counting from the end.
+        left, right, column = np.uint64(before), np.uint64(after), np.uint64(at + index)
         for axis in range(3):
-            out[axis, at + index] = values[axis, before] + share * (
-                values[axis, after] - values[axis, before]
-            )
+            out[axis, column] = values[axis, left] + share * (values[axis, right] - values[axis, left])
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -39,7 +39,7 @@ def find_runs(recording: Recording, acc: SurveyedStream | None, gyr: SurveyedStr
     )
     usable_ms = np.concatenate([both_ms, salvaged_ms])
     usable_ms = longer_than(usable_ms[np.argsort(usable_ms[:, 0])], 0)  # A lone stamp is no wear.
-    if not len(usable_ms):
+    if not len(usable_ms) or (acc and gyr and not len(both_ms)):
         raise InputError(
             f"{recording.recording_id}: the accelerometer and the gyroscope share no stretch of time. "
             "Check that the two files belong together."

@@ -1,0 +1,41 @@
+"""Spare cores for a single recording. Results never depend on how many there are."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+MOST_THREADS = 2  # Each holds a day in memory.
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# One by default: where recordings run side by side, each core already has its own.
+_threads = ContextVar("threads", default=1)
+
+
+@contextmanager
+def using_cores(cores: int) -> Iterator[None]:
+    token = _threads.set(min(cores, MOST_THREADS))
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Like `map`, in order, and at most one item further ahead than there are threads."""
+    threads = _threads.get()
+    if threads == 1:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        under_way: deque[Future[Outcome]] = deque()
+        for item in items:
+            under_way.append(pool.submit(function, item))
+            if len(under_way) > threads:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
