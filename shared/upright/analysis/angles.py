@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from upright.measures.mounting import Mounting, as_by_protocol
 from upright.published.angle import Block, side_by_side, with_gain
 from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
@@ -12,21 +13,25 @@ from upright.times import MS_PER_HOUR
 BLOCK_MS = MS_PER_HOUR
 
 
-def daily_angles_deg(timeline: Timeline, days: Sequence[Day], gain: float | None) -> Iterator[np.ndarray]:
+def daily_angles_deg(
+    timeline: Timeline, days: Sequence[Day], gain: float | None, mountings: Sequence[Mounting]
+) -> Iterator[np.ndarray]:
     """One array for each day. Only the finished angle is rounded to float32, to halve its memory."""
     for first in range(0, len(days), LANES):
         batch = days[first : first + LANES]
         parts: list[list[np.ndarray]] = [[np.empty(0, np.float32)] for _ in batch]
-        for lane, angle_deg in side_by_side([_blocks(timeline, day) for day in batch], timeline.rate_hz):
+        for lane, angle_deg in side_by_side(
+            [_blocks(timeline, day, mountings) for day in batch], timeline.rate_hz
+        ):
             parts[lane].append(with_gain(angle_deg, gain).astype(np.float32))
         while parts:
             yield np.concatenate(parts.pop(0))
 
 
-def _blocks(timeline: Timeline, day: Day) -> Iterator[Block]:
+def _blocks(timeline: Timeline, day: Day, mountings: Sequence[Mounting]) -> Iterator[Block]:
     start_ms = day.start_ms
     while start_ms < day.stop_ms:
         stop_ms = min(start_ms + BLOCK_MS, day.stop_ms)
-        samples = timeline.read(start_ms, stop_ms)
+        samples = as_by_protocol(timeline.read(start_ms, stop_ms), mountings)
         yield samples.acc_g, samples.gyr_dps, samples.starts_run
         start_ms = stop_ms

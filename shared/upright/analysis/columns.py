@@ -25,6 +25,36 @@ _STEPS_LEGACY = tuple(
     )
     for axis in "xy"
 )
+_ACTIVITIES = {
+    "lying": "with the lower leg reclined or flat",
+    "still": "upright and at rest; an ankle cannot tell sitting from standing",
+    "walking": "walking on the level",
+    "stairs_up": "going up stairs",
+    "stairs_down": "going down stairs",
+    "running": "running",
+    "cycling": "cycling, with coasting",
+    "other": "upright and moving in some other way",
+}
+_CORRECTED = "under the critical angle in true tilt, or walking, on stairs, running or cycling"
+_STEPS = Column("steps", "count", "Steps of both feet, from the gyroscope", 0, "int32")
+_VALIDATED_DAILY = (
+    Column("uptime_corrected_pct", "%", f"Corrected UpTime: the share of samples {_CORRECTED}", 6),
+    Column("nonwear_hours", "h", "Recorded time with the sensor off the body or in the mail", 6),
+    Column("uptime_worn_pct", "%", "Published UpTime of the worn time alone", 6),
+    Column("uptime_corrected_worn_pct", "%", "Corrected UpTime of the worn time alone", 6),
+    _STEPS,
+    Column("walking_bouts", "count", "Runs of two or more strides, each within 4 s of the one before", 0),
+    Column("cadence_typical_spm", "steps/min", "The median cadence of the strides in level walking", 1),
+    Column("cadence_peak_spm", "steps/min", "The 95th percentile of the same", 1),
+    *(Column(f"{name}_minutes", "min", f"Worn time {meaning}", 3) for name, meaning in _ACTIVITIES.items()),
+    Column(
+        "upright_bouts", "count", "Worn spells of 10 s or more that are upright, as in corrected UpTime", 0
+    ),
+    Column("upright_bout_median_minutes", "min", "The median length of those spells", 3),
+    Column("upright_bout_longest_minutes", "min", "The longest of them, within the day", 3),
+    Column("transitions", "count", "Changes from rest to an upright bout, and back", 0),
+    Column("rest_longest_minutes", "min", "The longest worn spell with no upright bout, within the day", 3),
+)
 
 DAILY = (
     Column("recording_id", "", "The recording's id, and the name of its folder"),
@@ -32,10 +62,13 @@ DAILY = (
     _DAY,
     _DATE,
     Column("hours_recorded", "h", "Time with samples; gaps do not count", 6),
-    Column("valid", "true/false", "Whether enough of the day was recorded, by default 20 hours"),
+    Column(
+        "valid", "true/false", "Whether enough of the day was recorded, by default 20 hours, not in the mail"
+    ),
     Column("uptime_pct", "%", "Published UpTime: the share of samples under the critical angle", 6),
     Column("upright_hours", "h", "That share of the recorded hours", 6),
     *_STEPS_LEGACY,
+    *_VALIDATED_DAILY,
     Column("uptime_left_pct", "%", "Published UpTime of the left leg alone, on its own valid days"),
     Column("uptime_right_pct", "%", "Published UpTime of the right leg alone, on its own valid days"),
 )
@@ -48,6 +81,14 @@ MINUTES = (
     Column("uptime_pct", "%", "Published UpTime"),
     Column("angle_deg", "deg", "Mean published angle"),
     *_STEPS_LEGACY,
+    Column("uptime_corrected_pct", "%", "Corrected UpTime"),
+    Column("tilt_deg", "deg", "Mean tilt"),
+    Column("worn_pct", "%", "The share of samples with the sensor on the body"),
+    _STEPS,
+    *(
+        Column(f"{name}_s", "s", f"Worn time {meaning}", kind="float32")
+        for name, meaning in _ACTIVITIES.items()
+    ),
 )
 
 SAMPLES = (
@@ -56,6 +97,13 @@ SAMPLES = (
     *(Column(f"g{axis}", "deg/s", f"Angular rate about {axis}, aligned and unfiltered") for axis in "xyz"),
     Column("angle_deg", "deg", "The published angle, with the gain", kind="float32"),
     Column("upright", "true/false", "Whether that angle is under the critical angle", kind="bool"),
+    Column("tilt_deg", "deg", "The angle between the lower leg and straight up", kind="float32"),
+    Column("upright_corrected", "true/false", f"Whether the leg is {_CORRECTED}", kind="bool"),
+    Column("steps", "count", "Steps of either foot that are credited at this sample", kind="int8"),
+    Column(
+        "activity", "", f"One of {', '.join(_ACTIVITIES)}; empty when not worn or not known", kind="string"
+    ),
+    Column("worn", "true/false", "Whether the sensor is on the body", kind="bool"),
     _LEG,
 )
 

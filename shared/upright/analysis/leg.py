@@ -1,7 +1,7 @@
 """One leg's tables, made a day at a time so that memory does not grow with the recording."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
 import numpy as np
@@ -13,8 +13,14 @@ from upright.analysis.curve import critical_angle_rows
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
 from upright.analysis.result import Row
+from upright.analysis.validated_day import validated_figures, validated_samples
 from upright.arrow import labels_to_arrow, to_table
 from upright.flags import Flag
+from upright.measures.day import measure
+from upright.measures.findings import survey_flags
+from upright.measures.gait_model import shipped_model
+from upright.measures.mounting import as_by_protocol
+from upright.measures.survey import Survey, survey_recording
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Day, Samples, Timeline
 
@@ -24,6 +30,7 @@ SampleSink = Callable[[pa.Table], None]
 @dataclass(frozen=True)
 class LegTables:
     timeline: Timeline
+    survey: Survey
     flags: list[Flag]
     days: list[Day] = field(default_factory=list)
     daily: list[Row] = field(default_factory=list)
@@ -35,9 +42,12 @@ def analyze_leg(
     timeline: Timeline, days: Sequence[Day], settings: AnalysisSettings, on_samples: SampleSink | None
 ) -> LegTables:
     recording = timeline.recording
-    tables = LegTables(timeline, [*recording.flags, *timeline.flags])
+    survey = survey_recording(timeline, shipped_model())
+    findings = survey_flags(survey, timeline, settings.correct_mounting)
+    tables = LegTables(timeline, survey, [*recording.flags, *timeline.flags, *findings])
+    mountings = survey.mountings if settings.correct_mounting else []
     gain = recording.gain or settings.gain
-    angles_deg = daily_angles_deg(timeline, days, gain) if timeline.accelerometer else repeat(None)
+    angles_deg = daily_angles_deg(timeline, days, gain, mountings) if timeline.accelerometer else repeat(None)
     for day, angle_deg in zip(days, angles_deg, strict=False):
         _add_day(tables, day, angle_deg, settings, on_samples)
     return tables
@@ -50,31 +60,46 @@ def _add_day(
     settings: AnalysisSettings,
     on_samples: SampleSink | None,
 ) -> None:
-    timeline, recording = tables.timeline, tables.timeline.recording
+    timeline, recording, survey = tables.timeline, tables.timeline.recording, tables.survey
     samples = timeline.read(day.start_ms, day.stop_ms)
     if not len(samples):
         return
     minutes = Minutes(samples.epoch_ms)
     figures = Figures()
     if angle_deg is not None:
-        figures = published_figures(day, samples, minutes, angle_deg, settings.critical_angle_deg)
+        turned = as_by_protocol(samples, survey.mountings) if settings.correct_mounting else samples
+        figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
         tables.critical_angle.extend(critical_angle_rows(day, angle_deg))
+    measured = measure(samples, survey, timeline.period_ms, settings.critical_angle_deg)
+    validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
+    day = _valid_without_mail(day, samples, survey, settings)
 
     tables.days.append(day)
     tables.daily.append(
         dict.fromkeys(columns.names(columns.LEGS))
         | {"leg": recording.leg, "recording_id": recording.recording_id, "participant": recording.participant}
         | {"day": day.number, "date": day.date.isoformat(), "hours_recorded": day.hours_recorded}
-        | {"valid": day.valid, **figures.daily}
+        | {"valid": day.valid, **figures.daily, **validated.daily}
     )
     by_minute = {
         "epoch_ms": minutes.start_ms,
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
         "seconds_recorded": np.minimum(minutes.samples * timeline.period_ms / 1000, 60),
     }
-    tables.minutes.append(_table(columns.MINUTES, by_minute | figures.minutes, recording.leg))
+    tables.minutes.append(
+        _table(columns.MINUTES, by_minute | figures.minutes | validated.minutes, recording.leg)
+    )
     if on_samples:
-        on_samples(_table(columns.SAMPLES, _signals(samples) | figures.samples, recording.leg))
+        by_sample = _signals(samples) | figures.samples | validated_samples(measured)
+        on_samples(_table(columns.SAMPLES, by_sample, recording.leg))
+
+
+def _valid_without_mail(day: Day, samples: Samples, survey: Survey, settings: AnalysisSettings) -> Day:
+    """Hours in the return envelope are no recording of the person, so they do not make a day valid."""
+    if survey.wear.mail_from_ms is None:
+        return day
+    hours = day.hours_recorded * np.searchsorted(samples.epoch_ms, survey.wear.mail_from_ms) / len(samples)
+    return replace(day, valid=bool(day.valid and hours >= settings.valid_day_hours and hours > 0))
 
 
 def _signals(samples: Samples) -> dict[str, np.ndarray]:

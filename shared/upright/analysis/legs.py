@@ -22,7 +22,7 @@ def merge_rows(wanted: tuple[columns.Column, ...], rows: Sequence[Row]) -> Row:
         value = rows[0].get(column.name)
         if column.decimals is not None:
             value = mean_of_known(row.get(column.name) for row in rows)
-            value = None if value is None else round(value, column.decimals or None)
+            value = None if value is None else round(float(value), column.decimals or None)
         merged[column.name] = value
     return merged
 

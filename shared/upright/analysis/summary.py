@@ -17,10 +17,11 @@ from upright.version import __version__
 
 RESULTS_FORMAT_VERSION = 1
 MOST_GAPS_LISTED = 10_000
+MEANS = ("uptime_corrected_pct", "uptime_worn_pct", "uptime_corrected_worn_pct", "steps", "walking_minutes")
 
 
 def mean_of_valid_days(daily: Sequence[Row], column: str) -> float | None:
-    mean = mean_of_known(row[column] for row in daily if row["valid"])
+    mean = mean_of_known(row.get(column) for row in daily if row["valid"])
     return None if mean is None else round(mean, 6)
 
 
@@ -35,6 +36,7 @@ def summarize(
         "recording_id": recordings[0].recording_id,
         "participant": recordings[0].participant,
         "uptime_pct": mean_of_valid_days(daily, "uptime_pct"),
+        **{column: mean_of_valid_days(daily, column) for column in MEANS},
         "valid_days": sum(row["valid"] for row in daily),
         "time_zone": zone_name,
         "comment": " ".join(dict.fromkeys(recording.comment for recording in recordings)).strip(),
@@ -50,6 +52,7 @@ def summarize(
 
 def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
     timeline, recording = leg.timeline, leg.timeline.recording
+    mail_from_ms = leg.survey.wear.mail_from_ms
     return {
         "leg": recording.leg,
         "uptime_pct": mean_of_valid_days(leg.daily, "uptime_pct"),
@@ -63,6 +66,21 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
         "gaps": [
             {"from": iso_utc(start), "to": iso_utc(end)} for start, end in timeline.gaps[:MOST_GAPS_LISTED]
         ],
+        "calibration": msgspec.to_builtins(leg.survey.calibration),
+        "mounting": [
+            {
+                "from": iso_utc(max(mounting.start_ms, timeline.first_ms)),
+                "upside_down": mounting.upside_down,
+                "turned_deg": round(mounting.turned_deg),
+                "strides": mounting.strides,
+            }
+            for mounting in leg.survey.mountings
+        ],
+        "nonwear": [
+            {"from": iso_utc(start), "to": iso_utc(end)}
+            for start, end in leg.survey.wear.off_ms.clip(timeline.first_ms, timeline.last_ms)
+        ],
+        "in_the_mail_from": None if mail_from_ms is None else iso_utc(max(mail_from_ms, timeline.first_ms)),
     }
 
 

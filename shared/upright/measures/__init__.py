@@ -1,0 +1,1 @@
+"""The validated measures, as functions of arrays. docs/measures.md gives the methods."""

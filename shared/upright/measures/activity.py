@@ -1,0 +1,69 @@
+"""Each sample's activity and steps, from the strides and the tilt."""
+
+import numpy as np
+
+from upright.measures.blocks import Blocks, kernel
+from upright.measures.gait import LONGEST_COAST_MS, Activity, Gait
+from upright.measures.series import moving_sum
+
+UNKNOWN = -1
+
+_TURNING_STEP_MS = 350.0
+_RESTLESS_DPS = 15.0
+_RESTLESS_G = 0.1
+_JOLTED_G = 0.02  # A foot on a pedal is never this quiet while the bicycle rolls.
+_LONGEST_HESITATION_MS = 1500.0  # A stance that is longer by no more than this still belongs to the walk.
+
+
+def label_activity(
+    epoch_ms: np.ndarray, blocks: Blocks, tilt_deg: np.ndarray, critical_angle_deg: float, gait: Gait
+) -> np.ndarray:
+    """int8 values of `Activity`. UNKNOWN where a missing sensor hides the answer."""
+    by_block = np.where(blocks.gyr_sd_dps > _RESTLESS_DPS, Activity.OTHER, Activity.STILL).astype(np.int8)
+    by_block[np.isnan(blocks.gyr_sd_dps) & (blocks.acc_sd_g > _RESTLESS_G)] = UNKNOWN
+    activity = np.repeat(by_block, blocks.sizes)
+    activity[tilt_deg >= critical_angle_deg] = Activity.LYING
+    activity[np.isnan(tilt_deg)] = UNKNOWN
+    _add_coasting(activity, epoch_ms, blocks, gait)
+    cycling = gait.activity == Activity.CYCLING
+    longest_ms = np.where(cycling[:-1] & cycling[1:], LONGEST_COAST_MS, _LONGEST_HESITATION_MS)
+    stop_ms = gait.stop_ms.copy()
+    joined = gait.start_ms[1:] - stop_ms[:-1] <= longest_ms
+    stop_ms[:-1][joined] = gait.start_ms[1:][joined]
+    _paint(
+        activity, np.searchsorted(epoch_ms, gait.start_ms), np.searchsorted(epoch_ms, stop_ms), gait.activity
+    )
+    return activity
+
+
+def credit_steps(epoch_ms: np.ndarray, gait: Gait, period_ms: float) -> np.ndarray:
+    """int8. This foot's step is credited as it lands, and the other's in the middle of the stance before."""
+    step_ms = np.minimum(gait.land_ms - gait.start_ms, _TURNING_STEP_MS)
+    moments_ms = (gait.land_ms, gait.start_ms, gait.start_ms - step_ms, gait.start_ms - 2 * step_ms)
+    at_ms = np.concatenate([moment_ms[gait.steps > earlier] for earlier, moment_ms in enumerate(moments_ms)])
+    steps = np.zeros(len(epoch_ms), np.int8)
+    here = (at_ms > epoch_ms[0] - period_ms / 2) & (at_ms <= epoch_ms[-1] + period_ms / 2)
+    np.add.at(steps, np.searchsorted(epoch_ms, at_ms[here] - period_ms / 2), 1)
+    return steps
+
+
+def _add_coasting(activity: np.ndarray, epoch_ms: np.ndarray, blocks: Blocks, gait: Gait) -> None:
+    """A slanted leg just before or after pedalling is still on the pedal, for as long as it is jolted."""
+    pedalled_ms = gait.land_ms[gait.activity == Activity.CYCLING]
+    if not len(pedalled_ms):
+        return
+    block_ms = epoch_ms[blocks.edges[:-1]]
+    near = np.diff(
+        np.searchsorted(pedalled_ms, block_ms + np.array([[-0.5], [0.5]]) * LONGEST_COAST_MS), axis=0
+    )
+    jolted = moving_sum(blocks.acc_sd_g > _JOLTED_G, 1) > 1
+    activity[np.repeat((near[0] > 0) & jolted, blocks.sizes) & (activity == Activity.LYING)] = (
+        Activity.CYCLING
+    )
+
+
+@kernel
+def _paint(activity: np.ndarray, starts: np.ndarray, stops: np.ndarray, labels: np.ndarray) -> None:
+    for stride in range(len(starts)):
+        for i in range(starts[stride], stops[stride]):
+            activity[i] = labels[stride]

@@ -1,0 +1,52 @@
+"""The shape of a day: its walks, its upright bouts and its rests."""
+
+import numpy as np
+
+from upright.measures.gait import Activity, Gait
+from upright.measures.series import groups
+
+SHORTEST_BOUT_S = 10.0
+PEAK_PERCENTILE = 95
+
+Figure = float | int | None
+
+
+def walking_figures(gait: Gait) -> dict[str, Figure]:
+    """A bout is two or more strides in a row, of any kind. Cadence is that of level walking."""
+    in_bout = ~np.isnan(gait.stride_ms)
+    cadences = 120_000 / gait.stride_ms[in_bout & (gait.activity == Activity.WALKING)]
+    typical, peak = np.percentile(cadences, [50, PEAK_PERCENTILE]).tolist() if len(cadences) else (None, None)
+    return {
+        "walking_bouts": int(np.count_nonzero(np.diff(in_bout, prepend=False) & in_bout)),
+        "cadence_typical_spm": typical,
+        "cadence_peak_spm": peak,
+    }
+
+
+def posture_figures(upright: np.ndarray, seconds: np.ndarray, after_break: np.ndarray) -> dict[str, Figure]:
+    """From each second's posture and length. A bout ends at a gap or at non-wear, but that is no transition.
+
+    A posture that is held for under SHORTEST_BOUT_S counts towards the bout before it.
+    """
+    starts, _ = groups(after_break | np.diff(upright, prepend=False))
+    lengths_s = np.add.reduceat(seconds, starts)
+    held = lengths_s >= SHORTEST_BOUT_S
+    stretch = np.cumsum(after_break[starts])
+    # Each brief posture takes that of the last held one in its stretch, or failing that of the next.
+    index = np.arange(len(starts))
+    last = np.maximum.accumulate(np.where(held, index, -1))
+    following = np.minimum.accumulate(np.where(held, index, len(index) - 1)[::-1])[::-1]
+    source = np.where((last >= 0) & (stretch[last] == stretch), last, following)
+    known = held[source] & (stretch[source] == stretch)
+    posture, stretch, lengths_s = upright[starts][source][known], stretch[known], lengths_s[known]
+
+    firsts, _ = groups((np.diff(stretch, prepend=0) > 0) | np.diff(posture, prepend=False))
+    minutes = np.add.reduceat(lengths_s, firsts) / 60
+    up, down = minutes[posture[firsts]], minutes[~posture[firsts]]
+    return {
+        "upright_bouts": len(up),
+        "upright_bout_median_minutes": float(np.median(up)) if len(up) else None,
+        "upright_bout_longest_minutes": float(up.max(initial=0)),
+        "transitions": int(np.count_nonzero(np.diff(stretch[firsts]) == 0)),
+        "rest_longest_minutes": float(down.max(initial=0)),
+    }

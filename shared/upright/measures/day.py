@@ -1,0 +1,89 @@
+"""One day's samples with the survey applied: tilt, activity, steps and wear, by sample and by second."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.measures.activity import credit_steps, label_activity
+from upright.measures.blocks import Blocks, cut_blocks, kernel
+from upright.measures.gait import ACTIVITIES, LONGEST_COAST_MS, Activity, Gait
+from upright.measures.mounting import rows_of
+from upright.measures.survey import Survey
+from upright.measures.tilt import tilt_deg
+from upright.timeline import Samples
+
+_LAST_ON_FOOT = int(Activity.CYCLING)
+
+
+@dataclass(frozen=True)
+class Measured:
+    gait: Gait  # The strides that land among these samples.
+    blocks: Blocks
+    tilt_deg: np.ndarray  # By sample, as are the next three.
+    upright: np.ndarray
+    activity: np.ndarray
+    steps: np.ndarray
+    worn: np.ndarray  # By block, as are the rest.
+    tilt_sum_deg: np.ndarray
+    upright_samples: np.ndarray
+    step_count: np.ndarray
+    activity_samples: np.ndarray  # (blocks, activities)
+
+
+def measure(samples: Samples, survey: Survey, period_ms: float, critical_angle_deg: float) -> Measured:
+    epoch_ms = samples.epoch_ms
+    blocks = cut_blocks(samples)
+    tilt = tilt_deg(samples, blocks, 1000 / period_ms, survey.calibration)
+    for mounting, rows in rows_of(survey.mountings, epoch_ms):
+        if mounting.upside_down:
+            np.subtract(180, tilt[rows], out=tilt[rows])
+    nearby = _strides_between(
+        survey.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
+    )
+    activity = label_activity(epoch_ms, blocks, tilt, critical_angle_deg, nearby)
+    steps = credit_steps(epoch_ms, nearby, period_ms)
+    upright = np.empty(len(samples), bool)
+    counts = np.zeros((len(blocks.second), len(ACTIVITIES) + 3), np.float32)
+    _tally(blocks.edges, tilt, activity, steps, critical_angle_deg, upright, counts)
+    return Measured(
+        gait=_strides_between(nearby, epoch_ms[0], epoch_ms[-1] + period_ms / 2),
+        blocks=blocks,
+        tilt_deg=tilt,
+        upright=upright,
+        activity=activity,
+        steps=steps,
+        worn=survey.wear.worn_at(blocks.second * 1000.0),
+        tilt_sum_deg=counts[:, -3],
+        upright_samples=counts[:, -2],
+        step_count=counts[:, -1],
+        activity_samples=counts[:, :-3],
+    )
+
+
+def _strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
+    return gait.take(slice(*np.searchsorted(gait.land_ms, [start_ms, stop_ms])))
+
+
+@kernel
+def _tally(
+    edges: np.ndarray,
+    tilt_deg: np.ndarray,
+    activity: np.ndarray,
+    steps: np.ndarray,
+    critical_angle_deg: float,
+    upright: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Fill `upright`. For each block, count each activity, then the tilt, upright samples and steps."""
+    for block in range(len(edges) - 1):
+        tilts, uprights, stepped = 0.0, 0, 0
+        kind, since = activity[edges[block]], 0
+        for i in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
+            upright[i] = (tilt_deg[i] < critical_angle_deg) | (0 <= activity[i] <= _LAST_ON_FOOT)
+            tilts, uprights, stepped = tilts + tilt_deg[i], uprights + upright[i], stepped + steps[i]
+            if activity[i] != kind:
+                counts[block, kind] += since  # UNKNOWN lands in the last column, which is set below.
+                kind, since = activity[i], 0
+            since += 1
+        counts[block, kind] += since
+        counts[block, -3], counts[block, -2], counts[block, -1] = tilts, uprights, stepped

@@ -1,0 +1,66 @@
+"""Ten-second summaries. They are small enough to keep for a whole recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.measures.blocks import Blocks
+from upright.measures.series import Rows, groups
+
+EPOCH_S = 10
+
+
+@dataclass(frozen=True)
+class Epochs(Rows):
+    """Only epochs with samples have a row. A sensor that is missing for any of one is NaN."""
+
+    start_ms: np.ndarray
+    seconds: np.ndarray  # Recorded.
+    acc_mean_g: np.ndarray  # (epochs, 3)
+    acc_sd_g: np.ndarray  # Within each second, so that a change of posture is no vibration.
+    gyr_mean_dps: np.ndarray  # The length of the mean rate.
+    gyr_sd_dps: np.ndarray
+    acc_frozen: np.ndarray
+    gyr_frozen: np.ndarray
+
+    @property
+    def uprightness(self) -> np.ndarray:
+        """The cosine of the tilt."""
+        return self.acc_mean_g[:, 1] / (self.gravity_g + 1e-9)
+
+    @property
+    def gravity_g(self) -> np.ndarray:
+        return np.sqrt(np.einsum("ij,ij->i", self.acc_mean_g, self.acc_mean_g))
+
+    @property
+    def pose_change_g(self) -> np.ndarray:
+        change_g = np.diff(self.acc_mean_g, axis=0, prepend=self.acc_mean_g[:1])
+        return np.sqrt(np.einsum("ij,ij->i", change_g, change_g))
+
+
+def summarize_epochs(blocks: Blocks, period_ms: float) -> Epochs:
+    epoch = blocks.second // EPOCH_S
+    firsts, _ = groups(np.diff(epoch, prepend=0) != 0)
+    sizes = blocks.sizes
+    samples = np.add.reduceat(sizes, firsts)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (np.add.reduceat(values.T * sizes, firsts, axis=-1) / samples).T
+
+    with np.errstate(over="ignore"):
+        return Epochs(
+            start_ms=epoch[firsts] * (EPOCH_S * 1000.0),
+            seconds=(samples * period_ms / 1000).astype(np.float32),
+            acc_mean_g=mean(blocks.acc_mean_g).clip(-100, 100).astype(np.float32),
+            acc_sd_g=np.sqrt(mean(blocks.acc_sd_g**2)).astype(np.float32),
+            gyr_mean_dps=np.linalg.norm(mean(blocks.gyr_mean_dps), axis=1).astype(np.float32),
+            gyr_sd_dps=np.sqrt(mean(blocks.gyr_sd_dps**2)).astype(np.float32),
+            acc_frozen=np.logical_and.reduceat(blocks.acc_frozen, firsts),
+            gyr_frozen=np.logical_and.reduceat(blocks.gyr_frozen, firsts),
+        )
+
+
+def resting(epochs: Epochs) -> np.ndarray:
+    """Where the accelerometer is working, and feels nothing but gravity."""
+    steady = (epochs.acc_sd_g < 0.013) & (epochs.pose_change_g < 0.02) & ~(epochs.gyr_sd_dps > 1)
+    return steady & np.roll(steady, -1) & (epochs.seconds > EPOCH_S / 2) & ~epochs.acc_frozen

@@ -1,0 +1,131 @@
+"""What the survey found, in words for a researcher."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from upright.flags import Flag
+from upright.measures import quality
+from upright.measures.mounting import REVERSED_DEG, Mounting
+from upright.measures.survey import Survey
+from upright.timeline import Timeline
+from upright.times import MS_PER_HOUR, spoken_duration, to_datetime
+
+_MOST_LISTED = 3
+_EARLY_MS = 2 * MS_PER_HOUR
+
+
+def survey_flags(survey: Survey, timeline: Timeline, correct_mounting: bool) -> Iterator[Flag]:
+    yield from _wear_flags(survey, timeline)
+    yield from _mounting_flags(survey, timeline, correct_mounting)
+    yield from _early_end_flags(timeline)
+    yield from quality.range_flags(survey.acc_sizes, quality.ACCELEROMETER)
+    yield from quality.range_flags(survey.gyr_sizes, quality.GYROSCOPE)
+    yield from quality.epoch_flags(survey.epochs)
+    if timeline.accelerometer and not survey.calibration.applied:
+        yield Flag(
+            "not_calibrated",
+            f"The accelerometer could not be calibrated: {survey.calibration.reason}. "
+            "Its factory scale was used.",
+        )
+
+
+def _wear_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
+    wear, zone = survey.wear, timeline.zone
+    if wear is not survey.detected and len(survey.detected.off_ms):
+        yield Flag(
+            "wear_window_overrides",
+            f"The sensor seems to have been off the body {_spans(survey.detected.off_ms, timeline)}. That is "
+            "inside the wear window that staff entered, so it counts as worn.",
+        )
+    if wear.mail_from_ms is not None:
+        yield Flag(
+            "in_the_mail",
+            f"From {_moment(wear.mail_from_ms, zone)} the sensor seems to have been off the body, "
+            "and then in the mail. That time is non-wear, and does not help to make a day valid. "
+            "If this is wrong, enter the wear window.",
+        )
+    if len(set_down_ms := wear.off_ms[: -1 if wear.mail_from_ms is not None else None]):
+        yield Flag(
+            "nonwear",
+            f"The sensor was off the body {_spans(set_down_ms, timeline)}. The published UpTime and its mean "
+            "include that time; uptime_worn_pct leaves it out.",
+        )
+    if len(wear.doubtful_ms):
+        yield Flag(
+            "doubtful_wear",
+            f"The sensor lay motionless {_spans(wear.doubtful_ms, timeline)}. That counts as worn, since a "
+            "person may lie so, but it may have been off the body. Ask the participant.",
+        )
+
+
+def _mounting_flags(survey: Survey, timeline: Timeline, corrected: bool) -> Iterator[Flag]:
+    mountings = survey.mountings
+    stops_ms = [*(mounting.start_ms for mounting in mountings[1:]), timeline.last_ms]
+    spans_ms = np.array([(m.start_ms, stop_ms) for m, stop_ms in zip(mountings, stops_ms, strict=False)])
+    on_left = timeline.recording.leg == "left"  # There, facing outwards turns it half way round.
+    remedy = (
+        "The published ones were too."
+        if corrected
+        else "The published ones are not, unless correct_mounting is set."
+    )
+    for code, how, applies in (
+        ("mounting_upside_down", "upside down", [m.upside_down for m in mountings]),
+        (
+            "mounting_other_leg",
+            "on the other leg, or turned to the inner side of the ankle,",
+            [_reversed(m) and not on_left for m in mountings],
+        ),
+        ("mounting_turned", "turned round the ankle", [m.turned and not _reversed(m) for m in mountings]),
+    ):
+        if any(applies):
+            when = "throughout" if all(applies) else _spans(spans_ms[applies], timeline)
+            yield Flag(
+                code, f"The sensor was worn {how} {when}. The new measures are corrected for it. {remedy}"
+            )
+    if len(mountings) > 1:
+        moments = _listed([_moment(mounting.start_ms, timeline.zone) for mounting in mountings[1:]])
+        yield Flag("mounting_changed", f"The sensor was put on in a different way at about {moments}.")
+    uprightness, seconds = survey.epochs.uprightness, survey.epochs.seconds
+    if not mountings and seconds @ (uprightness < -0.7) > max(seconds @ (uprightness > 0.7), 600):
+        yield Flag(
+            "mounting_unknown",
+            "The sensor pointed down more often than up, so it may have been upside down. There is no "
+            "walking to confirm that, and nothing was corrected.",
+        )
+
+
+def _reversed(mounting: Mounting) -> bool:
+    return abs(mounting.turned_deg) >= REVERSED_DEG
+
+
+def _early_end_flags(timeline: Timeline) -> Iterator[Flag]:
+    recording = timeline.recording
+    due_ms = recording.planned_end_ms if recording.wear_end_ms is None else recording.wear_end_ms
+    if due_ms is not None and due_ms - timeline.last_ms > _EARLY_MS:
+        yield Flag(
+            "ended_early",
+            f"The recording ended early, on {_moment(timeline.last_ms, timeline.zone)}: "
+            f"{spoken_duration(due_ms - timeline.last_ms)} before the sensor was to come off.",
+        )
+
+
+def _moment(epoch_ms: float, zone: dt.tzinfo) -> str:
+    return f"{to_datetime(epoch_ms, zone):%a %d %b %H:%M}"
+
+
+def _spans(spans_ms: np.ndarray, timeline: Timeline) -> str:
+    spans_ms = spans_ms.clip(timeline.first_ms, timeline.last_ms)
+    return _listed(
+        [
+            f"for {spoken_duration(stop - start)} from {_moment(start, timeline.zone)}"
+            for start, stop in spans_ms
+        ]
+    )
+
+
+def _listed(items: Sequence[str]) -> str:
+    if len(items) > _MOST_LISTED:
+        return f"{', '.join(items[:_MOST_LISTED])} and {len(items) - _MOST_LISTED} more times"
+    return " and ".join(items)

@@ -1,0 +1,174 @@
+"""Which strides are steps, and of what kind. One leg is seen, so each of its strides stands for two steps."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from upright.measures.blocks import kernel
+from upright.measures.gait_model import GaitModel
+from upright.measures.series import Rows, group_totals, stretches
+from upright.measures.stride_shape import FEATURES
+from upright.measures.strides import Strides
+
+LONGEST_STRIDE_MS = 4000.0  # 30 steps a minute. A longer wait ends a walking bout.
+LONGEST_COAST_MS = 60_000.0
+_SHORTEST_STRIDE_MS = 480.0  # 250 steps a minute. Quicker than this is jiggling or hopping.
+_LONGEST_PAUSE_MS = 10_000.0  # Strides this close are judged together.
+_FULL_SWEEP_DEG = 25.0
+_ABOUT_TURN_DEG = 135.0  # A planted foot cannot twist this far, so it took a stride on the spot.
+_LEAST_UPRIGHTNESS = 0.45  # Lifting the legs onto a bed is a forward swing too, but does not end upright.
+_ROUGHEST_PEDALLING = -1.5
+_LEAST_TRAVEL_M = 0.15
+_FEWEST_REVOLUTIONS = 8
+
+# Costs in the units of a log probability.
+_CHANGE_OF_GAIT = 3.0
+_CHANGE_TO_PEDALLING = 5.0
+_MOST_EVIDENCE = 5.0  # No one stride counts for more.
+
+
+class Activity(IntEnum):
+    WALKING = 0
+    STAIRS_UP = 1
+    STAIRS_DOWN = 2
+    RUNNING = 3
+    CYCLING = 4
+    LYING = 5
+    STILL = 6
+    OTHER = 7
+
+
+ACTIVITIES = tuple(activity.name.lower() for activity in Activity)
+
+
+@dataclass(frozen=True)
+class Gait(Rows):
+    """A row for each stride that is a step or a turn of the pedals."""
+
+    start_ms: np.ndarray
+    land_ms: np.ndarray
+    stop_ms: np.ndarray
+    activity: np.ndarray
+    steps: np.ndarray  # As a rule 2. 1 for half a stride, 2 more after an about-turn, and 0 in cycling.
+    stride_ms: np.ndarray  # Since the swing before, in the same walking bout. Otherwise NaN.
+    upside_down: np.ndarray
+    turned_deg: np.ndarray  # Round the shank. NaN where the stride is too unclear to show the mounting.
+
+
+def find_gait(strides: Strides, model: GaitModel) -> Gait:
+    strides = strides.take(_plausible(strides))
+    opens = _waits_ms(strides) > _LONGEST_PAUSE_MS
+    activity = _likeliest_path(_costs(strides.features, model), opens)
+    kept = _cycling(strides, activity) | _stepping(strides, activity)
+    strides, activity = strides.take(kept), activity[kept]
+    stepping = activity != Activity.CYCLING
+    waits_ms = _waits_ms(strides)
+    in_bout = (waits_ms <= LONGEST_STRIDE_MS) & stepping & np.roll(stepping, 1)
+    turned_about = (strides.twist_deg > _ABOUT_TURN_DEG) & (waits_ms <= _LONGEST_PAUSE_MS)
+    upside_down = strides.up[:, 1] < 0
+    turned_deg = np.degrees(
+        np.arctan2(np.where(upside_down, -1, 1) * strides.right[:, 0], strides.right[:, 2])
+    )
+    clear = in_bout & (strides.certainty > 0.6) & (strides.sweep_deg > _FULL_SWEEP_DEG)
+    clear &= ~np.isnan(strides.features[:, -1])
+    return Gait(
+        start_ms=strides.start_ms,
+        land_ms=strides.land_ms,
+        stop_ms=strides.stop_ms,
+        activity=activity,
+        steps=(stepping * (2 - _halves(strides, waits_ms) + 2 * turned_about)).astype(np.int8),
+        stride_ms=np.where(in_bout, waits_ms, np.nan).astype(np.float32),
+        upside_down=upside_down,
+        turned_deg=np.where(clear, turned_deg, np.nan).astype(np.float32),
+    )
+
+
+def _waits_ms(strides: Strides) -> np.ndarray:
+    return np.where(strides.after_gap, np.inf, np.diff(strides.swing_ms, prepend=-np.inf))
+
+
+def _plausible(strides: Strides) -> np.ndarray:
+    """Leave out a quick beat, and a small swing on its own."""
+    before_ms = _waits_ms(strides)
+    after_ms = np.roll(before_ms, -1)
+    quick = np.minimum(before_ms, after_ms) < _SHORTEST_STRIDE_MS
+    beating = quick & (group_totals(quick, ~quick) >= 4)
+    alone = np.minimum(before_ms, after_ms) > 8 * (strides.land_ms - strides.swing_ms) + 1000
+    return ~beating & ~(alone & (strides.sweep_deg < _FULL_SWEEP_DEG))
+
+
+def _halves(strides: Strides, waits_ms: np.ndarray) -> np.ndarray:
+    """Swings far gentler than the one before or after, as when the feet are brought together."""
+    near = waits_ms <= _LONGEST_PAUSE_MS
+    beside_dps = np.maximum(np.roll(strides.peak_dps, 1) * near, np.roll(strides.peak_dps * near, -1))
+    return (strides.peak_dps < 0.4 * beside_dps) & (strides.sweep_deg < _FULL_SWEEP_DEG)
+
+
+def _costs(features: np.ndarray, model: GaitModel) -> np.ndarray:
+    """(strides, 5): minus the log probability of each way of stepping, and of pedalling."""
+    pedalling = np.minimum(-model.pedalling.log_probabilities(features), _MOST_EVIDENCE)
+    rough = features[:, FEATURES.index("log_roughness")] > _ROUGHEST_PEDALLING
+    pedalling[rough, 0] = 0  # An odd stride may pass among pedal strokes, but is no sign of them.
+    kinds = model.stepping.log_probabilities(features)
+    unknown = np.isnan(features[:, -1])
+    kinds[unknown] = model.stepping_by_gyroscope.log_probabilities(features[unknown])
+    kinds = np.minimum(kinds.max(axis=1, keepdims=True) - kinds, _MOST_EVIDENCE)
+    return np.hstack([pedalling[:, :1] + kinds, pedalling[:, 1:]])
+
+
+@kernel
+def _likeliest_path(costs: np.ndarray, opens: np.ndarray) -> np.ndarray:
+    """Viterbi. Each group of strides is taken to start from level walking and to return to it."""
+    count, states = costs.shape
+    change = np.empty((states, states))
+    for old in range(states):
+        for new in range(states):
+            pedals = max(old, new) == states - 1
+            change[old, new] = 0.0 if old == new else _CHANGE_TO_PEDALLING if pedals else _CHANGE_OF_GAIT
+    came_from, path = np.empty((count, states), np.int8), np.empty(count, np.int8)
+    totals, first = np.empty((count, states)), 0
+    for i in range(count):
+        first = i if opens[i] else first
+        for new in range(states):
+            best, least = 0, change[0, new] / 2 if i == first else np.inf
+            for old in range(states if i > first else 0):
+                if totals[i - 1, old] + change[old, new] < least:
+                    best, least = old, totals[i - 1, old] + change[old, new]
+            totals[i, new], came_from[i, new] = least + costs[i, new], best
+    state = 0
+    for i in range(count - 1, -1, -1):
+        if i == count - 1 or opens[i + 1]:
+            state = 0
+            for last in range(states):
+                if totals[i, last] + change[last, 0] / 2 < totals[i, state] + change[state, 0] / 2:
+                    state = last
+        path[i], state = state, came_from[i, state]
+    return path
+
+
+def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
+    """Smooth turning is cycling if it goes on, and lifts the foot as a pedal does. Dangling does not."""
+    pedalling = np.flatnonzero(activity == Activity.CYCLING)
+    opens = np.diff(strides.land_ms[pedalling], prepend=-np.inf) > LONGEST_COAST_MS
+    lift = strides.features[pedalling, FEATURES.index("lift_with_rate")]
+    round_and_wide = ~(lift > -0.3) & (strides.sweep_deg[pedalling] > _FULL_SWEEP_DEG)
+    needed = np.maximum(group_totals(~round_and_wide, opens), _FEWEST_REVOLUTIONS)
+    cycling = np.zeros(len(strides), bool)
+    cycling[pedalling] = group_totals(round_and_wide, opens) >= needed
+    return cycling
+
+
+def _stepping(strides: Strides, activity: np.ndarray) -> np.ndarray:
+    """Upright strides that have company, carry the foot somewhere, and are no fumble amid pedalling."""
+    stepping = activity != Activity.CYCLING
+    starts, stops = stretches(stepping)
+    for start, stop in zip(starts, stops, strict=True):
+        if start > 0 and stop < len(strides) and stop - start < 4:
+            stepping[start:stop] = strides.land_ms[stop] - strides.land_ms[start - 1] > LONGEST_COAST_MS
+    opens = (_waits_ms(strides) > _LONGEST_PAUSE_MS) | (stepping != np.roll(stepping, 1))
+    stepping &= strides.uprightness > _LEAST_UPRIGHTNESS
+    travels = ~(strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + 0.1))
+    return stepping & (
+        group_totals(travels & stepping, opens) >= np.maximum(group_totals(stepping, opens) / 3, 2)
+    )

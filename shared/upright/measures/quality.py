@@ -1,0 +1,96 @@
+"""Signs of a faulty sensor: clipping, stuck values and impossible ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.flags import Flag
+from upright.measures.blocks import kernel
+from upright.measures.epochs import EPOCH_S, Epochs, resting
+from upright.measures.series import group_totals
+from upright.times import spoken_duration
+
+_BINS = 1024  # The last holds all that is larger.
+_SHORTEST_STUCK_S = 2 * EPOCH_S
+
+
+@dataclass(frozen=True)
+class Sensor:
+    name: str
+    unit: str
+    ranges: tuple[float, ...]  # The full scales that such sensors are made with.
+    bin_size: float
+
+
+ACCELEROMETER = Sensor("accelerometer", "g", (2, 4, 8, 16), 0.02)
+GYROSCOPE = Sensor("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5)
+
+
+def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: Sensor) -> np.ndarray:
+    """A histogram of the larger absolute values, of all three axes. Those of several pieces add up."""
+    counts = np.zeros(_BINS, np.int64)
+    for axis in xyz:
+        _count(axis[start:stop], 1 / sensor.bin_size, sensor.ranges[0] * 0.7, counts)
+    return counts
+
+
+@kernel
+def _count(values: np.ndarray, bins_per_unit: float, least: float, counts: np.ndarray) -> None:
+    for i in range(len(values)):
+        size = abs(values[i])
+        if size > least:
+            counts[int(min(size * bins_per_unit + 0.5, _BINS - 1))] += 1
+
+
+def range_flags(counts: np.ndarray, sensor: Sensor) -> Iterator[Flag]:
+    if counts[-1]:
+        yield Flag(
+            "impossible_values",
+            f"The {sensor.name} has {counts[-1]:,} impossible values, over {_BINS * sensor.bin_size:.0f} "
+            f"{sensor.unit}. The seconds around them may be wrong.",
+        )
+    if pile := _pile_up(counts[:-1], sensor):
+        yield Flag(
+            "clipping",
+            f"The {sensor.name} is clipped at about ±{pile[0]:g} {sensor.unit}, in {pile[1]:,} values. "
+            "The tilt is less exact in quick movements.",
+        )
+
+
+def _pile_up(counts: np.ndarray, sensor: Sensor) -> tuple[float, int] | None:
+    """Where values heap up with next to none beyond, and how many. True peaks thin out instead."""
+    sizes = np.arange(len(counts)) * sensor.bin_size
+    highest = sizes[counts > 0].max(initial=0)
+    # Filtering and resampling blur a limit, so a lower heap will do at one of the usual full scales.
+    for limit, width, heaped in (*((full, 0.03, 2.0) for full in sensor.ranges), (highest, 0.005, 10.0)):
+        at, below = np.abs(sizes - limit) <= width * limit, (sizes > 0.84 * limit) & (sizes < 0.96 * limit)
+        heap, beyond = counts[at].sum(), counts[sizes > 1.15 * limit].sum()
+        topmost = limit >= 0.9 * sensor.ranges[0] and heap >= 5 and beyond <= 0.15 * heap
+        if topmost and counts[at].mean() > heaped * counts[below].mean():
+            return round(float(limit), 2), int(heap)
+    return None
+
+
+def epoch_flags(epochs: Epochs) -> Iterator[Flag]:
+    for sensor, frozen in ((ACCELEROMETER, epochs.acc_frozen), (GYROSCOPE, epochs.gyr_frozen)):
+        stuck = frozen & (group_totals(epochs.seconds * frozen, ~frozen) >= _SHORTEST_STUCK_S - 1)
+        if stuck.any():
+            yield Flag(
+                "stuck_values",
+                f"The {sensor.name} was stuck at one value, on one axis or more, for "
+                f"{_lasting(epochs, stuck)}. Its noise alone should have moved it.",
+            )
+    at_rest = resting(epochs)
+    for wrong, reading in (
+        (at_rest & (np.abs(epochs.gravity_g - 1) > 0.25), "the accelerometer read far from 1 g"),
+        (at_rest & (epochs.gyr_mean_dps > 20), "the gyroscope read over 20 deg/s"),
+    ):
+        if wrong.any():
+            yield Flag(
+                "impossible_values", f"For {_lasting(epochs, wrong)} at rest, {reading}, which is impossible."
+            )
+
+
+def _lasting(epochs: Epochs, mask: np.ndarray) -> str:
+    return spoken_duration(1000 * epochs.seconds[mask].sum(dtype=float))

@@ -1,0 +1,47 @@
+"""Small operations on sequences and on tables of equal-length arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A dataclass whose fields are arrays with one row for each item."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+def stretches(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each unbroken stretch of true values starts, and where it stops."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return changes[::2], changes[1::2]
+
+
+def groups(opens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each group starts and stops, given the rows that open one. The first row always does."""
+    bounds = np.flatnonzero(np.concatenate([[True], opens[1:], [True]])) if len(opens) else np.zeros(1, int)
+    return bounds[:-1], bounds[1:]
+
+
+def group_totals(values: np.ndarray, opens: np.ndarray) -> np.ndarray:
+    """For each row, the sum of `values` over its group."""
+    group = np.cumsum(opens)
+    return np.bincount(group, values)[group]
+
+
+def moving_sum(values: np.ndarray, reach: int) -> np.ndarray:
+    """The sum of each row and the `reach` rows on either side of it."""
+    padding = np.zeros((reach + 1, *values.shape[1:]))
+    totals = np.cumsum(np.concatenate([padding, values, padding[1:]]), axis=0)
+    return totals[2 * reach + 1 :] - totals[: len(values)]

@@ -1,0 +1,152 @@
+"""Forward swings of the shank, and the stride around each.
+
+Swings are told by the angle that they sweep and not by their speed, so slow walking loses none.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.measures.blocks import Blocks, kernel
+from upright.measures.series import Rows
+from upright.measures.stride_shape import describe_strides
+from upright.measures.swing import Swinging, find_swinging
+from upright.timeline import Samples
+
+_SMALLEST_SWEEP_DEG = 12.0
+_SWINGING_DPS = 8.0
+_SHORTEST_SWING_S = 0.14
+_LONGEST_SWING_S = 2.0
+_LONGEST_TURN_S = 7.0
+_SWING_END_SHARE = 0.08  # Of its peak rate.
+
+
+@dataclass(frozen=True)
+class Strides(Rows):
+    """A stride runs from the middle of one stance, through a swing, to the middle of the next."""
+
+    start_ms: np.ndarray
+    swing_ms: np.ndarray  # When half of the angle has been swept.
+    land_ms: np.ndarray  # The swing's last sample.
+    stop_ms: np.ndarray
+    after_gap: np.ndarray  # Whether the recording broke off since the stride before.
+    sweep_deg: np.ndarray
+    peak_dps: np.ndarray
+    twist_deg: np.ndarray  # About the vertical, between the swing before and this one.
+    uprightness: (
+        np.ndarray
+    )  # The cosine of the shank's mean tilt just before or just after, whichever is less.
+    up: np.ndarray  # These three as in `Swinging`.
+    right: np.ndarray
+    certainty: np.ndarray
+    features: np.ndarray  # See `stride_shape`.
+
+
+def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
+    swinging = find_swinging(samples.acc_g, samples.gyr_dps, blocks)
+    lift, land, row, sweep_deg, peak_dps, middle = _swings(samples.gyr_dps, blocks, swinging, rate_hz)
+    run_edges = np.append(blocks.edges[:-1][blocks.starts_run], blocks.edges[-1])
+    run = np.searchsorted(run_edges, lift, side="right") - 1
+    after_gap = np.diff(run, prepend=-1) > 0
+    # Next to a pause there is no middle of the stance, so the stride ends where it would have had one.
+    swing = land - lift
+    stance = np.where(after_gap, len(samples) + 4 * swing.max(initial=0), lift - np.roll(land, 1))
+    start = np.maximum(lift - np.where(stance < 4 * swing, stance // 2, swing), run_edges[run])
+    stance = np.roll(stance, -1)
+    stop = np.minimum(land + np.where(stance < 4 * swing, (stance + 1) // 2, swing), run_edges[run + 1])
+    up, right = swinging.up[row], swinging.right[row]
+    epoch_ms, period_ms = samples.epoch_ms, 1000 / rate_hz
+    return Strides(
+        start_ms=epoch_ms[start],
+        swing_ms=epoch_ms[lift] + middle * period_ms,
+        land_ms=epoch_ms[land - 1],
+        stop_ms=epoch_ms[stop - 1] + period_ms / 2,
+        after_gap=after_gap,
+        sweep_deg=sweep_deg,
+        peak_dps=peak_dps,
+        twist_deg=_twists_deg(samples.gyr_dps, np.roll(land, 1), lift, up, rate_hz),
+        uprightness=np.minimum(_uprightness(blocks, start), _uprightness(blocks, stop - 1)),
+        up=up,
+        right=right,
+        certainty=swinging.certainty[row],
+        features=describe_strides(samples, np.stack([start, lift, land, stop], axis=1), up, right, rate_hz),
+    )
+
+
+def _uprightness(blocks: Blocks, sample: np.ndarray) -> np.ndarray:
+    """Of the second that holds each sample, either way up. 1 without an accelerometer."""
+    mean_g = blocks.acc_mean_g[np.searchsorted(blocks.edges, sample, side="right") - 1]
+    return np.nan_to_num(np.abs(mean_g[:, 1]) / (np.linalg.norm(mean_g, axis=1) + 1e-9), nan=1)
+
+
+@kernel
+def _twists_deg(
+    gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray, up: np.ndarray, rate_hz: float
+) -> np.ndarray:
+    twists = np.zeros(len(starts))
+    for row in range(len(starts)):
+        if stops[row] - starts[row] <= _LONGEST_TURN_S * rate_hz:
+            x, y, z, total = up[row, 0], up[row, 1], up[row, 2], 0.0
+            for i in range(np.uint64(starts[row]), np.uint64(stops[row])):
+                total += x * gyr_dps[0, i] + y * gyr_dps[1, i] + z * gyr_dps[2, i]
+            twists[row] = abs(total) / rate_hz
+    return twists
+
+
+def _swings(
+    gyr_dps: np.ndarray, blocks: Blocks, swinging: Swinging, rate_hz: float
+) -> tuple[np.ndarray, ...]:
+    block = swinging.block
+    fresh = blocks.starts_run[block] | (np.diff(block, prepend=-2) > 1)
+    found = _forward_turns(
+        gyr_dps, blocks.edges[block], blocks.edges[block + 1], fresh, swinging.right, rate_hz
+    )
+    lift, land, row = found[:, :3].T.astype(np.int64)
+    sweep_deg, peak_dps, middle, back_deg = found[:, 3:].T
+    # On a stair the knee straightens under load, which turns the shank forward again: gently, soon after the
+    # swing, and before the shank has gone back.
+    straightens = np.zeros(len(lift), bool)
+    straightens[1:] = (
+        (peak_dps[1:] < 0.7 * peak_dps[:-1])
+        & (back_deg[1:] < 0.5 * sweep_deg[:-1])
+        & (lift[1:] - land[:-1] < 1.5 * (land - lift)[:-1])
+    )
+    return tuple(column[~straightens] for column in (lift, land, row, sweep_deg, peak_dps, middle))
+
+
+@kernel
+def _forward_turns(
+    gyr_dps: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    fresh: np.ndarray,
+    right: np.ndarray,
+    rate_hz: float,
+) -> np.ndarray:
+    """A row for each turn forward.
+
+    It holds the first sample, the one after the last, the first one's row in `starts`, the angle, the peak
+    rate, the samples to the middle of the angle, and the angle turned back since the turn before.
+    """
+    found = np.empty(((stops - starts).sum() // 3 + 1, 7))  # A turn takes more than three samples.
+    count = lift = lift_row = 0
+    sweep = peak = moment = back = x = y = z = 0.0
+    for row in range(len(starts)):
+        closes = row + 1 == len(starts) or fresh[row + 1]
+        for i in range(starts[row], stops[row] + closes):
+            if sweep == 0:  # A turn keeps the axis that it began with.
+                lift, lift_row, peak, moment = i, row, 0.0, 0.0
+                x, y, z = right[row, 0], right[row, 1], right[row, 2]
+            at = np.uint64(i)
+            rate = x * gyr_dps[0, at] + y * gyr_dps[1, at] + z * gyr_dps[2, at] if i < stops[row] else 0.0
+            if rate > max(_SWINGING_DPS, _SWING_END_SHARE * peak):
+                sweep, peak = sweep + rate / rate_hz, max(peak, rate)
+                moment += (i - lift) * rate / rate_hz
+                continue
+            if sweep >= _SMALLEST_SWEEP_DEG and _SHORTEST_SWING_S <= (i - lift) / rate_hz <= _LONGEST_SWING_S:
+                found[count, 0], found[count, 1], found[count, 2] = lift, i, lift_row
+                found[count, 3], found[count, 4] = sweep, peak
+                found[count, 5], found[count, 6] = moment / sweep, back
+                count, back = count + 1, 0.0
+            sweep, back = 0.0, back - min(rate, 0.0) / rate_hz
+    return found[:count]

@@ -1,0 +1,105 @@
+"""When the sensor was off the body.
+
+Stillness alone never decides it, since a very ill person may lie without moving for hours. It takes stillness
+in a position that a leg does not keep, or the shaking of a vehicle with no sign of a body afterwards.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.measures.epochs import EPOCH_S, Epochs
+from upright.measures.series import group_totals, stretches
+
+_HOUR_S = 3600.0
+UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.
+LEVEL_STILL_S = 6 * _HOUR_S
+DOUBTFUL_STILL_S = 8 * _HOUR_S
+_UPRIGHT = np.cos(np.radians(39))
+_LEVEL = np.cos(np.radians(8))  # The case lies on its face or its back, as on a table.
+_POSE_CHANGE_G = 0.02
+_KNOCKED_SHARE = 0.02  # A shelf is knocked now and then.
+_SHORTEST_RIDE_S = 15 * 60.0
+_SHORTEST_TRIP_S = 3 * _HOUR_S
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Spans are (n, 2) arrays of starts and stops."""
+
+    off_ms: np.ndarray  # The trip in the mail is the last of them.
+    mail_from_ms: float | None
+    doubtful_ms: np.ndarray  # Motionless for very long, but in a position that a leg can have.
+
+    def worn_at(self, epoch_ms: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.off_ms.ravel(), epoch_ms, side="right") % 2 == 0
+
+
+ALWAYS_WORN = Wear(np.empty((0, 2)), None, np.empty((0, 2)))
+
+
+def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
+    """`last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity."""
+    shifted = ~(epochs.pose_change_g < _POSE_CHANGE_G)
+    stirred = _stirred(epochs)
+    motionless_s = group_totals(epochs.seconds, shifted | stirred) * ~(shifted | stirred)
+    in_pose_s = group_totals(epochs.seconds, shifted) * ~shifted
+    seldom_stirred = group_totals(stirred * epochs.seconds, shifted) <= _KNOCKED_SHARE * in_pose_s + EPOCH_S
+    upright = np.abs(epochs.uprightness) > _UPRIGHT
+    level = np.abs(epochs.acc_mean_g[:, 2]) > _LEVEL * epochs.gravity_g
+    off = (upright & seldom_stirred & (in_pose_s >= UPRIGHT_STILL_S)) | (
+        level & (motionless_s >= LEVEL_STILL_S)
+    )
+
+    parked = off | (motionless_s >= 3 * _HOUR_S) | ((upright | level) & (motionless_s >= _HOUR_S / 2))
+    posted = _posted(epochs, _riding(epochs), upright, parked, last_walk_ms)
+    if posted is not None:
+        off[posted:] = True
+    return Wear(
+        off_ms=_spans_ms(epochs, off),
+        mail_from_ms=None if posted is None else float(epochs.start_ms[posted]),
+        doubtful_ms=_spans_ms(epochs, ~off & (motionless_s >= DOUBTFUL_STILL_S)),
+    )
+
+
+def _stirred(epochs: Epochs) -> np.ndarray:
+    """Plain movement, or a rise above the epoch before. Noise is steady, so even a twitch stands out."""
+    full = epochs.seconds > EPOCH_S / 2
+    comparable = full & np.roll(full, 1)
+    stirred = np.zeros(len(epochs), bool)
+    for spread, plain, least in ((epochs.gyr_sd_dps, 1.5, 0.05), (epochs.acc_sd_g, 0.025, 0.002)):
+        stirred |= (spread > plain) | (comparable & (spread > 1.5 * np.roll(spread, 1) + least))
+    return stirred
+
+
+def _riding(epochs: Epochs) -> np.ndarray:
+    """Shaken without being turned. A leg that moves by itself does both."""
+    noise_g = np.sort(epochs.acc_sd_g)[len(epochs) // 20]
+    shaken = epochs.acc_sd_g > np.clip(3 * noise_g, 0.012, 0.05)
+    return shaken & (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g)
+
+
+def _posted(
+    epochs: Epochs, riding: np.ndarray, upright: np.ndarray, parked: np.ndarray, last_walk_ms: float
+) -> int | None:
+    """The epoch from which the rest of the recording looks most like an envelope and least like a person."""
+    carried = riding & ~upright  # A passenger's shank is upright.
+    ride_ms = np.maximum.accumulate(np.where(carried, epochs.start_ms, -np.inf))
+    between_rides = riding | (epochs.start_ms - ride_ms < _SHORTEST_TRIP_S * 1000)
+    likeness = np.select([carried, parked, between_rides], [4.0, 0.5, -0.01], -2.0) * epochs.seconds
+    first = int(np.searchsorted(epochs.start_ms, last_walk_ms))
+    rest = np.cumsum(likeness[first:][::-1])[::-1]
+    if not len(rest) or rest.max() <= 0:
+        return None
+    posted = first + int(rest.argmax())
+    seconds = epochs.seconds[posted:]
+    return (
+        posted
+        if seconds @ carried[posted:] >= _SHORTEST_RIDE_S and seconds.sum() >= _SHORTEST_TRIP_S
+        else None
+    )
+
+
+def _spans_ms(epochs: Epochs, mask: np.ndarray) -> np.ndarray:
+    starts, stops = stretches(mask)
+    return np.column_stack([epochs.start_ms[starts], epochs.start_ms[stops - 1] + EPOCH_S * 1000])
