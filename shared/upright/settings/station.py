@@ -24,7 +24,7 @@ class Cable(Section, frozen=True):
 class StationSettings(Section, frozen=True):
     name: str | None = None  # In heartbeats and loans. Unset: the host name.
     dev: str = "/dev"  # Where serial ports appear.
-    cables: Annotated[tuple[Cable, ...], Meta(max_length=9)] = ()
+    cables: Annotated[tuple[Cable, ...], Meta(max_length=8)] = ()
     trust_clock: bool = False  # For machines with no time service.
     wear_days: Annotated[float, Meta(gt=0, le=60)] = 7.0
     leg: Literal["left", "right"] = "right"
@@ -37,6 +37,7 @@ class StationSettings(Section, frozen=True):
     help_contact: str | None = None  # Whom staff call. Shown on the screen.
     clinic_contact: str | None = None  # Whom patients call. Shown on their sheet.
     return_address: str | None = None
+    wait_scale: Annotated[float, Meta(ge=0.001, le=10)] = 1.0  # Below 1 only for emulated sensors.
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)

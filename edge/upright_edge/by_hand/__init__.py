@@ -1,0 +1,1 @@
+"""What the `metawear` commands do and print."""

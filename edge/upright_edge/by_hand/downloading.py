@@ -1,0 +1,135 @@
+"""`metawear download`."""
+
+import os
+import time
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from upright.durable import make_folder, sha256_of, sync_folder, temporary_neighbour
+from upright.errors import InputError, UprightError, UsageError, describe
+from upright.names import is_safe_name
+from upright.store import archive_key
+from upright.terminal import note, report_error, say
+from upright.times import spoken_duration
+from upright_edge.sensor.board import Board
+from upright_edge.spool import Download, Progress
+from upright_edge.station.desk import Desk
+from upright_edge.station.filing import return_of
+from upright_edge.station.ids import Naming, naming_of
+from upright_edge.station.registry import Return
+from upright_edge.station.view import SensorView
+from upright_edge.station.wording import words_for
+
+_PROGRESS_EVERY_S = 5
+
+
+def check_id(recording_id: str | None) -> None:
+    if recording_id is not None and not is_safe_name(recording_id):
+        raise UsageError(f"{recording_id!r} cannot be a file's name. Use letters, digits and dashes.")
+
+
+def download_to_queue(desk: Desk, board: Board, recording_id: str | None) -> None:
+    download = _download(desk, board)
+    filing = download and desk.outbox.file(download.key, _naming(desk, recording_id))
+    if not (filing and filing.back):
+        say(f"Sensor {board.mac} holds nothing to download.")
+        return
+    _tell(filing.back)
+    if filing.back.participant is None:
+        note(f"Say whose it is with `upright object annotate {filing.recording_id} --participant ID`.")
+
+
+def upload_queue(desk: Desk) -> None:
+    """Send every archive that waits. One that fails stops no other."""
+    failures = 0
+    for filing in desk.outbox.filings():
+        try:
+            sent = desk.outbox.send(filing, desk.store)
+            say(f"Stored and verified: {desk.store.address(archive_key(sent.recording_id))}")
+        except (UprightError, OSError) as error:
+            report_error(error)
+            failures += 1
+    if failures:
+        raise UprightError(
+            f"Archives not uploaded: {failures}. They are safe in {desk.folder}. Run this again, or "
+            "`upright station run`."
+        )
+
+
+def download_to_folder(desk: Desk, board: Board, recording_id: str | None, folder: Path) -> None:
+    try:
+        make_folder(folder)
+    except OSError as error:
+        raise InputError(describe(error)) from error
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder} may not be written by this user. Choose another --out.")
+    wanted = folder / archive_key(recording_id) if recording_id else None
+    if wanted and wanted.exists() and desk.spool.needs_download(desk.status(board)):
+        raise _exists(wanted)
+    download = _download(desk, board)
+    if download is None:
+        if not (wanted and wanted.exists()):
+            raise UprightError(
+                f"Sensor {board.mac} holds nothing to download. Check that it is the right one."
+            )
+        say(f"Sensor {board.mac} holds nothing more, and {wanted} is there already.")
+        return
+    metadata = desk.outbox.filing_for(download, _naming(desk, recording_id)).metadata
+    metadata = replace(metadata, recording_id=recording_id or metadata.recording_id)
+    path = folder / archive_key(metadata.recording_id)
+    draft = temporary_neighbour(path)
+    try:
+        archived = download.archive(
+            metadata, draft, metaprocessor_csv=desk.settings.station.metaprocessor_csv
+        )
+        if path.exists() and sha256_of(path) != sha256_of(draft):
+            raise _exists(path)
+        draft.replace(path)
+        sync_folder(folder)
+    finally:
+        draft.unlink(missing_ok=True)
+    back = return_of(download, archived, desk.outbox.registry(), desk.name)
+    if not any(
+        filing.is_of(download) for filing in desk.outbox.filings()
+    ):  # Else it is still to be uploaded.
+        if back.loan_started_ms is not None:
+            desk.ledger.add(replace(back, outcome="file"))
+        download.release(metadata.recording_id)
+    _tell(back)
+    say(f"Wrote {path}")
+
+
+def _download(desk: Desk, board: Board) -> Download | None:
+    """What the sensor holds, or else what an earlier run took from it and did not archive."""
+    shown_s = 0.0
+
+    def show(progress: Progress) -> None:
+        nonlocal shown_s
+        if time.monotonic() - shown_s >= _PROGRESS_EVERY_S:
+            shown_s = time.monotonic()
+            view = SensorView("downloading", percent=progress.percent, seconds_left=progress.seconds_left)
+            note(words_for(view).headline)
+
+    if desk.spool.needs_download(desk.status(board)):
+        download = desk.download(board, show)
+        return download if download.waiting else None
+    unfiled = [each for each in desk.spool.downloads(board.mac) if not desk.outbox.filing_for(each).back]
+    return unfiled[-1] if unfiled else None
+
+
+def _naming(desk: Desk, recording_id: str | None) -> Naming | None:
+    return naming_of(recording_id, desk.settings.ids) if recording_id else None
+
+
+def _tell(back: Return) -> None:
+    length = spoken_duration(back.recorded_ms or 0)
+    say(f"Sensor {back.mac} is safe to unplug. {back.recording_id} holds {length}.")
+    for flag in back.verdict:
+        note(f"Warning: {flag.message}")
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds another recording, and is never replaced. Nothing is lost: give another --id."
+    )

@@ -1,0 +1,47 @@
+"""Opening the sensor that a command names."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from upright.errors import UsageError
+from upright_edge.sensor.board import Board
+from upright_edge.sensor.errors import PortBusy
+from upright_edge.station.desk import Desk
+from upright_edge.station.ports import Port, scan_ports
+
+_BUSY_PATIENCE_S = 3  # The station looks at each idle sensor now and then, for a moment.
+
+
+def ports_in(desk: Desk, dev: Path | None) -> list[Port]:
+    station = desk.settings.station
+    folder = (dev or Path(station.dev)).expanduser()
+    return list(scan_ports(folder, {cable.usb_port for cable in station.cables}).values())
+
+
+@contextmanager
+def opened(desk: Desk, port: Path | None, mac: str | None) -> Iterator[Board]:
+    """The board, with all that the store knows about it fetched."""
+    if port is None and mac is None:
+        ports = ports_in(desk, None)
+        if len(ports) != 1:
+            raise UsageError(
+                f"{len(ports) or 'No'} sensors are plugged in. Name one with --port PATH or --mac ADDRESS; "
+                "`upright metawear list` shows them."
+            )
+        port = ports[0].path
+    with _open_when_free(desk, port, mac) as board:
+        desk.learn_about(board.mac)
+        yield board
+
+
+def _open_when_free(desk: Desk, port: Path | None, mac: str | None) -> Board:
+    deadline_s = time.monotonic() + desk.timing.scaled_s(_BUSY_PATIENCE_S) + 1
+    while True:
+        try:
+            return desk.open(port, mac)
+        except PortBusy:
+            if time.monotonic() > deadline_s:
+                raise
+            time.sleep(0.1)

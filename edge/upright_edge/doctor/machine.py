@@ -1,0 +1,137 @@
+"""Checks that a station and a worker share: settings, clock, disk, permissions and store."""
+
+import os
+import secrets
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from upright.drive import Drive
+from upright.errors import UprightError, describe
+from upright.names import safe_name
+from upright.places import state_folder
+from upright.settings import Settings
+from upright.settings.file import settings_file
+from upright.store import STATUS, Store
+from upright.times import MS_PER_MINUTE, spoken_duration
+from upright_edge.doctor.finding import Finding
+from upright_edge.station.clock import clock_is_trusted
+from upright_edge.station.desk import now_ms
+from upright_edge.station.summary import ROOM_FOR_THREE_WEEKS_MB, free_mb
+
+_ROOM_FOR_A_WEEK_MB = 800
+_CLOCKS_MAY_DIFFER_MS = 2 * MS_PER_MINUTE
+
+
+def check_settings(settings: Settings) -> Iterator[Finding]:
+    path = settings_file()
+    if path is None:
+        yield Finding("settings", "ok", "There is no settings file, so the defaults apply.")
+    elif settings.store.secret_key and path.stat().st_mode & stat.S_IROTH:
+        yield Finding("settings", "warning", f"Every user can read the keys in {path}.", f"chmod o-r {path}")
+    else:
+        yield Finding(
+            "settings", "ok", f"{path} is valid. Sentry is {'on' if settings.sentry.dsn else 'off'}."
+        )
+
+
+def check_clock(settings: Settings, starts_sensors: bool) -> Iterator[Finding]:
+    if settings.station.trust_clock:
+        yield Finding("clock", "ok", "It is taken on trust, as [station] trust_clock says.")
+    elif clock_is_trusted(settings.station):
+        yield Finding("clock", "ok", "It is synchronised.")
+    else:
+        yield Finding(
+            "clock",
+            "failed" if starts_sensors else "warning",
+            "It is not synchronised" + (", so no recording can be started." if starts_sensors else "."),
+            "Connect the network and run `sudo timedatectl set-ntp true`. With no time service, set it "
+            "by hand and set `trust_clock = true` under [station].",
+        )
+
+
+def check_disk() -> Iterator[Finding]:
+    folder = state_folder()
+    free = free_mb(folder)
+    found = f"{free:,} MB are free for {folder}."
+    if free >= ROOM_FOR_THREE_WEEKS_MB:
+        yield Finding("disk", "ok", found)
+    else:
+        fix = (
+            f"Free {ROOM_FOR_THREE_WEEKS_MB:,} MB, but remove nothing from that folder: it holds recordings."
+        )
+        yield Finding("disk", "warning" if free >= _ROOM_FOR_A_WEEK_MB else "failed", found, fix)
+
+
+def check_permissions() -> Iterator[Finding]:
+    folder = state_folder().absolute()
+    fix = f"Run this as the service's user, or give that user {folder} with `sudo chown -R`."
+    try:
+        _try_writing(next(each for each in (folder, *folder.parents) if each.exists()))
+    except OSError as error:
+        yield Finding("permissions", "failed", f"{folder} cannot be written: {error.strerror}.", fix)
+        return
+    locked = [parent for parent, _, _ in os.walk(folder) if not os.access(parent, os.W_OK)]
+    if locked:
+        yield Finding("permissions", "failed", f"{locked[0]} cannot be written by this user.", fix)
+    else:
+        yield Finding("permissions", "ok", f"{folder} can be written.")
+
+
+def check_store(store: Store, is_chosen: bool, machine_name: str) -> Iterator[Finding]:
+    """A real write, list and read: reaching a bucket does not show that it takes uploads."""
+    if not is_chosen:
+        fix = "Set `url` under [store] to s3://bucket/prefix, or to a shared folder."
+        yield Finding(
+            "store", "warning", f"None is set, so recordings stay on this machine, in {store.url}.", fix
+        )
+        return
+    if not store.url.startswith("s3://") and not Path(store.url).exists():
+        yield Finding(
+            "store", "failed", f"{store.url} does not exist.", "Mount its drive, or create the folder."
+        )
+        return
+    key, content = f"{STATUS}{safe_name(machine_name)}.probe", secrets.token_hex().encode()
+    try:
+        store.replace(key, content)
+        entry = store.stat(key)
+        if entry is None or store.get_bytes(key) != content:
+            raise UprightError(f"{store.address(key)} did not come back as it was written.")
+    except (UprightError, OSError) as error:
+        yield Finding(
+            "store", "failed", describe(error), "Check the network, and url and the keys under [store]."
+        )
+        return
+    with suppress(UprightError):  # A station's keys may not remove anything.
+        store.remove(key)
+    yield Finding("store", "ok", f"{store.url} can be written, listed and read.")
+    if (apart_ms := abs(now_ms() - entry.modified_ms)) > _CLOCKS_MAY_DIFFER_MS:
+        found = f"It is {spoken_duration(apart_ms)} away from the store's."
+        yield Finding("clock", "failed", found, "Set whichever is wrong; `timedatectl` shows this one.")
+
+
+def check_drive(out: str | None) -> Iterator[Finding]:
+    if out is None:
+        yield Finding("drive", "failed", "No results folder is set.", "Set `out` under [worker].")
+        return
+    drive = Drive(Path(out).expanduser())
+    try:
+        drive.require_mounted()
+        _try_writing(drive.root)
+    except UprightError as error:
+        yield Finding("drive", "failed", str(error))
+    except OSError as error:
+        fix = "Mount it read-write, for the service's user."
+        yield Finding("drive", "failed", f"{drive.root} cannot be written: {error.strerror}.", fix)
+    else:
+        yield Finding(
+            "drive", "ok", f"{drive.root} is mounted and can be written. {free_mb(drive.root):,} MB are free."
+        )
+
+
+def _try_writing(folder: Path) -> None:
+    with tempfile.TemporaryFile(dir=folder, prefix=".", suffix=".tmp") as file:
+        file.write(b"upright")
+        file.flush()

@@ -1,0 +1,1 @@
+"""The screen for clinic staff. It only shows the station and passes on requests."""

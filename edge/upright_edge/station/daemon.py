@@ -1,0 +1,175 @@
+"""The running station: an attendant for each sensor, the courier, and the socket for screens."""
+
+import itertools
+import logging
+import threading
+import time
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from upright.durable import make_folder
+from upright.errors import UprightError, UsageError
+from upright.service import Service
+from upright_edge.station.attendant import Attendant
+from upright_edge.station.clock import clock_is_trusted
+from upright_edge.station.control import serving
+from upright_edge.station.courier import Courier
+from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.notes import correction_from
+from upright_edge.station.ports import Port, scan_ports, watching
+from upright_edge.station.sheet import print_sheet
+from upright_edge.station.summary import summarise
+from upright_edge.station.view import (
+    Annotate,
+    CableView,
+    Look,
+    PrintSheet,
+    Reply,
+    Request,
+    SensorView,
+    Start,
+    StationView,
+)
+
+log = logging.getLogger(__name__)
+
+_SCAN_EVERY_S = 1
+_STALLED_AFTER_S = 3600  # Longer than three archives with CSVs take in turn on a slow Pi.
+_GOODBYE_S = 10  # Every job can also be killed at any point.
+_UNMAPPED_PANELS = 3
+_EMPTY = SensorView("empty")
+
+
+class Station:
+    def __init__(self, desk: Desk, dev: Path, service: Service) -> None:
+        self._desk = desk
+        self._dev = dev
+        self._service = service
+        self._courier = Courier(desk, service, self.view)
+        self._lock = threading.Lock()
+        self._attendants: dict[str, Attendant] = {}
+        self._left_behind: dict[str, SensorView] = {}  # What a cable still has to say once it is empty.
+        self._places: dict[str, int] = {}  # Panels lent to ports that no cable names.
+
+    def run(self) -> None:
+        make_folder(self._desk.folder)
+        changed = threading.Event()
+        with serving(self._desk.folder, self._answer), watching(self._dev, changed):
+            self._service.ready()
+            log.info("Watching %s for sensors. The store is %s.", self._dev, self._desk.store.url)
+            self._courier.start()
+            while not self._service.stop.is_set():
+                changed.clear()
+                self._follow_ports()
+                self._feed_watchdog()
+                changed.wait(_SCAN_EVERY_S)
+        self._courier.wake()
+        for attendant in self._attendants.values():
+            attendant.leave()
+        deadline_s = time.monotonic() + _GOODBYE_S
+        for thread in (*self._attendants.values(), self._courier):
+            thread.join(max(0, deadline_s - time.monotonic()))
+
+    def view(self) -> StationView:
+        with self._lock:
+            sensors = self._left_behind | {
+                name: each.view for name, each in self._attendants.items() if each.is_sensor
+            }
+            cables = self._cables(sensors)
+        view = summarise(self._desk, cables, self._courier.problems())
+        unfinished = {cut.mac for cut in view.unfinished}
+        return replace(view, cables=tuple(_without_old_news(cable, unfinished) for cable in view.cables))
+
+    def _follow_ports(self) -> None:
+        ports = scan_ports(self._dev, {cable.usb_port for cable in self._desk.settings.station.cables})
+        with self._lock:
+            for name, attendant in list(self._attendants.items()):
+                self._follow(name, attendant, ports.get(name))
+            for name in ports.keys() - self._attendants.keys():
+                before = self._left_behind.pop(name, None)
+                self._attendants[name] = Attendant(
+                    ports[name], self._desk, self._service, self._courier.wake, before
+                )
+                self._attendants[name].start()
+
+    def _follow(self, name: str, attendant: Attendant, port: Port | None) -> None:
+        if not attendant.is_alive():
+            del self._attendants[name]
+            if attendant.view.stage == "downloading":
+                self._left_behind[name] = SensorView(
+                    "cut_short", None, attendant.view.mac, attendant.view.label
+                )
+            elif attendant.view.stage == "not_started":
+                self._left_behind[name] = replace(attendant.view, port=None, battery_pct=None)
+        elif attendant.is_starting:
+            attendant.port = port or attendant.port
+        elif port != attendant.port:
+            attendant.leave()
+
+    def _feed_watchdog(self) -> None:
+        """systemd restarts the station if a thread hangs, or if the courier has died."""
+        threads: list[Attendant | Courier] = [*self._attendants.values(), self._courier]
+        if not self._courier.is_alive() and not self._service.stop.is_set():
+            raise UprightError("The station's uploader ended unexpectedly. Start the station again.")
+        if all(time.monotonic() - thread.active_s < _STALLED_AFTER_S for thread in threads):
+            self._service.alive()
+
+    def _cables(self, sensors: dict[str, SensorView]) -> list[CableView]:
+        """A sensor on a port that no cable names gets a panel with no colour: a guess could mislead."""
+        named = self._desk.settings.station.cables
+        cables = [
+            CableView(each.title, each.colour, each.usb_port, sensors.get(each.usb_port, _EMPTY))
+            for each in named
+        ]
+        others = sensors.keys() - {cable.usb_port for cable in named}
+        self._places = {name: place for name, place in self._places.items() if name in others}
+        for name in sorted(others - self._places.keys()):
+            self._places[name] = next(n for n in itertools.count() if n not in self._places.values())
+        names = {place: name for name, place in self._places.items()}
+        for place in range(max(0 if named else _UNMAPPED_PANELS, max(names, default=-1) + 1)):
+            title = "Other USB port" if named else f"Sensor {place + 1}"
+            cables.append(CableView(title, None, names.get(place), sensors.get(names.get(place, ""), _EMPTY)))
+        return cables
+
+    def _answer(self, request: Request) -> Reply:
+        if isinstance(request, Look):
+            return Reply(view=self.view())
+        if isinstance(request, PrintSheet):
+            return Reply(text=self._print_sheet(request.recording_id))
+        if isinstance(request, Annotate):
+            self._annotate(request)
+            return Reply()
+        if isinstance(request, Start):
+            self._desk.check_request(request)
+        with self._lock:
+            attendant = next(
+                (each for each in self._attendants.values() if each.view.mac == request.mac), None
+            )
+        if attendant is None:
+            raise UsageError("That sensor is no longer plugged in. Plug it in again.")
+        attendant.order(request)
+        return Reply()
+
+    def _annotate(self, typed: Annotate) -> None:
+        desk, registry = self._desk, self._desk.outbox.registry()
+        if not registry.about(typed.recording_id) and typed.recording_id not in desk.ids_on_their_way():
+            raise UsageError(f"{typed.recording_id} is not known here. Choose it again from the list.")
+        clock_trusted = clock_is_trusted(desk.settings.station)
+        desk.ledger.add(
+            correction_from(typed, registry, desk.settings.ids, desk.name, now_ms(), clock_trusted)
+        )
+        self._courier.wake()
+
+    def _print_sheet(self, recording_id: str) -> str:
+        sheet, path = self._desk.sheet(recording_id)
+        if command := self._desk.settings.station.print_command:
+            print_sheet(sheet, command)
+            return f"Sent to the printer.\n\n{sheet.text()}"
+        return f"No printer is set up. To print it elsewhere, open\n{path}\n\n{sheet.text()}"
+
+
+def _without_old_news(cable: CableView, unfinished: set[str]) -> CableView:
+    """A cable stops asking for its sensor once that is on another cable, or done."""
+    is_old = cable.sensor.stage == "cut_short" and cable.sensor.mac not in unfinished
+    return replace(cable, sensor=_EMPTY) if is_old else cable

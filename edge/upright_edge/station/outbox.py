@@ -1,0 +1,172 @@
+"""The durable queue of archives.
+
+The order of writes: the filing, the archive, the upload, the return in the ledger. Only then go the
+spool's raw data, the archive and last the filing. After a crash each step can be done again.
+"""
+
+import fcntl
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from upright.archive.container import verify_archive
+from upright.corrections import Correction
+from upright.documents import decode_document, encode_document
+from upright.durable import make_folder, write_durably
+from upright.errors import InputError
+from upright.names import name_key
+from upright.settings.station import StationSettings
+from upright.store import KeyTaken, Progress, Store, archive_key
+from upright.store.content import no_progress
+from upright_edge.spool import Download, Spool
+from upright_edge.station.filing import Filing, new_filing, return_of
+from upright_edge.station.ids import Naming
+from upright_edge.station.ledger import Ledger
+from upright_edge.station.registry import Registry
+
+log = logging.getLogger(__name__)
+
+
+class Outbox:
+    """Safe to share between threads and processes."""
+
+    def __init__(
+        self, folder: Path, spool: Spool, ledger: Ledger, settings: StationSettings, name: str
+    ) -> None:
+        self._folder = folder
+        self._spool = spool
+        self._ledger = ledger
+        self._settings = settings
+        self._name = name
+        self.unreadable: dict[str, InputError] = {}
+
+    def filings(self) -> list[Filing]:
+        filings, unreadable = [], {}
+        for path in sorted(self._folder.glob("*.json")):
+            try:
+                filings.append(decode_document(path.read_bytes(), Filing, str(path)))
+            except InputError as error:
+                unreadable[path.name] = error
+            except FileNotFoundError:
+                continue
+        self.unreadable = unreadable
+        return filings
+
+    def registry(self) -> Registry:
+        """The ledger's records, and the returns whose archives still wait here."""
+        waiting = [filing.back for filing in self.filings() if filing.back]
+        return Registry([*waiting, *self._ledger.records()])
+
+    def filing_for(self, download: Download, naming: Naming | None = None) -> Filing:
+        """The download's filing, or the one that it would get. Nothing is written."""
+        filings = self.filings()
+        if filing := next((filing for filing in filings if filing.is_of(download)), None):
+            return filing
+        taken = {name_key(filing.recording_id) for filing in filings}
+        return new_filing(download, self.registry(), self._settings, taken, naming)
+
+    def file(self, download_key: str, naming: Naming | None = None) -> Filing | None:
+        """Write the download's archive into the queue, unless it is there. None if nothing is left of it."""
+        with self._locked("writing"):
+            download = self._waiting(download_key)
+            if download is None:
+                return None
+            filing = self.filing_for(download, naming)
+            return filing if filing.back else self._write_archive(filing, download)
+
+    def send(self, filing: Filing, store: Store, progress: Progress = no_progress) -> Filing:
+        """Upload the archive, and remove the local copies once the stored one is verified.
+
+        If the store holds another recording under its id, the filing that is returned has a new one.
+        """
+        with self._locked("sending"):
+            if not self._filing_path(filing).exists():
+                return filing  # Another process sent it.
+            filing = decode_document(self._filing_path(filing).read_bytes(), Filing, filing.recording_id)
+            if not (filing.back and filing.back in self._ledger):
+                filing = self._upload(filing, store, progress)
+            with self._locked("writing"):
+                if download := self._download_of(filing):
+                    download.release(filing.recording_id)
+                self._archive_path(filing).unlink(missing_ok=True)
+                self._filing_path(filing).unlink()
+            return filing
+
+    def _upload(self, filing: Filing, store: Store, progress: Progress) -> Filing:
+        if not self._has_sound_archive(filing):
+            filing = self._write_again(filing)
+        try:
+            store.put_file(archive_key(filing.recording_id), self._archive_path(filing), progress)
+        except KeyTaken:
+            filing = self._write_again(self._rename(filing, store))
+            store.put_file(archive_key(filing.recording_id), self._archive_path(filing), progress)
+        assert filing.back
+        self._ledger.add(filing.back)
+        return filing
+
+    def _rename(self, filing: Filing, store: Store) -> Filing:
+        """Another station used the id while this one could not see the store."""
+        taken = filing.naming.taken_in(store) | self.registry().taken_ids(mac="")
+        taken |= {name_key(other.recording_id) for other in self.filings()}
+        renamed = filing.renamed(filing.naming.first_free(taken))
+        log.warning("The store has another %s, so this is %s.", filing.recording_id, renamed.recording_id)
+        for record in self._ledger.unsent():
+            if isinstance(record, Correction) and record.recording_id == filing.recording_id:
+                self._ledger.add(replace(record, recording_id=renamed.recording_id))
+                self._ledger.withdraw(record)
+        return renamed
+
+    def _has_sound_archive(self, filing: Filing) -> bool:
+        """An archive can wait here for days, on an SD card."""
+        if not (filing.back and self._archive_path(filing).exists()):
+            return False
+        try:
+            return verify_archive(self._archive_path(filing)).recording_id == filing.recording_id
+        except InputError as error:
+            log.warning("%s It is written again from the raw download.", error)
+            return False
+
+    def _write_again(self, filing: Filing) -> Filing:
+        with self._locked("writing"):
+            if download := self._download_of(filing):
+                return self._write_archive(filing, download)
+        raise InputError(
+            f"{self._archive_path(filing)} cannot be written again, because its raw download is gone. "
+            "Keep the file, and upload it with `upright object upload`."
+        )
+
+    def _write_archive(self, filing: Filing, download: Download) -> Filing:
+        for draft in self._folder.glob(".*.tmp"):  # Left by a crash, since every writer holds our lock.
+            draft.unlink()
+        write_durably(self._filing_path(filing), encode_document(replace(filing, back=None)))
+        archived = download.archive(
+            filing.metadata, self._archive_path(filing), metaprocessor_csv=self._settings.metaprocessor_csv
+        )
+        filing = replace(filing, back=return_of(download, archived, self.registry(), self._name))
+        write_durably(self._filing_path(filing), encode_document(filing))
+        return filing
+
+    def _waiting(self, download_key: str) -> Download | None:
+        return next(
+            (each for each in self._spool.downloads() if each.key == download_key and each.waiting), None
+        )
+
+    def _download_of(self, filing: Filing) -> Download | None:
+        return next((download for download in self._spool.downloads() if filing.is_of(download)), None)
+
+    def _filing_path(self, filing: Filing) -> Path:
+        return self._folder / f"{filing.download_key}-{filing.part}.json"
+
+    def _archive_path(self, filing: Filing) -> Path:
+        return self._filing_path(filing).with_suffix(".zip")
+
+    @contextmanager
+    def _locked(self, job: str) -> Iterator[None]:
+        """Waits its turn. One archive at a time also keeps memory within a small Pi's."""
+        make_folder(self._folder)
+        with (self._folder / f"{job}.lock").open("ab") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield

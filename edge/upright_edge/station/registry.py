@@ -1,0 +1,131 @@
+"""Who has which sensor, worked out from records that are written once and never changed."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from upright.corrections import Correction, merge_corrections
+from upright.documents import Document
+from upright.flags import Flag
+from upright.names import name_key
+from upright.recording import Leg
+from upright.times import MS_PER_DAY
+from upright_edge.sensor.records import Arming
+
+
+class Enrolment(Document, frozen=True, kw_only=True):
+    format: str = "upright-enrolment"
+    format_version: int = 1
+    mac: str
+    label: str
+    made_ms: float
+    station: str
+
+
+class Loan(Document, frozen=True, kw_only=True):
+    """Written before the sensor starts, and again once its log was seen to grow."""
+
+    format: str = "upright-loan"
+    format_version: int = 1
+    recording_id: str
+    participant: str
+    leg: Leg
+    time_zone: str
+    wear_ms: float
+    station: str
+    arming: Arming
+
+    @property
+    def mac(self) -> str:
+        return self.arming.mac
+
+    @property
+    def started_ms(self) -> float:
+        return self.arming.clock.epoch_ms
+
+    @property
+    def planned_end_ms(self) -> float:
+        return self.started_ms + self.wear_ms
+
+    def is_overdue(self, now_ms: float, grace_days: float) -> bool:
+        return now_ms > self.planned_end_ms + grace_days * MS_PER_DAY
+
+
+class Return(Document, frozen=True, kw_only=True):
+    """A sensor came back. All outcomes but `partial` end its loan."""
+
+    format: str = "upright-return"
+    format_version: int = 1
+    mac: str
+    outcome: Literal["stored", "partial", "file", "erased"]
+    made_ms: float
+    station: str
+    loan_started_ms: float | None = None  # Names the loan, since this station's clock may be wrong.
+    recording_id: str | None = None
+    participant: str | None = None
+    time_zone: str | None = None
+    first_ms: float | None = None
+    recorded_ms: float | None = None
+    verdict: tuple[Flag, ...] = ()
+
+    def ends(self, loan: Loan) -> bool:
+        if self.mac != loan.mac or self.outcome == "partial":
+            return False
+        if self.loan_started_ms is not None:
+            return self.loan_started_ms >= loan.started_ms
+        return self.made_ms > loan.started_ms
+
+
+Record = Enrolment | Loan | Return | Correction
+
+
+class Registry:
+    def __init__(self, records: Iterable[Record]) -> None:
+        records = list(records)
+        enrolments = sorted((r for r in records if isinstance(r, Enrolment)), key=lambda r: r.made_ms)
+        loans = sorted(
+            (r for r in records if isinstance(r, Loan)), key=lambda r: (r.started_ms, r.arming.armed)
+        )
+        self.labels = {enrolment.mac: enrolment.label for enrolment in enrolments}
+        self.loans = list({(loan.mac, loan.started_ms): loan for loan in loans}.values())
+        self.returns = sorted({r for r in records if isinstance(r, Return)}, key=lambda r: r.made_ms)
+        self._latest_loans = {loan.mac: loan for loan in self.loans}
+        self._corrections = sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms)
+
+    def open_loan(self, mac: str) -> Loan | None:
+        """The sensor's latest loan, unless it came back. Its start may not have been confirmed."""
+        loan = self._latest_loans.get(mac)
+        return None if loan is None or any(back.ends(loan) for back in self.returns) else loan
+
+    def loans_out(self) -> list[Loan]:
+        loans = (self.open_loan(mac) for mac in self._latest_loans)
+        return sorted(
+            (loan for loan in loans if loan and loan.arming.armed), key=lambda loan: loan.planned_end_ms
+        )
+
+    def loan_for(self, arming: Arming | None) -> Loan | None:
+        return next((loan for loan in self.loans if arming and loan.arming.clock == arming.clock), None)
+
+    def last_loan_before(self, back: Return) -> Loan | None:
+        """The loan that was open when a sensor came back with a recording that nobody claims."""
+        earlier = [other for other in self.returns if other.made_ms < back.made_ms]
+        loan = next((loan for loan in reversed(self.loans) if back.ends(loan)), None)
+        return None if loan is None or any(other.ends(loan) for other in earlier) else loan
+
+    def about(self, recording_id: str) -> Return | Loan | None:
+        records: list[Return | Loan] = [*reversed(self.returns), *reversed(self.loans)]
+        return next((record for record in records if record.recording_id == recording_id), None)
+
+    def corrections_of(self, recording_id: str | None) -> list[Correction]:
+        return [correction for correction in self._corrections if correction.recording_id == recording_id]
+
+    def corrected_participant(self, recording_id: str | None, participant: str | None) -> str | None:
+        return merge_corrections(self.corrections_of(recording_id)).get("participant", participant)
+
+    def taken_ids(self, mac: str, own: Loan | None = None) -> set[str]:
+        """The `name_key` of each id that is not free for a recording on this sensor, made under loan `own`.
+
+        A start that failed on this sensor recorded nothing, so its id can be used again.
+        """
+        lent = (loan for loan in self.loans if loan != own and (loan.arming.armed or loan.mac != mac))
+        records: list[Return | Loan] = [*self.returns, *lent]
+        return {name_key(record.recording_id) for record in records if record.recording_id}

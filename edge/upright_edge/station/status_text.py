@@ -1,0 +1,46 @@
+"""`station status` as text."""
+
+from upright_edge.station.view import CableView, StationView
+from upright_edge.station.wording import recording_state, sensor_facts, sensor_name, spoken_moment, words_for
+
+_LATEST_RECORDINGS = 5
+
+
+def status_text(view: StationView) -> str:
+    shown = [
+        each for age, each in enumerate(view.recordings) if age < _LATEST_RECORDINGS or not each.participant
+    ]
+    overdue = sum(loan.overdue for loan in view.sensors_out)
+    sections = {
+        "Problems": [f"{problem.summary} {problem.detail}" for problem in view.problems],
+        "Cables": [_cable_line(cable) for cable in view.cables],
+        "Downloads cut short (plug the sensor in again)": [
+            f"{sensor_name(cut.label, cut.mac)}, last seen {spoken_moment(cut.last_seen)}"
+            for cut in view.unfinished
+        ],
+        f"Sensors out: {len(view.sensors_out)}, overdue: {overdue}": [
+            f"{loan.label or loan.mac}  {loan.participant}  {loan.recording_id}  "
+            f"until {spoken_moment(loan.planned_end)}{'  OVERDUE' * loan.overdue}"
+            for loan in view.sensors_out
+        ],
+        "Recordings": [
+            f"{each.recording_id}  {each.participant or 'UNASSIGNED'}  back {spoken_moment(each.returned)}  "
+            f"{recording_state(each)}  {' '.join(each.warnings)}"
+            for each in shown
+        ],
+    }
+    state = "running" if view.running else "NOT running"
+    lines = [
+        f"Station {view.name} is {state}. Free disk: {view.free_disk_mb:,} MB.",
+        f"Waiting to upload: {view.uploads_waiting} recordings, {view.records_waiting} small records.",
+    ]
+    for heading, entries in sections.items():
+        if entries or heading.startswith("Sensors out"):
+            lines += ["", heading, *(f"  {entry}".rstrip() for entry in entries)]
+    return "\n".join(lines)
+
+
+def _cable_line(cable: CableView) -> str:
+    sensor = cable.sensor
+    parts = [words_for(sensor).headline, sensor_facts(sensor), *sensor.warnings, sensor.detail]
+    return f"{cable.name}: " + ". ".join(part.rstrip(".") for part in parts if part) + "."

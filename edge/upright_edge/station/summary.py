@@ -1,0 +1,130 @@
+"""The station's state as it stands on disk, whether or not the daemon runs."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from upright.errors import describe
+from upright.times import MS_PER_HOUR, iso_utc
+from upright_edge.station.clock import clock_is_trusted
+from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.registry import Registry, Return
+from upright_edge.station.view import (
+    CableView,
+    LoanView,
+    Problem,
+    RecordingView,
+    StationView,
+    UnfinishedView,
+)
+from upright_edge.station.wording import warnings_of
+
+ROOM_FOR_THREE_WEEKS_MB = 2500  # Three sensors' raw data and archives.
+_LATEST_RECORDINGS = 50
+
+
+def free_mb(folder: Path) -> int:
+    """Of the disk that holds `folder`, which need not exist yet."""
+    folder = folder.absolute()
+    return shutil.disk_usage(next(each for each in (folder, *folder.parents) if each.exists())).free // 10**6
+
+
+def summarise(
+    desk: Desk, cables: Sequence[CableView] | None = None, problems: Sequence[Problem] = ()
+) -> StationView:
+    """`cables` and `problems` come from the running daemon."""
+    station = desk.settings.station
+    registry = desk.outbox.registry()
+    downloads = desk.spool.downloads()
+    filings = desk.outbox.filings()
+    unfiled = [d for d in downloads if d.complete and d.waiting and not any(f.is_of(d) for f in filings)]
+    plugged_in = {cable.sensor.mac for cable in cables or () if cable.sensor.port}
+    view = StationView(
+        name=desk.name,
+        running=cables is not None,
+        clock_trusted=clock_is_trusted(station),
+        free_disk_mb=free_mb(desk.folder),
+        uploads_waiting=len(filings) + len(unfiled),
+        records_waiting=len(desk.ledger.unsent()),
+        cables=tuple(_corrected(cable, registry) for cable in cables or ()),
+        sensors_out=_loans(registry, station.overdue_days),
+        unfinished=tuple(
+            UnfinishedView(each.mac, registry.labels.get(each.mac), iso_utc(each.last_seen_ms))
+            for each in downloads
+            if not each.complete
+            and each.mac not in plugged_in
+            and not _was_finished(each.mac, each.last_seen_ms, registry)
+        ),
+        recordings=_recordings(registry, {filing.recording_id for filing in filings}),
+    )
+    return replace(view, problems=(*problems, *_standing_problems(desk, view)))
+
+
+def _was_finished(mac: str, since_ms: float, registry: Registry) -> bool:
+    """Whether the sensor has since been dealt with, perhaps at another station."""
+    return any(
+        back.mac == mac and back.outcome != "partial" and back.made_ms > since_ms for back in registry.returns
+    )
+
+
+def _corrected(cable: CableView, registry: Registry) -> CableView:
+    participant = registry.corrected_participant(cable.sensor.recording_id, cable.sensor.participant)
+    return replace(cable, sensor=replace(cable.sensor, participant=participant))
+
+
+def _loans(registry: Registry, overdue_days: float) -> tuple[LoanView, ...]:
+    return tuple(
+        LoanView(
+            recording_id=loan.recording_id,
+            participant=registry.corrected_participant(loan.recording_id, loan.participant)
+            or loan.participant,
+            label=registry.labels.get(loan.mac),
+            mac=loan.mac,
+            started=iso_utc(loan.started_ms),
+            planned_end=iso_utc(loan.planned_end_ms),
+            overdue=loan.is_overdue(now_ms(), overdue_days),
+        )
+        for loan in registry.loans_out()
+    )
+
+
+def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingView, ...]:
+    def view_of(back: Return, participant: str | None) -> RecordingView:
+        loan = None if participant else registry.last_loan_before(back)
+        return RecordingView(
+            recording_id=back.recording_id or "",
+            participant=participant,
+            label=registry.labels.get(back.mac),
+            returned=iso_utc(back.made_ms),
+            hours_recorded=None if back.recorded_ms is None else round(back.recorded_ms / MS_PER_HOUR, 2),
+            stored=back.recording_id not in waiting_ids,
+            partial=back.outcome == "partial",
+            warnings=warnings_of(back),
+            last_lent_to=loan.participant if loan else None,
+        )
+
+    archived = [back for back in reversed(registry.returns) if back.outcome in ("stored", "partial")]
+    named = [(back, registry.corrected_participant(back.recording_id, back.participant)) for back in archived]
+    return tuple(
+        view_of(back, participant)
+        for age, (back, participant) in enumerate(named)
+        if age < _LATEST_RECORDINGS or participant is None
+    )
+
+
+def _standing_problems(desk: Desk, view: StationView) -> list[Problem]:
+    problems = [
+        Problem("One of the station's records cannot be read. Get help.", describe(error))
+        for error in (*desk.ledger.unreadable.copy().values(), *desk.outbox.unreadable.values())
+    ]
+    if not view.clock_trusted:
+        problems.append(
+            Problem(
+                "The clock is not set, so no recording can be started. Get help.", "Run `upright doctor`."
+            )
+        )
+    if view.free_disk_mb < ROOM_FOR_THREE_WEEKS_MB:
+        problems.append(Problem("The disk is nearly full. Get help.", f"{view.free_disk_mb} MB are free."))
+    return problems
