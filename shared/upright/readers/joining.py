@@ -1,0 +1,114 @@
+"""Pieces of a recording, joined in time order for each leg."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from upright.errors import InputError
+from upright.flags import Flag, distinct
+from upright.readers.headers import SENSORS, Sensor
+from upright.readers.pace import CROWDED, measure_pace, sample_steps_ms
+from upright.readers.streams import Joined, Span, first_row_from, stamp_at, time_span_ms
+from upright.recording import Recording, Stream, StreamFacts
+from upright.times import MS_PER_MINUTE, spoken_duration
+
+_LONGEST_SEAM_MS = MS_PER_MINUTE  # Two downloads of one sensor may be dated this far apart.
+
+
+def join_recordings(recording_id: str, pieces: Sequence[Recording]) -> list[Recording]:
+    """One recording for each leg, left first."""
+    legs = sorted({piece.leg for piece in pieces if piece.leg})
+    if len(legs) < 2:
+        return [_join(recording_id, pieces)]
+    if unknown := [piece for piece in pieces if not piece.leg]:
+        raise InputError(
+            f"{_name(unknown[0])} has no leg, but {recording_id} has two. Say which it belongs to."
+        )
+    return [_join(recording_id, [piece for piece in pieces if piece.leg == leg]) for leg in legs]
+
+
+def _join(recording_id: str, pieces: Sequence[Recording]) -> Recording:
+    if len(pieces) == 1:
+        return replace(pieces[0], recording_id=recording_id)
+    pieces = sorted(pieces, key=lambda piece: min(stamp_at(stream, 0) for stream in _streams(piece)))
+
+    def stated(field: str) -> list[Any]:
+        return list(
+            dict.fromkeys(value for piece in pieces if (value := getattr(piece, field)) not in (None, ""))
+        )
+
+    if len(stated("gain")) > 1:
+        raise InputError(f"The files of {recording_id} have different gains for one leg. Give them one gain.")
+    (accelerometer, acc_flags), (gyroscope, gyr_flags) = (_join_streams(pieces, sensor) for sensor in SENSORS)
+    return Recording(
+        recording_id,
+        accelerometer,
+        gyroscope,
+        **{field: next(iter(stated(field)), None) for field in ("participant", "leg", "time_zone", "gain")},
+        wear_start_ms=min(stated("wear_start_ms"), default=None),
+        wear_end_ms=max(stated("wear_end_ms"), default=None),
+        planned_end_ms=max(stated("planned_end_ms"), default=None),
+        comment="\n".join(stated("comment")),
+        flags=distinct([*(flag for piece in pieces for flag in piece.flags), *acc_flags, *gyr_flags]),
+        inputs=tuple(dict.fromkeys(file for piece in pieces for file in piece.inputs)),
+    )
+
+
+def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream | None, list[Flag]]:
+    named = [(stream, _name(piece)) for piece in pieces if (stream := getattr(piece, sensor))]
+    named.sort(key=lambda each: stamp_at(each[0], 0))
+    if len(named) < 2:
+        return (named[0][0] if named else None), []
+    facts = [_facts(stream) for stream, _ in named]
+    rate_hz = max(facts, key=lambda each: each.rows).rate_hz
+    spans, flags = [Span(named[0][0], 0, named[0][0].rows)], []
+    for stream, name in named[1:]:
+        end_ms = time_span_ms(spans[-1].stream)[1]
+        start = first_row_from(stream, end_ms + CROWDED * 1000 / (rate_hz or 1000))
+        if start:
+            overlap_ms = stamp_at(stream, start - 1) - stamp_at(stream, 0)
+            seam = overlap_ms <= _LONGEST_SEAM_MS and start <= stream.rows / 10
+            if not seam and not _repeats(Joined(spans), stream, start):
+                raise InputError(
+                    f"{name} overlaps another file of its recording by {spoken_duration(overlap_ms)}, with "
+                    "other values. If they are two legs or two recordings, say so in the manifest."
+                )
+            flags.append(
+                Flag("pieces_overlap", f"{name} overlaps the file before it. That time counts once.")
+            )
+        if start < stream.rows:
+            spans.append(Span(stream, start, stream.rows))
+    joined = Joined(spans)
+    nominal = {stream.nominal_rate_hz for stream, _ in named}
+    joined.nominal_rate_hz = nominal.pop() if len(nominal) == 1 else None
+    last_ms = max(each.last_ms or 0 for each in facts)
+    joined.facts = StreamFacts(sum(each.rows for each in facts), rate_hz, facts[0].first_ms, last_ms)
+    return joined, flags
+
+
+def _repeats(earlier: Stream, later: Stream, rows: int) -> bool:
+    """Whether `later` begins with samples that `earlier` has at about that time."""
+    near = first_row_from(earlier, stamp_at(later, 0))
+    opening = later.values(0, min(rows, 256))
+    for start in range(max(0, near - 100), min(near + 100, earlier.rows)):
+        held = earlier.values(start, min(start + opening.shape[1], earlier.rows))
+        if held.shape[1] > opening.shape[1] / 2 and np.allclose(held, opening[:, : held.shape[1]], atol=1e-3):
+            return True
+    return False
+
+
+def _facts(stream: Stream) -> StreamFacts:
+    if stream.facts:
+        return stream.facts
+    pace = measure_pace(sample_steps_ms(stream))
+    return StreamFacts(stream.rows, pace.rate_hz if pace else None, *time_span_ms(stream))
+
+
+def _streams(piece: Recording) -> list[Stream]:
+    return [stream for stream in (piece.accelerometer, piece.gyroscope) if stream]
+
+
+def _name(piece: Recording) -> str:
+    return piece.inputs[0].name if piece.inputs else piece.recording_id
