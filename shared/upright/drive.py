@@ -4,15 +4,11 @@ import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
-import msgspec
-
+from upright.documents import Document, decode_document
 from upright.durable import sha256_of
-from upright.errors import InputError, PassingError
-from upright.names import name_key, safe_name
-
-FORMAT_VERSION = 1
+from upright.errors import PassingError
+from upright.names import is_safe_name, name_key, safe_name
 
 RESULT_RECEIPT = "receipt.json"  # In each result's folder. A folder without one is not ours.
 DAILY_TABLE = "daily.csv"
@@ -28,35 +24,10 @@ class DriveError(PassingError):
     code = "drive"
 
 
-class Stored(msgspec.Struct, frozen=True, kw_only=True):
-    """What every record on the drive starts with."""
-
-    format_version: int = FORMAT_VERSION
-
-
-class Marker(Stored, frozen=True, kw_only=True):
+class Marker(Document, frozen=True, kw_only=True):
+    format: str = "upright-drive"
+    format_version: int = 1
     drive_id: str
-
-
-Record = TypeVar("Record", bound=Stored)
-
-
-def read_record(path: Path | str, kind: type[Record]) -> Record:
-    with open(path, "rb") as file:  # noqa: PTH123  (Thousands are read in a row, and Path is slow.)
-        content = file.read()
-    try:
-        version = msgspec.json.decode(content, type=Stored).format_version
-        if version > FORMAT_VERSION:
-            raise NewerRecordError(
-                f"{path} was written by a newer Upright (format {version}). Upgrade Upright."
-            )
-        return msgspec.json.decode(content, type=kind)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a backup.") from error
-
-
-class NewerRecordError(InputError):
-    code = "newer_format"
 
 
 @dataclass(frozen=True)
@@ -100,7 +71,7 @@ class Drive:
 
     def archive_copy(self, key: str) -> Path:
         """Where the copy of the store's object `key` belongs."""
-        return self.archives.joinpath(*map(safe_name, key.split("/")))
+        return self.archives / copy_name(key)
 
     def archive_copies(self) -> list[Path]:
         found = (Path(folder, name) for folder, _, names in os.walk(self.archives) for name in names)
@@ -114,7 +85,7 @@ class Drive:
     def require_mounted(self) -> str:
         """The drive's id. An unmounted share looks like an empty folder, so only the marker tells."""
         try:
-            return read_record(self.marker, Marker).drive_id
+            return decode_document(self.marker.read_bytes(), Marker, str(self.marker)).drive_id
         except OSError as error:
             raise DriveError(
                 f"{self.root} is not mounted, or not set up ({self.marker.relative_to(self.root)}: "
@@ -126,6 +97,16 @@ def folder_name(recording_id: str) -> str:
     if name_key(recording_id) in _RESERVED:
         return f"{recording_id}-{hashlib.sha256(recording_id.encode()).hexdigest()[:8]}"
     return safe_name(recording_id)
+
+
+def copy_name(key: str) -> str:
+    """`key` as a path that is safe on any drive. Its extension stays, since readers go by it."""
+    *folders, name = key.split("/")
+    if not is_safe_name(name):
+        stem, dot, extension = name.rpartition(".")
+        usable = stem and extension.isalnum() and len(extension) < 10
+        name = safe_name(stem) + dot + extension if usable else safe_name(name)
+    return "/".join([*map(safe_name, folders), name])
 
 
 def read_back(path: Path) -> str:

@@ -14,7 +14,8 @@ Zone = Annotated[
     ),
 ]
 Days = Annotated[
-    DayRule | None, typer.Option(help="Midnight to midnight (the default), or 24 hours from the first sample.")
+    DayRule | None,
+    typer.Option(help="Midnight to midnight (the default), or 24 hours from the first sample."),
 ]
 Manifest = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A table: file, recording id, participant, leg, gain.")

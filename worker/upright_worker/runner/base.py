@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
+from upright_worker.runner.child import Limits
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -28,7 +30,8 @@ class Outcome(Generic[Item, Value]):
 class Runner(ABC):
     """Use `run`, or `submit` and `finished` where there is other work to do between jobs."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
         self._items: dict[Any, object] = {}  # By future.
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -46,8 +49,8 @@ class Runner(ABC):
         """Whether to submit more. A short queue keeps every slot busy while the caller handles an outcome."""
         return self.unfinished < 2 * max(self.slots, 1)
 
-    def submit(self, function: Callable[[Item], object], item: Item) -> None:
-        future = self._start(pickle.dumps((function, item)))
+    def submit(self, function: Callable[[Item], object], item: Item, limits: Limits | None = None) -> None:
+        future = self._start(pickle.dumps((function, item)), limits or self._limits)
         self._items[future] = item
         future.add_done_callback(self._ended.put)
 
@@ -78,7 +81,7 @@ class Runner(ABC):
         return Outcome(item, value, error)
 
     @abstractmethod
-    def _start(self, request: bytes) -> Any:
+    def _start(self, request: bytes, limits: Limits) -> Any:
         """A future for the reply to a pickled function and item."""
 
     @abstractmethod

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe
@@ -35,11 +36,11 @@ NO_LIMITS = Limits()
 class JobStoppedError(UprightError):
     """The job's process died, or was ended for passing a limit."""
 
-    code = "job_stopped"
+    code = "job-stopped"
 
 
 class Child:
-    def __init__(self, scratch: Path | str | None) -> None:
+    def __init__(self, scratch: Path | str | None, variables: Mapping[str, str]) -> None:
         self._folder = tempfile.mkdtemp(prefix="upright-job-", dir=scratch)
         self._connection, theirs = Pipe()
         their_lifeline, self._lifeline = Pipe(duplex=False)
@@ -50,7 +51,13 @@ class Child:
                 [*_SERVE, str(theirs.fileno()), self._folder],
                 stdin=their_lifeline.fileno(),
                 pass_fds=[theirs.fileno()],
-                env=_ONE_THREAD | os.environ | {"TMPDIR": self._folder, "PYTHONPATH": module_path},
+                env={
+                    **_ONE_THREAD,
+                    **os.environ,
+                    **variables,
+                    "TMPDIR": self._folder,
+                    "PYTHONPATH": module_path,
+                },
             )
 
     @property
@@ -98,8 +105,9 @@ class Child:
 class Children:
     """A child for each thread that asks, replaced when it has died."""
 
-    def __init__(self, scratch: Path | str | None) -> None:
+    def __init__(self, scratch: Path | str | None, **variables: str) -> None:
         self._scratch = scratch
+        self._variables = variables
         self._by_thread: dict[int, Child] = {}
         self.closing = threading.Event()
 
@@ -108,7 +116,7 @@ class Children:
         if (child := self._by_thread.get(thread)) and not child.alive:
             self._by_thread.pop(thread).close()
         if thread not in self._by_thread:
-            self._by_thread[thread] = Child(self._scratch)
+            self._by_thread[thread] = Child(self._scratch, self._variables)
         return self._by_thread[thread].call(request, limits, self.closing)
 
     def close(self) -> None:

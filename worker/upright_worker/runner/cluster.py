@@ -1,6 +1,7 @@
 """Jobs on a Dask cluster. Each still runs in a child process, since Dask cannot stop a thread that hangs."""
 
 import logging
+import os
 import time
 from concurrent.futures import CancelledError
 from functools import cache
@@ -9,6 +10,7 @@ from uuid import uuid4
 
 from upright.errors import PassingError, UprightError, UsageError
 from upright.terminal import note
+from upright.times import machine_zone_name
 from upright.version import __version__
 from upright_worker.runner.base import Runner
 from upright_worker.runner.child import Children, JobStoppedError, Limits
@@ -27,23 +29,24 @@ class SchedulerError(PassingError):
 
 
 @cache
-def _children() -> Children:
-    return Children(distributed.get_worker().local_directory)
+def _children(zone: str) -> Children:
+    """In the caller's time zone: a recording that states none must not get a node's."""
+    return Children(distributed.get_worker().local_directory, TZ=zone)
 
 
-def _run_on_node(request: bytes, limits: Limits, version: str) -> bytes:
+def _run_on_node(request: bytes, limits: Limits, version: str, zone: str) -> bytes:
     if version != __version__:
         raise PassingError(
             f"A Dask worker has Upright {__version__}, not {version}. Install the same version on every node."
         )
-    return _children().call(request, limits)
+    return _children(zone).call(request, limits)
 
 
 class ClusterRunner(Runner):
     def __init__(self, address: str, limits: Limits) -> None:
-        super().__init__()
+        super().__init__(limits)
         self._address = address
-        self._limits = limits
+        self._zone = os.environ.get("TZ") or machine_zone_name()
         self._slots = 0
         self._counted_at = -float("inf")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its tracebacks repeat our errors.
@@ -66,10 +69,10 @@ class ClusterRunner(Runner):
                 raise self._unreachable() from error
         return self._slots
 
-    def _start(self, request: bytes) -> Any:
+    def _start(self, request: bytes, limits: Limits) -> Any:
         try:
             return self._client.submit(
-                _run_on_node, request, self._limits, __version__, key=f"upright-{uuid4().hex}"
+                _run_on_node, request, limits, __version__, self._zone, key=f"upright-{uuid4().hex}"
             )
         except Exception as error:
             raise self._unreachable() from error

@@ -19,9 +19,8 @@ def default_jobs() -> int:
 
 class LocalRunner(Runner):
     def __init__(self, jobs: int, limits: Limits, scratch: Path | None) -> None:
-        super().__init__()
+        super().__init__(limits)
         self._jobs = jobs
-        self._limits = limits
         self._children = Children(scratch)
         self._threads = ThreadPoolExecutor(jobs)
 
@@ -29,8 +28,8 @@ class LocalRunner(Runner):
     def slots(self) -> int:
         return self._jobs
 
-    def _start(self, request: bytes) -> Future[bytes]:
-        return self._threads.submit(self._children.call, request, self._limits)
+    def _start(self, request: bytes, limits: Limits) -> Future[bytes]:
+        return self._threads.submit(self._children.call, request, limits)
 
     def _reply(self, future: Future[bytes]) -> bytes:
         return future.result()

@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from upright.errors import UprightError, describe
+from upright.service.sentry import frames_of
 
 
 def answer(request: bytes) -> bytes:
@@ -28,6 +29,7 @@ def _portable(error: Exception) -> Exception:
         copy = pickle.loads(pickle.dumps(error))
     except Exception:
         copy = UprightError(describe(error))
+    vars(copy)["frames"] = frames_of(error)  # For Sentry.
     copy.add_note("In the job's process:\n" + "".join(traceback.format_exception(error)))
     return copy
 

@@ -1,0 +1,135 @@
+"""Analysing a batch of inputs into a results folder, and telling the user how each went."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from upright.drive import INDEX_PAGE, Drive, folder_name
+from upright.durable import make_folder
+from upright.errors import InputError, UprightError, UsageError, describe
+from upright.readers import Source, find_sources
+from upright.settings.analysis import AnalysisSettings
+from upright.terminal import note, report_error, say
+from upright_worker.publishing.draft import Receipt, sync_draft, write_draft
+from upright_worker.publishing.locks import folder_lock, staging_area
+from upright_worker.publishing.overview import read_overview
+from upright_worker.publishing.results import Results
+from upright_worker.publishing.tables import write_tables
+from upright_worker.runner import Outcome, open_runner
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    settings: AnalysisSettings
+    per_sample: bool
+    report: bool
+    draft: Path
+
+
+def perform(job: Job) -> Receipt:
+    if not job.draft.parent.is_dir():
+        raise UprightError(
+            f"{job.draft.parents[2]} is not there for the job. Every node of a cluster must see the inputs "
+            "and the results folder under the same paths."
+        )
+    legs = job.source.open(job.settings.time_zone)
+    receipt = write_draft(legs, job.settings, job.draft, per_sample=job.per_sample, report=job.report)
+    sync_draft(job.draft)
+    return receipt
+
+
+class Batch:
+    def __init__(self, drive: Drive, settings: AnalysisSettings, *, per_sample: bool, report: bool) -> None:
+        self._drive = drive
+        self._options = settings, per_sample, report
+        self._results = Results(drive)
+        self._published: set[str] = set()
+        self._failures = 0
+
+    def run(
+        self, inputs: Sequence[Path], manifest: Path | None, jobs: int | None, scheduler: str | None
+    ) -> bool:
+        """Whether everything went well."""
+        if self._drive.root.exists() and not self._drive.root.is_dir():
+            raise UsageError(f"{self._drive.root} is a file. Give a folder with --out.")
+        if scheduler:  # Its workers have another working directory.
+            inputs, manifest = [path.absolute() for path in inputs], manifest and manifest.absolute()
+        sources, errors = find_sources(inputs, manifest)
+        for error in errors:
+            self._fail(error)
+        if sources:
+            self._analyse(sources, jobs, scheduler)
+        elif not errors:
+            self._fail(InputError("The inputs hold no recording. Check the paths."))
+        if self._published:
+            failures = f" ({self._failures} failed)" if self._failures else ""
+            say(f"Results{failures}: {self._drive.root / INDEX_PAGE}")
+        return not self._failures
+
+    def _analyse(self, sources: Sequence[Source], jobs: int | None, scheduler: str | None) -> None:
+        make_folder(self._drive.root)
+        self._results.scan()
+        try:
+            with staging_area(self._drive) as area, ExitStack() as stack:
+                wanted = enumerate(self._with_room(sources))
+                todo = [Job(source, *self._options, area / str(number)) for number, source in wanted]
+                if len(todo) > 1 or scheduler:
+                    outcomes = stack.enter_context(open_runner(jobs, scheduler)).run(perform, todo)
+                else:  # There is no other job to protect, and a child process would cost a second start-up.
+                    outcomes = map(_perform_here, todo)
+                for outcome in outcomes:
+                    try:
+                        self._publish(outcome.item.draft, outcome.result())
+                    except Exception as error:
+                        self._fail(error, outcome.item.source)
+        finally:  # Also after Ctrl-C, so that the tables agree with the results that were finished.
+            if self._published:
+                with folder_lock(self._drive.root):
+                    self._results.scan()
+                    for refusal in write_tables(self._results, read_overview(self._drive)):
+                        self._fail(refusal)
+
+    def _with_room(self, sources: Sequence[Source]) -> Iterator[Source]:
+        for source in sources:
+            try:
+                self._results.check_room(source.recording_id)
+            except (UprightError, OSError) as error:
+                self._fail(error)
+            else:
+                yield source
+
+    def _publish(self, draft: Path, receipt: Receipt) -> None:
+        with folder_lock(self._drive.root):
+            replaced = self._results.publish(draft, receipt, self._parts_of(receipt))
+        self._published.add(folder_name(receipt.recording_id))
+        say(f"{receipt.recording_id}: {receipt.headline}")
+        for flag in receipt.flags:
+            say(f"  {flag.message}")
+        for old in replaced:
+            names = ", ".join(file.name for file in old.receipt.inputs)
+            origin = "" if old.receipt.inputs == receipt.inputs else f", made from other input ({names}),"
+            note(f"The earlier result {old.receipt.recording_id}{origin} is kept in {old.kept_in}.")
+
+    def _parts_of(self, receipt: Receipt) -> list[str]:
+        """Earlier results of some of this recording's files, such as one leg alone."""
+        files = set(receipt.inputs)
+        if len(files) < 2:
+            return []
+        earlier = (entry for entry in self._results.documents.items() if entry[0] not in self._published)
+        return [name for name, old in earlier if old.inputs and set(old.inputs) < files]
+
+    def _fail(self, error: Exception, source: Source | None = None) -> None:
+        self._failures += 1
+        if source and not any(file.name in describe(error) for file in source.files):
+            cause, error = error, UprightError(f"{source.files[0]}: {describe(error)}")
+            error.__cause__ = cause
+        report_error(error)
+
+
+def _perform_here(job: Job) -> Outcome[Job, Receipt]:
+    try:
+        return Outcome(job, perform(job))
+    except Exception as error:
+        return Outcome(job, error=error)

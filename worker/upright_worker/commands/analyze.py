@@ -1,0 +1,50 @@
+"""`upright analyze`: files, folders or archives to results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from upright.cli import command_app
+from upright.settings.file import load_settings
+from upright_worker.commands.options import Days, Jobs, Manifest, Scheduler, Zone
+
+app = command_app()
+
+
+@app.command()
+def analyze(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files, folders or archives.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results are kept.")],
+    zone: Zone = None,
+    days: Days = None,
+    critical_angle: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="Upright is under this angle. Default: 39.")
+    ] = None,
+    gain: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Scales the published angle. Default: 1.")
+    ] = None,
+    correct_mounting: Annotated[
+        bool, typer.Option("--correct-mounting", help="Turn the axes of a sensor that was worn wrongly.")
+    ] = False,
+    per_sample: Annotated[bool, typer.Option("--per-sample", help="Also write samples.parquet.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    manifest: Manifest = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Turn recordings into daily UpTime and reports."""
+    settings = load_settings().analysis.overridden(
+        time_zone=zone,
+        days=days,
+        critical_angle_deg=critical_angle,
+        gain=gain,
+        correct_mounting=correct_mounting or None,
+    )
+
+    from upright.drive import Drive
+    from upright_worker.analyze import Batch
+
+    batch = Batch(Drive(out.expanduser().absolute()), settings, per_sample=per_sample, report=not no_report)
+    if not batch.run(inputs, manifest, jobs, scheduler):
+        raise typer.Exit(1)

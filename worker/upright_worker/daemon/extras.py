@@ -1,0 +1,94 @@
+"""What a study may ask for beyond each recording's result: features, and the study report."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from upright.documents import encode_document
+from upright.drive import RESULT_RECEIPT, Drive, folder_name
+from upright.durable import make_folder, write_durably
+from upright_worker.daemon.analysis import open_group
+from upright_worker.daemon.groups import Group
+from upright_worker.daemon.holdings import FeatureReceipt, Holdings
+from upright_worker.daemon.task import Site, Task, copy_to_drive
+from upright_worker.publishing.locks import folder_lock
+from upright_worker.publishing.results import rename
+
+
+@dataclass(frozen=True)
+class Features(Task):
+    """A job of its own, so that UpTime never waits an hour for it."""
+
+    step = "features"
+
+    group: Group
+
+    def run(self, site: Site, scratch: Path, draft: Path) -> FeatureReceipt:
+        from upright_worker.features import write_features
+
+        legs, folder, chosen = open_group(site, self.group), scratch / "features", site.settings.worker
+        assert chosen.features
+        folder.mkdir()
+        write_features(legs, site.settings.analysis, folder, chosen.features, chosen.feature_window)
+        receipt = FeatureReceipt(
+            recording_id=self.name, participant=legs[0].participant, fingerprint=self.fingerprint
+        )
+        (folder / RESULT_RECEIPT).write_bytes(encode_document(receipt))
+        copy_to_drive(folder, draft)
+        return receipt
+
+    def commit(self, holdings: Holdings, draft: Path, value: FeatureReceipt) -> str:
+        holdings.withdrawals.refuse(value.recording_id, value.participant)
+        folder = holdings.drive.features / folder_name(self.name)
+        make_folder(folder.parent)
+        if folder.exists():
+            rename(folder, old := draft.with_suffix(".old"))
+            shutil.rmtree(old)
+        rename(draft, folder)
+        holdings.features.refresh(folder.name)
+        return "features computed"
+
+
+@dataclass(frozen=True)
+class Chore(Task):
+    """Brings a study-wide output up to date. It is tried at every poll, and its failure is no recording's."""
+
+    def commit(self, holdings: Holdings, draft: Path, value: bool) -> str | None:
+        return "brought up to date" if value else None
+
+
+@dataclass(frozen=True)
+class FeatureTable(Chore):
+    step = "joining"
+
+    folders: tuple[str, ...]
+
+    def run(self, site: Site, scratch: Path, draft: Path) -> bool:
+        return join_features(site.drive, self.folders, self.fingerprint)
+
+
+@dataclass(frozen=True)
+class StudyReport(Chore):
+    step = "statistics"
+
+    def run(self, site: Site, scratch: Path, draft: Path) -> bool:
+        from upright_worker.study.publish import refresh_study
+
+        assert site.settings.worker.study_file
+        site.drive.study.mkdir(exist_ok=True)
+        with folder_lock(site.drive.study):  # A withdrawal waits for it, then clears what it wrote.
+            return refresh_study(Path(site.settings.worker.study_file), site.drive.root, site.drive.study)
+
+
+def join_features(drive: Drive, names: tuple[str, ...], fingerprint: str) -> bool:
+    stamp = drive.features / ".joined"
+    with folder_lock(drive.features):
+        if (drive.features / "features.csv").exists() and stamp.exists() and stamp.read_text() == fingerprint:
+            return False
+        from upright_worker.features import combine_features
+
+        combine_features(
+            [folder for name in names if (folder := drive.features / name).exists()], drive.features
+        )
+        write_durably(stamp, fingerprint)
+    return True

@@ -1,0 +1,97 @@
+"""The daemon's outer loop: start a shift, and start another when the drive or the cluster comes back."""
+
+import logging
+import shutil
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from upright.errors import UprightError, UsageError, describe
+from upright.service import AlreadyRunning, Backoff, Service, run_service
+from upright_worker.daemon.claim import claimed, let_the_group_read, set_up
+from upright_worker.daemon.shift import Shift
+from upright_worker.daemon.state import StateFile
+from upright_worker.daemon.task import Site
+from upright_worker.publishing.locks import staging_area
+from upright_worker.runner import open_runner
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(site: Site, *, once: bool, daemon: bool, may_set_up: bool, retry_failed: bool) -> bool:
+    """Whether all went well. A daemon that was stopped has done so, whatever failed on the way."""
+    _check(site)
+    let_the_group_read()
+    local = StateFile(site.drive)
+    with run_service("worker", site.settings, daemon=daemon, folder=local.folder) as service:
+        if may_set_up and not local.state.drive_was_seen:
+            set_up(site.drive)
+        local.update(
+            store=site.settings.store.url,
+            poll_interval_s=None if once else site.settings.worker.poll_interval_s,
+            setbacks={} if retry_failed else local.state.setbacks,
+        )
+        service.ready()
+        if once:
+            return _work_once(site, service, local)
+        _work_for_ever(site, service, local)
+    return True
+
+
+def _check(site: Site) -> None:
+    store, chosen = site.settings.store.url or "", site.settings.worker
+    if not store.startswith("s3://") and site.drive.root.resolve().is_relative_to(Path(store).resolve()):
+        raise UsageError(f"The results folder {site.drive.root} is inside the store. Choose one outside it.")
+    if site.drive.root.exists() and not site.drive.root.is_dir():
+        raise UsageError(f"{site.drive.root} is a file. The results need a folder.")
+    if chosen.features:
+        from upright.features.selection import choose
+
+        choose(chosen.features, window=chosen.feature_window)
+
+
+def _work_once(site: Site, service: Service, local: StateFile) -> bool:
+    failures = _shift(site, service, local, once=True)
+    overview = local.state.overview
+    counts = local.state.recordings, len(overview.waiting), len(overview.failed), site.drive.root
+    log.info("%d done, %d waiting, %d failed. The results are in %s.", *counts)
+    return not failures
+
+
+def _work_for_ever(site: Site, service: Service, local: StateFile) -> None:
+    interval_s = site.settings.worker.poll_interval_s
+    log.info(
+        "Watching %s every %g s. Results go to %s.", site.settings.store.url, interval_s, site.drive.root
+    )
+    pause = Backoff(min(5, interval_s), interval_s)
+    while True:
+        known = local.state.overview.problems if pause.failures else ()
+        try:
+            _shift(site, service, local, once=False)
+        except (UprightError, OSError) as error:
+            if isinstance(error, AlreadyRunning | UsageError):
+                raise
+            if describe(error) not in known:
+                service.report(error)
+            service.status(describe(error))
+        if service.wait(pause.failed()):
+            return
+
+
+def _shift(site: Site, service: Service, local: StateFile, once: bool) -> int:
+    scratch = local.folder / "scratch"
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir()
+    chosen = site.settings.worker
+    try:
+        with claimed(site.drive) as claim, staging_area(site.drive) as area:
+            local.update(drive_was_seen=True)
+            local.save()
+            with open_runner(chosen.jobs, chosen.scheduler, scratch=scratch) as runner:
+                shift = Shift(site, claim, area, runner, service, local)
+                shift.work(once)
+                return shift.failures
+    except (UprightError, OSError) as error:
+        local.update(overview=replace(local.state.overview, problems=(describe(error),)))
+        local.save()
+        raise

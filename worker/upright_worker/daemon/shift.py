@@ -1,0 +1,191 @@
+"""One stretch of work, for as long as the drive stays mounted and the runner answers."""
+
+import logging
+import math
+import shutil
+import time
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from upright.durable import write_durably
+from upright.errors import InputError, UprightError, describe
+from upright.service import Backoff, Service, Stopped
+from upright_worker.daemon.agenda import Agenda
+from upright_worker.daemon.board import Board
+from upright_worker.daemon.claim import RENEW_EVERY_S, Claim
+from upright_worker.daemon.extras import Chore, Features
+from upright_worker.daemon.holdings import Holdings
+from upright_worker.daemon.intake import DamagedCopyError
+from upright_worker.daemon.patience import patiently
+from upright_worker.daemon.plan import Plan, make_plan
+from upright_worker.daemon.state import StateFile
+from upright_worker.daemon.survey import Survey, describe_stations, survey_store
+from upright_worker.daemon.task import Job, Site, Task, perform
+from upright_worker.publishing.locks import folder_lock
+from upright_worker.runner import Limits, Outcome, Runner
+
+_TICK_S = 0.25
+
+log = logging.getLogger(__name__)
+
+
+class Shift:
+    def __init__(
+        self, site: Site, claim: Claim, area: Path, runner: Runner, service: Service, local: StateFile
+    ) -> None:
+        self.failures = 0
+        self._site = site
+        self._settings = site.settings.worker
+        self._claim = claim
+        self._runner = runner
+        self._service = service
+        self._local = local
+        self._drafts = (area / str(number) for number in count())
+        self._holdings = Holdings(site.drive, claim.drive_id)
+        self._agenda = Agenda(self._settings, local.state.setbacks)
+        self._board = Board(claim, self._holdings, service)
+        self._survey: Survey | None = None
+        self._store_fault: str | None = None
+        self._outage = Backoff(min(5, self._settings.poll_interval_s), self._settings.poll_interval_s)
+        self._plan_is_stale = False
+        self._refused = set(local.state.overview.failed)
+
+    def work(self, once: bool) -> None:
+        next_poll_s = 0.0
+        try:
+            while not once or not next_poll_s or self._is_busy or self._plan_is_stale:
+                self._service.progress()
+                if time.monotonic() >= next_poll_s:
+                    pause_s = self._poll()
+                    next_poll_s = math.inf if once else time.monotonic() + pause_s
+                elif self._plan_is_stale and not self._agenda.queue:
+                    self._replan()
+                self._start_jobs()
+                if self._is_busy:
+                    self._tell(only_if_due=True)
+                    for outcome in self._runner.finished(_TICK_S):
+                        self._finish(outcome)
+                elif not self._plan_is_stale and not once:
+                    self._tell()
+                    self._service.wait(min(next_poll_s - time.monotonic(), RENEW_EVERY_S))
+        except Stopped:
+            if self._survey:
+                self._tell()
+            raise
+        self._tell()
+        self.failures += self._board.is_behind
+
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self._agenda.queue or self._runner.unfinished)
+
+    def _poll(self) -> float:
+        """Look at the drive and the store, and return the seconds until the next look."""
+        self._claim.confirm()
+        patiently(self._service, self._holdings.scan)
+        known, heard = self._holdings.corrections.keys(), self._local.state.heard
+        try:
+            self._survey = patiently(self._service, lambda: survey_store(self._site.store, heard, known))
+        except UprightError as error:
+            self.failures += 1
+            if describe(error) != self._store_fault:
+                self._service.report(error)
+            self._store_fault, pause_s = describe(error), self._outage.failed()
+        else:
+            self._store_fault, pause_s = None, self._settings.poll_interval_s
+            self._outage.succeeded()
+            self._local.update(heard=self._survey.heard, last_poll_ms=time.time() * 1000)
+            self._keep_corrections(self._survey)
+        self._agenda.new_poll(sorted(self._holdings.withdrawals.documents))
+        self._replan()
+        return pause_s
+
+    def _keep_corrections(self, survey: Survey) -> None:
+        """On the drive too, so that its copies can be analysed again without the store."""
+        for key, (correction, content) in survey.corrections.items():
+            self._service.progress()
+            self._holdings.corrections[key] = correction
+            with folder_lock(self._site.drive.root):
+                self._claim.confirm()
+                self._holdings.withdrawals.scan()
+                if not self._holdings.withdrawals.cover(correction.recording_id, correction.participant):
+                    write_durably(self._site.drive.archive_copy(key), content)
+
+    def _replan(self) -> None:
+        self._plan_is_stale = False
+        if self._survey:  # Until the store has answered, the corrections are not known.
+            plan = make_plan(self._holdings, self._survey, self._site.settings)
+            self._report_refusals(plan)
+            self._agenda.adopt(plan, self._runner.slots, store_answers=not self._store_fault)
+
+    def _report_refusals(self, plan: Plan) -> None:
+        for entry in set(plan.refused) - self._refused:
+            self.failures += 1
+            self._service.report(InputError(entry.reason), entry.name)
+        self._refused = set(plan.refused)
+
+    def _start_jobs(self) -> None:
+        while self._agenda.queue and self._runner.has_room:
+            task = self._agenda.queue.popleft()
+            try:
+                task.check(self._holdings)
+            except UprightError as error:
+                self._fail(task, error)
+                continue
+            if isinstance(task, Chore):
+                self._tell()  # It reads the study table.
+            minutes = self._settings.job_minutes
+            if isinstance(task, Features):
+                minutes = self._settings.feature_job_minutes
+            limits = Limits(60 * minutes, self._settings.job_memory_mb)
+            self._runner.submit(perform, Job(task, self._site, next(self._drafts)), limits)
+            self._agenda.started(task)
+
+    def _finish(self, outcome: Outcome[Job, Any]) -> None:
+        task, draft = outcome.item.task, outcome.item.draft
+        self._plan_is_stale = True
+        self._claim.confirm()
+        try:
+            with folder_lock(self._site.drive.root):
+                self._holdings.withdrawals.scan()
+                news = task.commit(self._holdings, draft, outcome.result())
+        except Exception as error:
+            self._fail(task, error)
+        else:
+            self._agenda.succeeded(task)
+            if news:
+                log.info("%s: %s.", task.name, news)
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
+            draft.unlink()
+
+    def _fail(self, task: Task, error: Exception) -> None:
+        self.failures += 1
+        if isinstance(error, DamagedCopyError):
+            self._holdings.damaged.add(error.args[0])
+        if self._agenda.failed(task, error):
+            self._service.report(error, task.name)
+
+    def _tell(self, only_if_due: bool = False) -> None:
+        """Bring the drive's tables and the local status up to date."""
+        if only_if_due and not self._board.is_due:
+            return
+        overview = (
+            self._agenda.overview() if self._survey else replace(self._local.state.overview, problems=())
+        )
+        overview = replace(
+            overview,
+            problems=(*filter(None, [self._store_fault]), *overview.problems),
+            stations=describe_stations(self._local.state.heard, self._settings.station_silent_minutes),
+        )
+        overview = self._board.show(overview)
+        recordings = len(self._holdings.results.documents)
+        self._local.update(overview=overview, setbacks=dict(self._agenda.setbacks), recordings=recordings)
+        self._local.save()
+        self._service.status(
+            f"{recordings} done, {len(overview.waiting)} waiting, {len(overview.failed)} failed"
+        )

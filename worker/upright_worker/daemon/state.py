@@ -1,0 +1,76 @@
+"""The worker's local state. Losing it costs one more try at what had failed, and nothing else."""
+
+import hashlib
+import logging
+import os
+import time
+from pathlib import Path
+
+import msgspec
+
+from upright.documents import Document, decode_document, encode_document
+from upright.drive import Drive
+from upright.durable import write_durably
+from upright.errors import InputError, describe
+from upright.places import state_folder
+from upright_worker.daemon.survey import Heard
+from upright_worker.publishing.overview import Overview
+
+log = logging.getLogger(__name__)
+
+
+class Setback(msgspec.Struct, frozen=True):
+    fingerprint: str
+    reason: str
+    attempts: int
+    final: bool
+
+
+class State(Document, frozen=True, kw_only=True):
+    format: str = "upright-worker-state"
+    format_version: int = 1
+    out: str
+    store: str = ""
+    drive_was_seen: bool = False  # From then on, a folder without the marker is a share that is not mounted.
+    poll_interval_s: float | None = None  # None after `--once`.
+    last_poll_ms: float | None = None
+    saved_ms: float = 0
+    recordings: int = 0
+    overview: Overview = Overview()
+    setbacks: dict[str, Setback] = msgspec.field(default_factory=dict)
+    heard: dict[str, Heard] = msgspec.field(default_factory=dict)
+
+
+class StateFile:
+    """Each results folder has its own, so one machine can serve several studies."""
+
+    def __init__(self, drive: Drive) -> None:
+        digest = hashlib.sha256(os.fsencode(os.path.realpath(drive.root))).hexdigest()[:12]
+        self.folder = state_folder() / "worker" / digest
+        self.state = _read(self.folder / "state.json") or State(out=str(drive.root))
+
+    def update(self, **changes: object) -> None:
+        self.state = msgspec.structs.replace(self.state, **changes)
+
+    def save(self) -> None:
+        self.update(saved_ms=time.time() * 1000)
+        try:
+            write_durably(self.folder / "state.json", encode_document(self.state))
+        except OSError as error:
+            log.warning("The worker's state was not saved: %s", describe(error))
+
+
+def known_states() -> list[State]:
+    """Of every worker that has run here, the latest first."""
+    states = filter(None, map(_read, (state_folder() / "worker").glob("*/state.json")))
+    return sorted(states, key=lambda state: state.saved_ms, reverse=True)
+
+
+def _read(path: Path) -> State | None:
+    try:
+        return decode_document(path.read_bytes(), State, str(path))
+    except FileNotFoundError:
+        return None
+    except InputError as error:
+        log.warning("%s The worker rebuilds it from the store and the drive.", error)
+        return None

@@ -1,0 +1,82 @@
+"""The worker's state as people and monitoring see it. It touches neither the store nor the drive."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from upright.drive import Drive
+from upright.service import is_locked, lock_file
+from upright.times import iso_utc, spoken_duration
+from upright_worker.daemon.state import State, StateFile
+from upright_worker.publishing.overview import Pending, Station
+
+_STUCK_AFTER_S = 1800  # The daemon saves its state every five minutes at least.
+_MOST_LISTED = 20
+
+
+class Status(msgspec.Struct, frozen=True):
+    ok: bool
+    running: bool
+    store: str | None
+    out: str | None
+    last_poll: str | None
+    recordings: int
+    problems: tuple[str, ...]
+    waiting: tuple[Pending, ...]
+    failed: tuple[Pending, ...]
+    stations: tuple[Station, ...]
+
+
+def status_of(state: State) -> Status:
+    running = bool(state.out) and is_locked(lock_file("worker", StateFile(Drive(Path(state.out))).folder))
+    overview = state.overview
+    problems = (*_own_problems(state, running), *overview.problems)
+    unwell = any(entry.stalled for entry in overview.waiting) or any(s.silent for s in overview.stations)
+    return Status(
+        ok=not (problems or overview.failed or unwell),
+        running=running,
+        store=state.store or None,
+        out=state.out or None,
+        last_poll=iso_utc(state.last_poll_ms) if state.last_poll_ms else None,
+        recordings=state.recordings,
+        problems=problems,
+        waiting=overview.waiting,
+        failed=overview.failed,
+        stations=overview.stations,
+    )
+
+
+def _own_problems(state: State, running: bool) -> Iterator[str]:
+    quiet_ms = time.time() * 1000 - state.saved_ms
+    if not state.saved_ms:
+        yield "No worker has run here yet. Start one with `upright worker run`."
+    elif not running and state.poll_interval_s is not None:
+        yield "The worker has stopped. Start it again."
+    elif running and quiet_ms > 1000 * _STUCK_AFTER_S:
+        yield f"The worker has shown no sign of life for {spoken_duration(quiet_ms)}. Check the mounts."
+
+
+def status_lines(status: Status) -> Iterator[str]:
+    yield f"Worker      {'running' if status.running else 'not running'}"
+    if status.store:
+        yield f"Store       {status.store}"
+        yield f"Results     {status.out}"
+        yield f"Last poll   {_minute(status.last_poll) if status.last_poll else 'never'}"
+        unfinished = f"{len(status.waiting)} waiting, {len(status.failed)} failed"
+        yield f"Recordings  {status.recordings} done, {unfinished}"
+    for station in status.stations:
+        heard = _minute(station.last_heartbeat) + (": SILENT" if station.silent else "")
+        yield f"Station     {station.name}, last heard {heard}. {station.note}"
+    for label, entries in (("Waiting", status.waiting), ("Failed ", status.failed)):
+        for entry in entries[:_MOST_LISTED]:
+            yield f"{label}     {entry.name}: {entry.reason}"
+        if len(entries) > _MOST_LISTED:
+            yield f"{label}     and {len(entries) - _MOST_LISTED} more, which --json lists"
+    for problem in status.problems:
+        yield f"Problem     {problem}"
+
+
+def _minute(iso: str) -> str:
+    return f"{iso[:16].replace('T', ' ')} UTC"

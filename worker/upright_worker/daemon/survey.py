@@ -1,0 +1,89 @@
+"""One look at the store. With nothing new there, it makes only listing calls."""
+
+import re
+import time
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import msgspec
+
+from upright.corrections import Correction, corrected_recording
+from upright.documents import decode_document
+from upright.errors import InputError
+from upright.heartbeat import Heartbeat, is_heartbeat_key, read_heartbeat
+from upright.store import CORRECTIONS, SENSORS, STATUS, Entry, NoSuchObject, Store
+from upright.store.keys import recording_id_of
+from upright.times import iso_utc
+from upright_worker.publishing.overview import Station
+
+_MISSED_HEARTBEATS = 3
+
+
+class Heard(msgspec.Struct, frozen=True):
+    """A station's last heartbeat."""
+
+    token: str
+    stored_ms: float  # By the store's clock, since a station's may be wrong.
+    heartbeat: Heartbeat | None
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Survey:
+    listing: Sequence[Entry]
+    heard: dict[str, Heard]
+    corrections: dict[str, tuple[Correction, bytes]]  # The new ones, by key.
+    bad_corrections: dict[str, str]  # Why, by key.
+
+
+def survey_store(store: Store, heard: Mapping[str, Heard], known_corrections: Container[str]) -> Survey:
+    survey = Survey(store.list(), {}, {}, {})
+    for entry in survey.listing:
+        key = entry.key
+        try:
+            if is_heartbeat_key(key):
+                last = heard.get(key)
+                survey.heard[key] = last if last and last.token == entry.token else _hear(store, entry)
+            elif corrected_recording(key) and key not in known_corrections:
+                content = store.get_bytes(key)
+                survey.corrections[key] = decode_document(content, Correction, store.address(key)), content
+        except InputError as error:
+            survey.bad_corrections[key] = str(error)
+        except NoSuchObject:
+            continue  # Removed since it was listed.
+    return survey
+
+
+def recordings_in(listing: Iterable[Entry], pattern: str) -> list[Entry]:
+    wanted = re.compile(pattern, re.IGNORECASE | re.DOTALL)
+    ours = (CORRECTIONS, SENSORS, STATUS)
+    return [entry for entry in listing if wanted.fullmatch(entry.key) and not entry.key.startswith(ours)]
+
+
+def describe_stations(heard: Mapping[str, Heard], silent_minutes: float) -> tuple[Station, ...]:
+    stations = []
+    for key, last in sorted(heard.items()):
+        beat = last.heartbeat
+        patience_s = max(60 * silent_minutes, _MISSED_HEARTBEATS * beat.interval_s if beat else 0)
+        stations.append(
+            Station(
+                name=beat.station if beat else recording_id_of(key),
+                last_heartbeat=iso_utc(last.stored_ms),
+                silent=time.time() - last.stored_ms / 1000 > patience_s,
+                note=_news(beat) if beat else last.fault,
+            )
+        )
+    return tuple(stations)
+
+
+def _hear(store: Store, entry: Entry) -> Heard:
+    try:
+        return Heard(entry.token, entry.modified_ms, read_heartbeat(store, entry.key))
+    except InputError as error:
+        return Heard(entry.token, entry.modified_ms, None, str(error))
+
+
+def _news(beat: Heartbeat) -> str:
+    counts = f"Sensors out: {beat.sensors_out}, overdue: {beat.sensors_overdue}."
+    uploads = [f"Uploads waiting: {beat.uploads_waiting}."] if beat.uploads_waiting else []
+    return " ".join([*beat.problems, *uploads, counts])

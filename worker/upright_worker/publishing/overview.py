@@ -1,0 +1,42 @@
+"""What the worker knows beyond the results. It is kept on the drive, so that `analyze` can show it too."""
+
+from pathlib import Path
+
+import msgspec
+
+from upright.documents import Document, decode_document
+from upright.drive import Drive
+from upright.errors import InputError
+
+
+class Pending(msgspec.Struct, frozen=True):
+    name: str  # A key in the store, or a recording id.
+    reason: str
+    stalled: bool = False  # It met a fault that may pass.
+
+
+class Station(msgspec.Struct, frozen=True):
+    name: str
+    last_heartbeat: str  # ISO 8601, UTC.
+    silent: bool
+    note: str
+
+
+class Overview(Document, frozen=True, kw_only=True):
+    format: str = "upright-overview"
+    format_version: int = 1
+    problems: tuple[str, ...] = ()  # With the store, the drive or the study report.
+    waiting: tuple[Pending, ...] = ()
+    failed: tuple[Pending, ...] = ()
+    stations: tuple[Station, ...] = ()
+
+
+def overview_file(drive: Drive) -> Path:
+    return drive.records / "overview.json"
+
+
+def read_overview(drive: Drive) -> Overview | None:
+    try:
+        return decode_document(overview_file(drive).read_bytes(), Overview, "The overview")
+    except (OSError, InputError):
+        return None  # No worker has been here, or its next poll writes the file again.
