@@ -1,6 +1,6 @@
 """One look for every matplotlib figure, and the ways to put one in a page or a file.
 
-Build, and export, a figure inside `with figure_style():`. Nothing here uses pyplot, so no figure needs closing.
+Build, and export, a figure inside `with figure_style():`. Without pyplot, no figure needs closing.
 """
 
 import base64

@@ -1,0 +1,1 @@
+"""Study statistics: `inputs` turns files into a `Study`, `stats` answers questions, `analyse` asks them."""

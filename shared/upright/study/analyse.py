@@ -1,0 +1,183 @@
+"""Asking every question of a study."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from upright.study.findings import Finding, Findings, Note
+from upright.study.inputs.daily import LEG_COLUMNS
+from upright.study.inputs.features import HOURS
+from upright.study.plan import HUA, UPTIME
+from upright.study.stats import groups, paired, variability
+from upright.study.stats.classifier import classifier
+from upright.study.stats.control_chart import ControlChart, control_chart
+from upright.study.stats.event import event
+from upright.study.stats.features import false_discovery_rates, follows_day_length, rank_features
+from upright.study.stats.mixed import mixed_model
+from upright.study.stats.sample import Sample
+from upright.study.stats.separation import separation
+from upright.study.stats.sequential import sequential_anova
+from upright.study.study import Study
+
+FEATURES = "features"
+
+_UPTIME_TRIAL_DIFFERENCES = (2.5, 5.0, 10.0)
+_OWN_CORRECTION = ("tukey_means", "tukey_days", "bonferroni")
+_ROUNDING_PCT = 0.1
+
+
+@dataclass(frozen=True)
+class Results:
+    findings: Findings
+    other_measures: tuple[str, ...]
+    charts: dict[str, ControlChart]  # By participant.
+    hua_days: pd.DataFrame  # group, reported and measured, both as percentages of the day.
+    hua_people: pd.DataFrame
+    leg_days: pd.DataFrame  # left and right.
+    ranked_features: pd.DataFrame
+
+
+def analyse(study: Study) -> Results:
+    found = Findings()
+    if study.measure:
+        _main_measure(found, study, study.measure)
+    others = _other_measures(found, study)
+    hua_days, hua_people = _hua_pairs(study)
+    for analysis, pairs in (("agreement_means", hua_people), ("agreement_days", hua_days)):
+        if len(pairs):
+            found.attempt(analysis, UPTIME, paired.agreement(analysis, pairs, study.order))
+    leg_days = _leg_pairs(study)
+    if len(leg_days):
+        found.attempt("legs_means", UPTIME, paired.legs("legs_means", leg_days.groupby("participant").mean()))
+        found.attempt("legs_days", UPTIME, paired.legs("legs_days", leg_days))
+    ranked = _features(found, study)
+    return Results(found, others, _charts(study), hua_days, hua_people, leg_days, ranked)
+
+
+def _main_measure(found: Findings, study: Study, measure: str) -> None:
+    sample, plan = study.sample(measure), study.plan
+    if not sample.order:
+        found.notes.append(Note("group_mean", "No day can be used, so there are no results yet.", measure))
+        return
+    _group_tests(found, study, measure, sample, plan.trend_threshold)
+    if measure in study.daily_measures:
+        if plan.event_day is not None:
+            found.attempt("event", measure, event(sample, plan.event_day))
+        found.attempt("variability", measure, variability.variability(sample))
+        found.attempt("icc", measure, variability.reliability(sample))
+    patients = sample.only([name for name in sample.order if name != study.control])
+    differences = plan.trial_differences or (_UPTIME_TRIAL_DIFFERENCES if measure == UPTIME else ())
+    found.attempt("sample_size", measure, variability.sample_size(patients, differences))
+
+
+def _group_tests(
+    found: Findings, study: Study, measure: str, sample: Sample, threshold: float | None
+) -> None:
+    tests: dict[str, Iterable[Finding | Note]] = {"group_mean": groups.group_means(sample)}
+    if measure in study.daily_measures:
+        tests |= {"mixed_model": mixed_model(sample), "sequential_anova": sequential_anova(sample)}
+    tests |= {
+        "anova_means": groups.one_way_anova(sample),
+        "welch": groups.t_tests(sample),
+        "tukey_means": groups.pooled_pairs(sample),
+        "cochran_armitage": groups.trend(sample, threshold),
+        "shapiro_wilk": groups.normality(sample),
+        "roc_area": separation(sample, study.control or ""),
+    }
+    for analysis, results in tests.items():
+        found.attempt(analysis, measure, results)
+
+
+def _other_measures(found: Findings, study: Study) -> tuple[str, ...]:
+    """Each test's p is adjusted across all the other measures."""
+    skipped = {study.measure, *LEG_COLUMNS.values()}
+    others, first = [], len(found.rows)
+    for measure in (*study.daily_measures, *study.person_measures):
+        if measure not in skipped:
+            others.append(measure)
+            _group_tests(found, study, measure, study.sample(measure), None)
+    families: dict[tuple[str, str], list[int]] = {}
+    for at, row in enumerate(found.rows[first:], first):
+        if row.analysis not in _OWN_CORRECTION:
+            families.setdefault((row.analysis, row.term.replace(" > ", " < ")), []).append(at)
+    for places in families.values():
+        rates = false_discovery_rates(np.array([found.rows[at].p for at in places]))
+        for at, rate in zip(places, rates, strict=True):
+            found.rows[at] = replace(found.rows[at], p_adjusted=rate)
+    return tuple(others)
+
+
+def _hua_pairs(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By day, and by person. A person's two means are of the same days."""
+    if UPTIME not in study.daily_measures or HUA not in (*study.daily_measures, *study.person_measures):
+        return pd.DataFrame(), pd.DataFrame()
+    used, is_daily = study.used, HUA in study.daily_measures
+    hours = used[HUA] if is_daily else used["participant"].map(study.people[HUA])
+    days = used[["participant", "group"]].assign(reported=hours / 24 * 100, measured=used[UPTIME]).dropna()
+    people = days.groupby(["participant", "group"], as_index=False).mean()
+    return days if is_daily else pd.DataFrame(), people
+
+
+def _leg_pairs(study: Study) -> pd.DataFrame:
+    """The days on which both legs count: those whose UpTime is the mean of the two."""
+    if not {UPTIME, *LEG_COLUMNS.values()} <= set(study.daily_measures):
+        return pd.DataFrame()
+    used = study.used
+    pairs = used[["participant"]].assign(**{side: used[name] for side, name in LEG_COLUMNS.items()})
+    return pairs[((pairs["left"] + pairs["right"]) / 2 - used[UPTIME]).abs() <= _ROUNDING_PCT]
+
+
+def _charts(study: Study) -> dict[str, ControlChart]:
+    if study.measure not in study.daily_measures:
+        return {}
+    days = study.days[["participant", "visit", "day", "date"]].assign(value=study.days[study.measure])
+    by_person = days[study.days["usable"]].dropna(subset="value").groupby("participant")
+    return {
+        str(name): control_chart(own, study.plan.event_day, study.plan.baseline_days)
+        for name, own in by_person
+    }
+
+
+def _features(found: Findings, study: Study) -> pd.DataFrame:
+    if study.features is None:
+        return pd.DataFrame()
+    days = study.features.drop(columns=HOURS)
+    means = days.groupby(study.days["participant"]).mean().dropna(how="all")
+    membership = study.people["group"].reindex(means.index)
+    sizes = membership.value_counts()
+    order = [name for name in study.order if sizes.get(name, 0) > 1]
+    if len(order) < 2:
+        reason = "Features cannot be compared until two groups have at least two people each."
+        found.notes.append(Note(FEATURES, reason, FEATURES))
+        return pd.DataFrame()
+    kept = membership.isin(order)
+    ranked = rank_features(means[kept], membership[kept], order).join(
+        follows_day_length(days, study.features[HOURS])
+    )
+    found.rows += [
+        Finding(
+            FEATURES,
+            "group",
+            row.eta_squared,
+            np.nan,
+            np.nan,
+            row.f,
+            row.df1,
+            row.df2,
+            row.p,
+            row.p_adjusted,
+            row.Index,
+        )
+        for row in ranked.loc[ranked["p"].notna(), :"p_adjusted"].itertuples()
+    ]
+    candidates = means.loc[
+        :, ~ranked["follows_day_length"].reindex(means.columns) & (means.max() > means.min())
+    ]
+    found.attempt("classifier", FEATURES, classifier(candidates, membership, study.plan.permutations))
+    if left_out := [name for name in study.order if name not in order]:
+        found.notes.append(
+            Note(FEATURES, f"Too few people have features to test {', '.join(left_out)}.", FEATURES)
+        )
+    return ranked

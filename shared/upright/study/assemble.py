@@ -1,0 +1,193 @@
+"""Reading every input that a plan names, and joining them into a `Study`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from upright.errors import InputError
+from upright.study.inputs import membership
+from upright.study.inputs.angles import read_angle_curves
+from upright.study.inputs.columns import Roster
+from upright.study.inputs.daily import DailyTable, daily_file, feature_file, read_daily
+from upright.study.inputs.days import is_chosen, judge, one_row_a_day, possible_values, validity
+from upright.study.inputs.features import features_by_day, mean_of_each_day
+from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.oura import oura_files, read_oura
+from upright.study.inputs.readings import Readings, join_readings
+from upright.study.inputs.surveys import read_survey
+from upright.study.inputs.visits import number_visits
+from upright.study.plan import UPTIME, Plan, spoken
+from upright.study.study import Study
+from upright.tables import column_key
+
+UNGROUPED = "Everyone"
+
+
+def input_files(daily: Path, plan: Plan) -> list[Path]:
+    """Every file that `assemble` starts from."""
+    files = [daily_file(daily), _features_beside(daily, plan), Path(plan.groups) if plan.groups else None]
+    files += [Path(survey.file) for survey in plan.surveys]
+    return [*filter(None, files), *(path for export in plan.oura for path in oura_files(export))]
+
+
+def assemble(daily: Path, plan: Plan) -> Study:
+    """`daily` is a results folder, a folder of features or a table."""
+    ledger = Ledger()
+    table, groups = _with_groups(read_daily(daily_file(daily), plan, ledger), plan, ledger)
+    reasons, day_rule = validity(table, plan)
+    wear = number_visits(_attributable(table, plan, ledger).assign(reason=reasons))
+    values = possible_values(table, ledger).loc[wear.index]
+    measure = _main_measure(table, plan)
+    wear["reason"] = judge(wear, values, measure, plan)
+    days, wear["slot"] = one_row_a_day(wear, values, table.source, ledger)
+    daily_measures = [name for name in days if name not in wear]
+    days = _with_use(days, groups, plan, table.source, ledger)
+
+    by_day, by_person = join_readings(_readings(days, daily_measures, plan, ledger), days, ledger)
+    days = days.join(by_day.drop(columns=daily_measures, errors="ignore"))
+    for name in by_day.columns.intersection(daily_measures):
+        days[name] = days[name].fillna(by_day[name])
+    daily_measures = list(dict.fromkeys([*daily_measures, *by_day]))
+    by_person = by_person.rename(columns={name: f"{name} (per person)" for name in daily_measures})
+    people = pd.concat([groups.reindex(by_person.index).fillna("").rename("group"), by_person], axis=1)
+    if measure and measure not in daily_measures and measure not in by_person:
+        known = ", ".join([*daily_measures, *by_person]) or "none"
+        raise InputError(f"There is no measure {measure!r}; the inputs have {known}. Choose one of these.")
+
+    used = days.index[days["used"]]
+    counted = wear[(wear["reason"] == "") & wear["slot"].isin(used)]
+    order = membership.group_order(groups[groups.index.isin(counted["participant"])], plan, ledger)
+    return Study(
+        plan=plan,
+        days=days,
+        people=people.rename_axis("participant"),
+        order=order,
+        control=membership.control_group(order, groups, plan),
+        measure=measure,
+        daily_measures=tuple(daily_measures),
+        person_measures=tuple(by_person),
+        day_rule=day_rule,
+        features=_features(daily, table, wear, counted, plan, ledger),
+        angle_curve=read_angle_curves(daily_file(daily).parent, counted, ledger),
+        ledger=ledger,
+    )
+
+
+def _with_groups(table: DailyTable, plan: Plan, ledger: Ledger) -> tuple[DailyTable, pd.Series]:
+    """Each participant's group. A recording with no participant becomes one if the groups file names it."""
+    rows = table.rows
+    named = rows["participant"].where(rows["participant"] != "", rows["recording_id"])
+    roster = Roster(named)
+    ledger.warnings += [f"{' and '.join(names)} count as different people." for names in roster.lookalikes]
+    if plan.groups:
+        path = Path(plan.groups)
+        listed = membership.read_groups(path, plan, roster, ledger)
+        groups = membership.group_of_each(listed, str(path), plan)
+        strangers = listed.drop_duplicates("participant").loc[lambda each: ~each["participant"].isin(named)]
+        ledger.enter(path.name, strangers, "Has no days in the study")
+        rows = rows.assign(participant=rows["participant"].mask(named.isin(groups.index), named))
+    if "participant" not in table.present:
+        rows = rows.assign(participant=named)
+    if not plan.groups:
+        if "group" not in table.present:
+            ledger.warnings.append(
+                "No groups are given, so everyone is in one. Add --groups FILE to compare groups."
+            )
+            rows = rows.assign(group=UNGROUPED)
+        groups = membership.group_of_each(rows[rows["participant"] != ""], table.source, plan)
+    return replace(table, rows=rows), groups
+
+
+def _attributable(table: DailyTable, plan: Plan, ledger: Ledger) -> pd.DataFrame:
+    """The rows that have a person who is in the study, and a day."""
+    rows, roster = table.rows, Roster(table.rows["participant"])
+    unnamed = rows["participant"] == ""
+    ledger.enter(
+        table.source, rows[unnamed], "No participant is assigned to " + rows["recording_id"].replace("", "it")
+    )
+    excluded = {roster.name_of(name): reason for name, reason in plan.exclude.items()}
+    for name, reason in excluded.items():
+        ledger.enter_people("study file", [name], f"Excluded: {reason}")
+        if name not in roster.names:
+            ledger.warnings.append(f"The study file excludes {name}, who is not in {table.source}.")
+    rows = rows[~unnamed & ~rows["participant"].isin(excluded)]
+    undated = rows["day"].isna() & rows["date"].isna()
+    ledger.enter(table.source, rows[undated].drop(columns="visit"), "Has neither a day nor a date")
+    return rows[~undated].assign(stated_day=rows["day"])
+
+
+def _main_measure(table: DailyTable, plan: Plan) -> str | None:
+    names = list(table.measures)
+    if plan.measure:
+        return next((name for name in names if column_key(name) == column_key(plan.measure)), plan.measure)
+    if UPTIME in names:
+        return UPTIME
+    if len(table.features.columns):
+        return None
+    if not (names := [name for name in names if name != "hours_recorded"]):
+        raise InputError(f"{table.source} has no column of numbers, such as {UPTIME}. Add or rename one.")
+    return names[0]
+
+
+def _with_use(days: pd.DataFrame, groups: pd.Series, plan: Plan, source: str, ledger: Ledger) -> pd.DataFrame:
+    days = days.assign(group=days["participant"].map(groups).fillna(""), usable=days["reason"] == "")
+    ungrouped = days["group"] == ""
+    ledger.enter_people(source, days.loc[ungrouped, "participant"].unique(), "Has no group")
+    days.loc[days["usable"] & ungrouped, "reason"] = "Has no group"
+    if plan.visits is not None:
+        other_visit = (days["reason"] == "") & ~is_chosen(days["visit"], plan.visits)
+        days.loc[other_visit, "reason"] = f"Not among the visits chosen ({spoken(plan.visits)})"
+        ledger.enter(source, days[other_visit], days["reason"])
+    days["used"] = days["reason"] == ""
+    any_used = days[~ungrouped].groupby("participant")["used"].any()
+    ledger.enter_people(source, any_used.index[~any_used], "Has no day that can be used")
+    return days
+
+
+def _readings(days: pd.DataFrame, taken: list[str], plan: Plan, ledger: Ledger) -> list[Readings]:
+    roster, has_dates = Roster(days["participant"].unique()), bool(days["date"].notna().any())
+    readings: list[Readings] = []
+    for survey in plan.surveys:
+        names = [*taken, *(each.measure for each in readings)]
+        survey = survey.overridden(date_order=survey.date_order or plan.date_order)
+        readings += read_survey(survey, roster, names, has_dates, ledger)
+    for export in plan.oura:
+        readings += read_oura(export, roster, plan.date_order, ledger)
+    if plan.oura:
+        ledger.readings.append(
+            ("Oura", "Joined by participant and date. A night counts on the day of waking.")
+        )
+    return readings
+
+
+def _features_beside(daily: Path, plan: Plan) -> Path | None:
+    if not plan.features:
+        found = feature_file(daily)
+        return None if found == daily_file(daily) else found
+    if (found := feature_file(Path(plan.features))) is None:
+        raise InputError(f"{plan.features} holds no features.parquet. Run `upright features` first.")
+    return found
+
+
+def _features(
+    daily: Path, table: DailyTable, wear: pd.DataFrame, counted: pd.DataFrame, plan: Plan, ledger: Ledger
+) -> pd.DataFrame | None:
+    if (path := _features_beside(daily, plan)) is None:
+        if not len(table.features.columns):
+            return None
+        if "in_mail" not in table.present:
+            ledger.warnings.append(
+                "A feature table does not say which days were spent in the mail. To leave them out, "
+                "give the results folder as DAILY and this table as --features."
+            )
+        return mean_of_each_day(table, counted["slot"])
+    beside = read_daily(path, Plan(date_order=plan.date_order), ledger)
+    if not len(beside.features.columns):
+        raise InputError(
+            f"{path} has no feature columns, such as ax__mean. Give a table from `upright features`."
+        )
+    features = features_by_day(beside, wear, pd.Index(counted["slot"]), plan, ledger)
+    without = counted[~counted["slot"].isin(features.index)].drop(columns="line")
+    ledger.enter(beside.source, without, "Has no value for this day of wear")
+    return features

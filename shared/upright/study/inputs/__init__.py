@@ -1,0 +1,1 @@
+"""Reading and joining daily results, groups, surveys, Oura exports and feature tables."""

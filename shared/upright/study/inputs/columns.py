@@ -1,0 +1,182 @@
+"""Finding a table's columns by their usual names, and turning them into arrays."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from upright.errors import InputError
+from upright.study.inputs.ledger import Ledger
+from upright.study.plan import HUA, UPTIME, DateOrder
+from upright.tables import Table, column_key
+from upright.tables.dates import is_moment
+from upright.tables.numbers import is_missing, is_number
+
+USUAL_NAMES = {
+    "participant": (
+        *("participant", "participant_id", "subject", "subject_id", "patient", "patient_id", "person"),
+        *("person_id", "pid", "study_id", "record_id", "id"),
+    ),
+    "group": ("group", "study_group", "cohort", "condition", "severity", "diagnosis", "arm"),
+    "recording_id": ("recording_id",),
+    "visit": ("visit", "visit_number", "timepoint"),
+    "leg": ("leg", "side"),
+    "day": ("day", "day_number", "study_day"),
+    "date": ("date",),
+    "valid": ("valid",),
+    "in_mail": ("in_mail",),
+    "hours_recorded": ("hours_recorded",),
+    "nonwear_hours": ("nonwear_hours",),
+    UPTIME: (UPTIME, "uptime", "uptime_percent"),
+    "uptime_left_pct": ("uptime_left_pct", "uptime_left", "left_uptime"),
+    "uptime_right_pct": ("uptime_right_pct", "uptime_right", "right_uptime"),
+}
+EXPECTED_NAMES = [name for names in USUAL_NAMES.values() for name in names]
+
+# Columns that the joined tables have of their own. A measure with such a name gets another.
+RESERVED_NAMES = frozenset(
+    {"participant", "group", "recording_id", "visit", "leg", "day", "date", "valid", "in_mail", "line"}
+    | {"usable", "used", "reason", "included", "visits", "days_used", "days_left_out", "stated_day", "slot"}
+)
+
+_HUA = re.compile(r"hua|(daily|reported)hua|hua(h|hrs?|hours|daily|total)|.*hours(of)?uprightactivity.*")
+_IDENTIFIER = re.compile(
+    r"(^|[\W_])((tele)?phone|mobile|fax|mrn|ssn|cpr|zip(code)?|postcode|postal|id|dob|birth|record number)"
+    r"([\W_\d]|$)",
+    re.IGNORECASE,
+)
+_PLAIN_NUMBERS = re.compile(r"((-?\d+(\.\d+)?(e[+-]?\d+)?|-?inf|nan)?\n)*+", re.ASCII)
+_PLAIN_DECIMAL = re.compile(r"\.(\d\d?\n|\d{4})")  # 1.234 alone could be a thousand.
+_DAY = re.compile(r"(?:d(?:ay)?[ _]*)?(-?\d{1,5})(?:[.,]0+)?", re.IGNORECASE | re.ASCII)
+
+
+def position(table: Table, name: str, chosen: str | None = None) -> int | None:
+    """Where our column `name` is: under the header that the user chose, or else under a usual one."""
+    header = table.require(chosen) if chosen else table.find(*USUAL_NAMES.get(name, (name,)))
+    return None if header is None else table.columns.index(header)
+
+
+def required_position(table: Table, name: str, chosen: str | None = None) -> int:
+    return table.columns.index(table.require(*([chosen] if chosen else USUAL_NAMES[name])))
+
+
+def is_hua(header: str) -> bool:
+    return bool(_HUA.fullmatch(column_key(header)))
+
+
+def is_identifier(header: str) -> bool:
+    """Numbers such as these are no measure, and must not be copied into a report."""
+    return bool(_IDENTIFIER.search(header))
+
+
+def free_name(header: str, taken: Collection[str]) -> str:
+    name = HUA if is_hua(header) else header
+    candidates = (f"{header} ({number})" if number > 1 else name for number in range(1, len(taken) + 3))
+    return next(each for each in candidates if each not in taken and each not in RESERVED_NAMES)
+
+
+def labels(table: Table, at: int | None) -> pd.Series:
+    """Text, with the empty string for what is missing. Other signs for "missing" could be someone's id."""
+    cells = [""] * len(table.rows) if at is None else table.texts(at)
+    return pd.Series(
+        ["" if cell in ("NA", "N/A", "#N/A") else " ".join(cell.split()) for cell in cells], dtype=object
+    )
+
+
+def plain_numbers(table: Table, at: int) -> np.ndarray | None:
+    """A column as programs write it, many times faster than `Table.numbers`. None for any other."""
+    cells = [row[at] for row in table.rows]
+    text = "\n".join([*cells, ""])
+    if text.count("\n") != len(cells) or not _PLAIN_NUMBERS.fullmatch(text):
+        return None
+    if "." in text and not _PLAIN_DECIMAL.search(text):
+        return None
+    values = np.array([cell or "nan" for cell in cells], dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def numbers(table: Table, at: int) -> np.ndarray:
+    plain = plain_numbers(table, at)
+    return np.array(table.numbers(at), dtype=float) if plain is None else plain
+
+
+def measure_values(table: Table, at: int, rows: pd.DataFrame, ledger: Ledger) -> np.ndarray | None:
+    """None for a column of text. A stray word among numbers is listed, and counts as unknown."""
+    if (plain := plain_numbers(table, at)) is not None:
+        return plain
+    if not table.is_numeric(at):
+        return None
+    try:
+        return numbers(table, at)
+    except InputError:
+        stray = np.array([not (is_missing(cell) or is_number(cell)) for cell in table.texts(at)])
+        ledger.enter(
+            table.path.name, rows[stray], f"{table.columns[at]} is not a number, and counts as unknown"
+        )
+        kept = tuple(
+            (*row[:at], "", *row[at + 1 :]) if odd else row
+            for row, odd in zip(table.rows, stray, strict=True)
+        )
+        return numbers(replace(table, rows=kept), at)
+
+
+def day_numbers(table: Table, at: int | None) -> pd.Series:
+    days = []
+    for row, cell in enumerate(labels(table, at)):
+        match = _DAY.fullmatch(cell)
+        if at is not None and not match and not is_missing(cell):
+            raise table.fault(row, at, "is not a whole day number")
+        days.append(float(match[1]) if match else np.nan)
+    return pd.Series(days, dtype=float)
+
+
+def dates(table: Table, at: int | None, order: DateOrder | None) -> pd.Series:
+    found = [None] * len(table.rows) if at is None else table.dates(at, order)
+    return pd.Series(np.array(found, dtype="datetime64[D]").astype("datetime64[s]"))
+
+
+def holds_dates(table: Table, at: int) -> bool:
+    """A spreadsheet's day numbers count only under a header that says so."""
+    filled = [row[at] for row in table.rows if not is_missing(row[at])][:50]
+    named = bool(re.search(r"(^|[\W_])(date|day)([\W_]|$)", table.columns[at], re.IGNORECASE))
+    return sum(is_moment(cell) and (named or not is_number(cell)) for cell in filled) > len(filled) / 2
+
+
+class Roster:
+    """The participants of the daily table, and how other files may spell them."""
+
+    def __init__(self, participants: Iterable[str]) -> None:
+        self.names = dict.fromkeys(name for name in participants if name)
+        spellings: dict[str, list[str]] = {}
+        for name in self.names:
+            spellings.setdefault(_spelling(name), []).append(name)
+        self.lookalikes = [names for names in spellings.values() if len(names) > 1]
+        self._only: Mapping[str, str] = {key: names[0] for key, names in spellings.items() if len(names) == 1}
+
+    def name_of(self, text: str) -> str:
+        """`text` itself where it is nobody here."""
+        return text if text in self.names else self._only.get(_spelling(text), text)
+
+    def resolve(self, texts: pd.Series, source: str, ledger: Ledger) -> pd.Series:
+        names = {text: self.name_of(text) for text in texts.unique()}
+        if respelt := [f"{text} as {name}" for text, name in names.items() if text != name]:
+            ledger.readings.append(
+                (source, f"Participants were read under other spellings: {', '.join(respelt)}.")
+            )
+        return texts.map(names)
+
+    def column_in(self, table: Table, chosen: str | None) -> int:
+        """The likeliest id column that names someone here. REDCap puts its record id first."""
+        if not chosen:
+            usual = (table.find(name) for name in (*USUAL_NAMES["participant"], "recording_id"))
+            for at in [*(table.columns.index(header) for header in usual if header), 0]:
+                if any(self.name_of(text) in self.names for text in set(labels(table, at))):
+                    return at
+        return required_position(table, "participant", chosen)
+
+
+def _spelling(name: str) -> str:
+    """Spreadsheets strip the zeros from 007, and people vary the case."""
+    return name.lstrip("0") if name.isdigit() else name.casefold()

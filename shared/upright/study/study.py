@@ -1,0 +1,40 @@
+"""A study's data, joined and ready for analysis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from upright.study.inputs.ledger import Ledger
+from upright.study.plan import Plan
+from upright.study.stats.sample import Sample
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    # A row for each participant, visit and day, in that order, with the daily measures. `usable` days are
+    # fit for the person's own chart; `used` ones also enter the statistics; the others have a `reason`.
+    days: pd.DataFrame
+    people: pd.DataFrame  # By participant: `group`, empty if unknown, and the per-person measures.
+    order: tuple[str, ...]
+    control: str | None
+    measure: str | None  # The main one. A feature table alone has none.
+    daily_measures: tuple[str, ...]
+    person_measures: tuple[str, ...]
+    day_rule: str
+    features: pd.DataFrame | None  # Of the days used, indexed as `days`, with `hours_recorded`.
+    angle_curve: pd.DataFrame
+    ledger: Ledger
+
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        return self.days[self.days["used"]]
+
+    @cached_property
+    def included(self) -> pd.DataFrame:
+        return self.people[self.people.index.isin(self.used["participant"])]
+
+    def sample(self, measure: str) -> Sample:
+        table = self.used if measure in self.daily_measures else self.included.reset_index()
+        return Sample.of(table, measure, self.order)

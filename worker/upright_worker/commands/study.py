@@ -1,0 +1,95 @@
+"""`upright study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from upright.cli import command_app
+from upright.errors import InputError, UsageError
+from upright.study.plan import OuraExport, Plan, Survey, load_plan
+from upright.terminal import note, say
+
+app = command_app()
+
+
+@app.command()
+def study(
+    daily: Annotated[
+        Path | None,
+        typer.Argument(metavar="DAILY", help="A results folder, a daily or feature table, or a study file."),
+    ] = None,
+    groups: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A table of participant and group, if DAILY has no group."),
+    ] = None,
+    out: Annotated[str | None, typer.Option(metavar="DIR", help="Where the report goes.")] = None,
+    study_file: Annotated[
+        Path | None,
+        typer.Option("--study", "--study-file", metavar="FILE", help="The study file. Options win over it."),
+    ] = None,
+    event_day: Annotated[
+        int | None, typer.Option(metavar="DAY", help="The first day that an event could affect.")
+    ] = None,
+    days: Annotated[
+        str | None,
+        typer.Option(metavar="RANGE", help="The days to use, such as 2-6. Default: every valid day."),
+    ] = None,
+    measure: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The main measure. Default: uptime_pct.")
+    ] = None,
+    survey: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="A REDCap export or a sheet of scores. Repeatable."),
+    ] = None,
+    oura: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[ID=]PATH", help="Oura exports: a file or a folder. Repeatable."),
+    ] = None,
+    features: Annotated[
+        str | None, typer.Option(metavar="PATH", help="A table or a folder from `upright features`.")
+    ] = None,
+) -> None:
+    """Compare groups: statistics, figures, a report and a page for each person."""
+    if daily and daily.suffix.lower() == ".toml" and not study_file:
+        daily, study_file = None, daily
+    plan = load_plan(study_file) if study_file else Plan()
+    plan = plan.overridden(
+        daily=str(daily) if daily else None,
+        groups=groups,
+        out=out,
+        event_day=event_day,
+        days=days,
+        measure=measure,
+        features=features,
+        surveys=(*plan.surveys, *map(Survey, survey or ())),
+        oura=(*plan.oura, *map(_oura_export, oura or ())),
+    )
+    if not plan.daily or not plan.out:
+        raise UsageError("Give DAILY and --out DIR, or a study file that sets `daily` and `out`.")
+    _run(Path(plan.daily), plan, Path(plan.out))
+
+
+def _oura_export(option: str) -> OuraExport:
+    participant, equals, path = option.partition("=")
+    return OuraExport(path, participant) if equals and not Path(option).exists() else OuraExport(option)
+
+
+def _run(daily: Path, plan: Plan, out: Path) -> None:
+    from upright_worker.study import files
+    from upright_worker.study.publish import publish_study
+    from upright_worker.study.summary import main_answer
+    from upright_worker.study.wording import count
+
+    study, results = publish_study(daily, plan, out)
+    for warning in study.ledger.warnings:
+        note(f"Warning: {warning}")
+    if not len(study.used):
+        raise InputError(f"No day of {daily} can be used. The reasons are in {out / files.LEFT_OUT}.")
+    say(" ".join(main_answer(study, results)))
+    say(f"Used {count(len(study.used), 'day')} from {count(len(study.included), 'person', 'people')}.")
+    if entries := len(study.ledger.left_out()):
+        say(
+            f"Left out, unmatched or averaged: {count(entries, 'entry', 'entries')} in {out / files.LEFT_OUT}"
+        )
+    say(f"Report: {out / files.REPORT}")

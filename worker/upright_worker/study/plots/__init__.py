@@ -1,0 +1,1 @@
+"""A study's figures. Call these inside `figure_style()`."""
