@@ -1,0 +1,1 @@
+"""The MetaMotionS: its protocol, the links that carry it, and the sequences that arm it and read it out."""

@@ -1,0 +1,48 @@
+"""Raw log entries: their layout, and how a page that was sent twice becomes one."""
+
+import numpy as np
+
+from upright_edge.sensor.protocol import ENTRY_BYTES
+
+ENTRY = np.dtype([("id", "u1"), ("tick", "<u4"), ("data", "<u4")])
+SLOT_MASK, UID_SHIFT = 0x1F, 5
+
+_PADDING = {bytes(ENTRY_BYTES), b"\xff" * ENTRY_BYTES}  # Either may fill up a flushed page.
+
+
+def is_padding(entries: np.ndarray) -> np.ndarray:
+    ids, ticks, data = entries["id"], entries["tick"], entries["data"]
+    return (ticks == data) & (((ids == 0) & (ticks == 0)) | ((ids == 0xFF) & (ticks == 0xFFFFFFFF)))
+
+
+def split(page: bytes) -> list[bytes]:
+    return [page[at : at + ENTRY_BYTES] for at in range(0, len(page), ENTRY_BYTES)]
+
+
+def overlap(first: bytes, second: bytes) -> bool:
+    """Whether two pages share an entry, in all its bytes. Ticks alone won't do: two halves share one."""
+    return bool(set(split(first)) & set(split(second)) - _PADDING)
+
+
+def merged(earlier: bytes, later: bytes) -> bytes | None:
+    """Each entry once, in log order, if `later` is another copy of `earlier`. Either may have holes."""
+    if not _may_overlap(earlier, later) or not overlap(earlier, later):
+        return None
+    known = split(earlier)
+    place_of = {entry: place for place, entry in enumerate(known)}
+    union: list[bytes] = []
+    taken = 0
+    for entry in split(later):
+        if (place := place_of.get(entry)) is None:
+            union.append(entry)
+        elif place >= taken:
+            union += known[taken : place + 1]
+            taken = place + 1
+    return b"".join(union + known[taken:])
+
+
+def _may_overlap(earlier: bytes, later: bytes) -> bool:
+    """A quick test, since nearly every page is new. Copies agree at one end or in the middle."""
+    middle = len(later) // ENTRY_BYTES // 2 * ENTRY_BYTES
+    probes = (later[:ENTRY_BYTES], later[middle : middle + ENTRY_BYTES], later[-ENTRY_BYTES:])
+    return len(earlier) != len(later) or any(probe in earlier for probe in probes)

@@ -1,0 +1,145 @@
+"""Which slots hold which sensor, and at what scale: from our arming record, or else worked out."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
+from upright.flags import Flag
+from upright_edge.sensor.chips import RATE_HZ, Chip, rate_hz
+from upright_edge.sensor.decoder import Decoder, Pair
+from upright_edge.sensor.entries import ENTRY, SLOT_MASK
+from upright_edge.sensor.protocol import MS_PER_TICK, Trigger
+from upright_edge.sensor.records import Arming, ChipState, Status
+
+_USUAL_PAIRS = (Pair(0, 1), Pair(2, 3))
+_GRAVITY_TOLERANCE = 0.3  # Ranges are a factor of 2 apart, and walking adds some tenths of a g.
+
+
+@dataclass(frozen=True)
+class Layout:
+    pairs: Mapping[str, Pair]
+    slots: frozenset[int]
+    settings: Mapping[str, StreamSetting]
+    flags: tuple[Flag, ...] = ()
+
+
+def armed_layout(arming: Arming) -> Layout:
+    """The registers give today's ranges, which need not be the recording's, so they are not consulted."""
+    pairs, settings = {}, {}
+    for sensor, state, chip in _known_chips(arming):
+        if found := _pairs_of(chip, arming.slots):
+            pairs[sensor], settings[sensor] = found[0], _setting(chip, state.config)
+    return Layout(pairs, frozenset(arming.slots), settings)
+
+
+def foreign_layout(statuses: Sequence[Status], opening: bytes) -> Layout:
+    """For a sensor that other software armed. `opening` is the start of its log."""
+    status = next((status for status in statuses if status.slots), statuses[0])
+    flags = []
+    slots = status.slots or _guess_slots(status, opening)
+    if slots and not status.slots:
+        message = "The sensor had lost its list of what it recorded, so that was worked out from the data."
+        flags.append(Flag("slots_assumed", message))
+    use = np.bincount(np.frombuffer(opening, ENTRY)["id"] & SLOT_MASK, minlength=256)
+    pairs, settings = {}, {}
+    for sensor, state, chip in _known_chips(status):
+        candidates = _pairs_of(chip, slots)
+        if not candidates:
+            continue
+        if len(candidates) > 1:
+            message = f"The {sensor.lower()} was logged twice. The second copy is kept undecoded."
+            flags.append(Flag("logged_twice", message))
+        used = max(candidates, key=lambda pair: use[pair.xy_slot] > 0)
+        rate = _measured_rate_hz(used, slots, opening) or rate_hz(state.config)
+        lag_ticks = min(max(int(500 / rate / MS_PER_TICK), 1), used.max_lag_ticks)
+        pairs[sensor] = used._replace(max_lag_ticks=lag_ticks)
+        settings[sensor] = StreamSetting(_setting(chip, state.config).counts_per_unit, rate)
+    settings, scale_flags = _checked_scales(status, pairs, settings, slots, opening)
+    return Layout(pairs, frozenset(slots), settings, (*flags, *scale_flags))
+
+
+def _checked_scales(
+    status: Status,
+    pairs: Mapping[str, Pair],
+    settings: dict[str, StreamSetting],
+    slots: Mapping[int, Trigger],
+    opening: bytes,
+) -> tuple[dict[str, StreamSetting], list[Flag]]:
+    if not pairs:
+        return settings, []
+    chips = {sensor: chip for sensor, _, chip in _known_chips(status)}
+    message = "Other software started this recording, so its ranges are those that the sensor has now."
+    scale = None
+    if ACCELEROMETER in pairs:
+        scale = _gravity_scale(chips[ACCELEROMETER], pairs[ACCELEROMETER], slots, opening)
+    if scale and scale == settings[ACCELEROMETER].counts_per_unit:
+        message += " Gravity reads 1 g, as it should."
+    elif scale:
+        # The registers have changed since, so the gyroscope's says nothing either.
+        scales = {sensor: _setting(chip, chip.our_config).counts_per_unit for sensor, chip in chips.items()}
+        scales[ACCELEROMETER] = scale
+        settings = {name: StreamSetting(scales[name], old.nominal_rate_hz) for name, old in settings.items()}
+        message = (
+            f"The sensor had lost its ranges. Gravity shows ±{32768 / scale:g} g; "
+            "the gyroscope is taken to have been at ±1000 deg/s, which could not be checked."
+        )
+    return settings, [Flag("scale_assumed", message)]
+
+
+def _known_chips(record: Status | Arming) -> list[tuple[str, ChipState, Chip]]:
+    states = {ACCELEROMETER: record.accelerometer, GYROSCOPE: record.gyroscope}
+    return [(sensor, state, state.chip) for sensor, state in states.items() if state and state.chip]
+
+
+def _setting(chip: Chip, config: bytes) -> StreamSetting:
+    counts_per_unit = chip.counts_per_unit(config)
+    return (
+        StreamSetting(counts_per_unit, rate_hz(config))
+        if counts_per_unit
+        else _setting(chip, chip.our_config)
+    )
+
+
+def _pairs_of(chip: Chip, slots: Mapping[int, Trigger]) -> list[Pair]:
+    """Neighbouring slots need not be a pair. Two pairs mean that the sensor was armed twice."""
+    xy_slots, z_slots = ([slot for slot in sorted(slots) if slots[slot] == half] for half in chip.triggers)
+    return [Pair(xy, z) for xy, z in zip(xy_slots, z_slots, strict=False)]
+
+
+def _opening_samples(pair: Pair, slots: Collection[int], opening: bytes) -> tuple[np.ndarray, np.ndarray]:
+    block = Decoder({"": pair}, slots).feed(opening, last=True).samples[""]
+    return block.tick, block.counts
+
+
+def _measured_rate_hz(pair: Pair, slots: Mapping[int, Trigger], opening: bytes) -> float | None:
+    """The chip's rate that the ticks show. The register forgets it in a reboot."""
+    ticks, _ = _opening_samples(pair, slots, opening)
+    period_ms = float(np.median(np.diff(ticks))) * MS_PER_TICK if len(ticks) > 10 else 0
+    return RATE_HZ * 2.0 ** round(np.log2(1000 / period_ms / RATE_HZ)) if period_ms > 0 else None
+
+
+def _gravity_scale(chip: Chip, pair: Pair, slots: Collection[int], opening: bytes) -> float | None:
+    """The one scale of `chip` at which these samples are mostly near 1 g."""
+    _, counts = _opening_samples(pair, slots, opening)
+    if counts.shape[1] < RATE_HZ:
+        return None
+    gravity = float(np.median(np.linalg.norm(counts.astype(float), axis=0)))
+    scales = chip.counts_by_range.values()
+    return next((scale for scale in scales if abs(gravity / scale - 1) < _GRAVITY_TOLERANCE), None)
+
+
+def _guess_slots(status: Status, opening: bytes) -> dict[int, Trigger]:
+    """Software that logs both sensors fills the first four slots. Only one pair of them shows gravity."""
+    entries = np.frombuffer(opening, ENTRY)
+    slots = entries["id"] & SLOT_MASK
+    z_is_short = not (entries["data"][(slots == 1) | (slots == 3)] >> 16).any()
+    chips = [chip for _, _, chip in _known_chips(status)]
+    if len(chips) != 2 or not z_is_short:
+        return {}
+    shows_gravity = [bool(_gravity_scale(chips[0], pair, range(4), opening)) for pair in _USUAL_PAIRS]
+    if sum(shows_gravity) != 1:
+        return {}
+    first, second = chips if shows_gravity[0] else chips[::-1]
+    return dict(enumerate((*first.triggers, *second.triggers)))

@@ -1,0 +1,154 @@
+"""Reading the log. A confirm erases a page for good, so it is sent only after that page is on disk."""
+
+import threading
+import time
+from typing import Protocol
+
+from upright_edge.sensor import protocol
+from upright_edge.sensor.board import Board, check_stop
+from upright_edge.sensor.errors import LinkLost
+from upright_edge.sensor.framing import DAMAGE
+from upright_edge.sensor.protocol import ENTRY_BYTES
+
+_MAX_UNSTORED_BYTES = 4096 * ENTRY_BYTES  # For a board that never says that a page is complete.
+_MAX_FALSE_ALARMS = 3
+_STOP_CHECK_S = 0.25
+
+
+class PageSink(Protocol):
+    def store(self, page: bytes) -> None:
+        """Return only when `page` is durable."""
+
+    def set_aside(self, page: bytes) -> None:
+        """Keep a page that is damaged or unfinished, in case the board never sends it again."""
+
+
+class ReadoutBroken(LinkLost):
+    """The page in hand cannot be trusted. There is no command to resend it but a new readout."""
+
+
+class Readout:
+    """One pass over the log, from its oldest unconfirmed page."""
+
+    def __init__(self, board: Board, sink: PageSink, stop: threading.Event | None = None) -> None:
+        self._board = board
+        self._sink = sink
+        self._stop = stop
+        self._page = bytearray()
+        self._damaged = False
+        self._to_come = 0  # Entries, as the length counts them.
+        self._answered = False
+        self._ending = False
+        self._doubted_is_last = False
+        self._doubted: bytes | None = None  # A short page that is stored, and was asked for again.
+        self._false_alarms = 0
+        self._received = 0
+
+    def run(self, entries: int) -> int:
+        """Ask for `entries`, and return how many came."""
+        try:
+            self._board.send(*protocol.NOTICES_ON)
+            self._request(entries)
+            self._follow(entries)
+            if self._damaged:
+                raise self._broken("sent damaged data")
+            self._store()
+            return self._received
+        finally:
+            if self._page:
+                self._sink.set_aside(bytes(self._page))
+
+    def _request(self, entries: int) -> None:
+        self._to_come, self._answered, self._ending = entries, False, False
+        self._board.send(protocol.read_out(entries, entries // 100))
+
+    def _follow(self, entries: int) -> None:
+        timing = self._board.timing
+        smallest = self._board.log_info.min_readout_entries
+        while True:
+            if self._ending or (self._doubted is not None and not self._answered):
+                if self._hears_more():
+                    continue
+                if self._ending:
+                    return
+                self._confirm(self._doubted or b"")  # The board ignored the request, and still waits.
+                self._ending = self._doubted_is_last
+            elif not self._listen(timing.silence_s):
+                if self._answered or entries >= smallest:
+                    raise self._broken("fell silent")
+                if self._to_come == smallest:
+                    return  # It has nothing to send, whatever it counts.
+                self._request(smallest)  # Some boards may ignore a request for less.
+
+    def _hears_more(self) -> bool:
+        """Whether the readout goes on, once the board has shown that it has dealt with all that we sent."""
+        self._board.send(protocol.READ_LOGGING)
+        heard: set[bytes] = set()
+        while protocol.READ_LOGGING not in heard:
+            if not (headers := self._listen(self._board.timing.silence_s)):
+                raise self._broken("fell silent")
+            heard |= headers
+        return len(heard) > 1 or bool(self._listen(self._board.timing.scaled_s(3)))
+
+    def _listen(self, within_s: float) -> set[bytes]:
+        """Deal with the next packets of the readout, and return their headers: none after silence."""
+        deadline_s = time.monotonic() + within_s
+        while True:
+            check_stop(self._stop)
+            left_s = deadline_s - time.monotonic()
+            packets = self._board.link.receive(min(left_s, _STOP_CHECK_S))
+            heard = {packet[:2] for packet in packets if self._handle(packet)}
+            if heard or left_s <= 0:
+                return heard
+
+    def _handle(self, packet: bytes) -> bool:
+        header = packet[:2]
+        if header == protocol.ENTRIES:
+            self._answered = True
+            self._page += packet[2:]
+            if len(self._page) > _MAX_UNSTORED_BYTES and not self._damaged:
+                self._store()
+        elif header == protocol.PAGE_COMPLETE:
+            self._finish_page()
+        elif header == protocol.PROGRESS:
+            if self._doubted is not None and not self._answered:  # Of the readout that we broke off.
+                self._doubted_is_last |= packet[2:] == bytes(4)
+            else:
+                self._ending |= packet[2:] == bytes(4)
+        elif packet == DAMAGE:
+            self._damaged = True
+        else:
+            return header == protocol.READ_LOGGING
+        return True
+
+    def _finish_page(self) -> None:
+        if self._damaged:
+            raise self._broken("sent damaged data")
+        page = self._store()
+        if self._is_doubtful(page):
+            self._doubted, self._doubted_is_last = page, self._ending
+            self._request(self._to_come)
+        else:
+            self._false_alarms += page == self._doubted
+            self._confirm(page)
+
+    def _is_doubtful(self, page: bytes) -> bool:
+        """A lost frame leaves no trace but a short page. Pages can also just be short, so we ask twice."""
+        expected = min(self._board.log_info.min_readout_entries, self._to_come)
+        is_short = len(page) < expected * ENTRY_BYTES
+        return is_short and self._doubted is None and self._false_alarms < _MAX_FALSE_ALARMS
+
+    def _store(self) -> bytes:
+        page, self._page = bytes(self._page), bytearray()
+        if page:
+            self._sink.store(page)
+            self._received += len(page) // ENTRY_BYTES
+        return page
+
+    def _confirm(self, page: bytes) -> None:
+        self._board.send(protocol.CONFIRM_PAGE)
+        self._to_come -= len(page) // ENTRY_BYTES
+        self._doubted, self._answered = None, True
+
+    def _broken(self, cause: str) -> ReadoutBroken:
+        return ReadoutBroken(f"Sensor {self._board.mac} {cause} during the download.")

@@ -1,0 +1,131 @@
+"""What is known about a sensor at one moment. These are stored as JSON, in the spool and in the store."""
+
+import msgspec
+
+from upright.times import MS_PER_DAY
+from upright_edge.sensor.chips import CHIPS, ENTRIES_PER_S, Chip
+from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN, Trigger
+
+ARMING_VERSION = 1
+PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
+
+# How far a sensor's crystal and two stations' clocks may differ while still telling the same time.
+_DRIFT = 500e-6
+_OFFSET_MS = 5000.0
+
+
+class Identity(msgspec.Struct, frozen=True):
+    """All None if the board answers packets but not the request to identify itself."""
+
+    manufacturer: str | None = None
+    model_name: str | None = None
+    model: str | None = None
+    hardware: str | None = None
+    firmware: str | None = None
+    serial: str | None = None
+
+
+class Battery(msgspec.Struct, frozen=True):
+    percent: int
+    millivolts: int
+    usb_power: bool | None = None
+    charging: bool | None = None
+
+
+class ClockReading(msgspec.Struct, frozen=True):
+    """The sensor's tick and the station's clock, read together."""
+
+    tick: int
+    reset_uid: int
+    epoch_ms: float
+    trusted: bool = True
+
+    def ticks_until(self, later: "ClockReading") -> int | None:
+        """The ticks between two readings, wraps included, if they are of one boot and agree on the time."""
+        expected = (later.epoch_ms - self.epoch_ms) / MS_PER_TICK
+        ticks = later.tick - self.tick
+        ticks += round((expected - ticks) / TICK_SPAN) * TICK_SPAN
+        agree = abs(ticks - expected) <= abs(expected) * _DRIFT + _OFFSET_MS / MS_PER_TICK
+        return ticks if agree and ticks >= 0 and later.reset_uid == self.reset_uid else None
+
+
+class ChipState(msgspec.Struct, frozen=True):
+    module: int
+    implementation: int
+    config_hex: str
+
+    @property
+    def chip(self) -> Chip | None:
+        return CHIPS[self.module].get(self.implementation)
+
+    @property
+    def config(self) -> bytes:
+        return bytes.fromhex(self.config_hex)
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    """All that can be read from a board without changing it."""
+
+    mac: str
+    identity: Identity
+    battery: Battery
+    clock: ClockReading
+    logging: bool
+    entries: int
+    capacity_entries: int
+    accelerometer: ChipState | None
+    gyroscope: ChipState | None
+    slots: dict[int, Trigger]
+    processors: dict[int, str] = {}  # The set-up of each data processor that feeds a slot, in hex.
+    reset_cause: int | None = None  # 0 is power-on or brown-out.
+
+    @property
+    def capacity_days(self) -> float:
+        return _logging_ms(self.capacity_entries) / MS_PER_DAY
+
+    @property
+    def holds_data(self) -> bool:
+        return self.holds_more_than(0)
+
+    def holds_more_than(self, stored_entries: int) -> bool:
+        return self.logging or self.entries > max(stored_entries, PHANTOM_ENTRIES)
+
+
+class Arming(msgspec.Struct, frozen=True, kw_only=True):
+    """How a recording was started. The log holds neither the time, nor the slot map, nor the ranges."""
+
+    format_version: int = ARMING_VERSION
+    mac: str
+    identity: Identity
+    battery: Battery
+    clock: ClockReading
+    capacity_entries: int
+    accelerometer: ChipState
+    gyroscope: ChipState
+    slots: dict[int, Trigger]
+    armed: bool = False  # Whether the log was seen to grow.
+
+    def __post_init__(self) -> None:
+        if self.format_version > ARMING_VERSION:
+            raise ValueError("This sensor was started by a newer version of Upright. Upgrade this station")
+
+    @property
+    def flash_full_ms(self) -> float:
+        """When the log will be full, as an epoch."""
+        return self.clock.epoch_ms + _logging_ms(self.capacity_entries)
+
+    def elapsed_ms(self, status: Status) -> float | None:
+        """The time since arming by the sensor's own count, which no clock step upsets. None after a reboot."""
+        ticks = self.clock.ticks_until(status.clock)
+        if ticks is None and status.logging and status.clock.reset_uid == self.clock.reset_uid:
+            ticks = status.clock.tick - self.clock.tick
+        return None if ticks is None or ticks < 0 else ticks * MS_PER_TICK
+
+    def is_running_on(self, status: Status) -> bool:
+        """Whether the board is still making this very recording."""
+        same_set_up = status.mac == self.mac and status.slots == self.slots
+        return same_set_up and status.logging and self.elapsed_ms(status) is not None
+
+
+def _logging_ms(entries: int) -> float:
+    return entries / ENTRIES_PER_S * 1000

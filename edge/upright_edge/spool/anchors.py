@@ -1,0 +1,72 @@
+"""Which boot of the log each clock reading belongs to."""
+
+from collections.abc import Sequence
+
+from upright.archive.metadata import Anchor
+from upright.times import MS_PER_MINUTE
+from upright_edge.sensor.decoder import JUMP_TICKS, Boot, tick_step
+from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN
+from upright_edge.sensor.records import Arming, ClockReading, Status
+
+PROMPT_START_MS = 15 * MS_PER_MINUTE  # Logging begins within about 90 s of arming.
+
+
+def start_delay_ms(arming: Arming, reset_uid: int, tick: int) -> float | None:
+    """How long after arming an entry was logged, or None if that recording cannot have made it."""
+    delay_ms = (tick - arming.clock.tick) % TICK_SPAN * MS_PER_TICK
+    fits = delay_ms <= arming.flash_full_ms - arming.clock.epoch_ms + PROMPT_START_MS
+    return delay_ms if fits and reset_uid == arming.clock.reset_uid else None
+
+
+def is_of_log(arming: Arming, statuses: Sequence[Status], reset_uid: int, tick: int) -> bool:
+    """Whether the log that opens with this entry is the recording that `arming` started.
+
+    Other software may have armed the sensor since, and its wearer is then someone else.
+    """
+    delay_ms = start_delay_ms(arming, reset_uid, tick)
+    first = statuses[0]
+    if delay_ms is None or first.mac != arming.mac or first.slots not in ({}, arming.slots):
+        return False
+    # The start may have been downloaded elsewhere, but that would have stopped the logging.
+    return delay_ms <= PROMPT_START_MS or not first.logging
+
+
+def place_anchors(
+    arming: Arming | None, statuses: Sequence[Status], boots: Sequence[Boot]
+) -> tuple[Anchor, ...]:
+    """A reading that fits no boot is left out, and a boot that no reading fits stays undated."""
+    start = _arming_anchor(arming, boots) if arming else None
+    anchors = [start] if start else []
+    for status in statuses:
+        ticks = arming.clock.ticks_until(status.clock) if arming else None
+        if start and ticks is not None:
+            anchors.append(_anchor(start.boot, start.tick + ticks, status.clock))
+        elif anchor := _download_anchor(status, boots):
+            anchors.append(anchor)
+    return tuple(anchors)
+
+
+def _arming_anchor(arming: Arming, boots: Sequence[Boot]) -> Anchor | None:
+    for number, boot in enumerate(boots):
+        if start_delay_ms(arming, boot.reset_uid, boot.first_tick) is not None:
+            ticks_before = (boot.first_tick - arming.clock.tick) % TICK_SPAN
+            return _anchor(number, boot.first_tick - ticks_before, arming.clock)
+    return None
+
+
+def _download_anchor(status: Status, boots: Sequence[Boot]) -> Anchor | None:
+    reading = status.clock
+    numbers = [number for number, boot in enumerate(boots) if boot.reset_uid == reading.reset_uid]
+    if not numbers:
+        return None
+    boot = boots[numbers[-1]]
+    step = tick_step(boot.last_tick, reading.tick)
+    if status.logging:  # The log went on after the reading, perhaps across a wrap.
+        step = (step + TICK_SPAN // 2) % TICK_SPAN - TICK_SPAN // 2
+    earliest_tick = boot.first_tick if status.logging else boot.last_tick
+    tick = boot.last_tick + step
+    return _anchor(numbers[-1], tick, reading) if tick >= earliest_tick - JUMP_TICKS else None
+
+
+def _anchor(boot: int, tick: int, reading: ClockReading) -> Anchor:
+    return Anchor(boot, reading.reset_uid, tick, reading.epoch_ms, reading.trusted)

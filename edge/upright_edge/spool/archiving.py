@@ -1,0 +1,130 @@
+"""From a part of a download to its archive."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from upright.archive.clock import date_ticks
+from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Device, Metadata
+from upright.archive.writer import write_archive
+from upright.flags import Flag, distinct
+from upright_edge.sensor.entries import ENTRY, UID_SHIFT, is_padding
+from upright_edge.sensor.layout import armed_layout, foreign_layout
+from upright_edge.sensor.records import Arming
+from upright_edge.spool.anchors import is_of_log, place_anchors
+from upright_edge.spool.pages import Kind, read_blocks, read_records
+from upright_edge.spool.state import Part, State
+from upright_edge.spool.survey import Log, Place, Survey
+from upright_edge.spool.verdict import download_flags, stream_ms, verdict
+
+_SENSORS = (ACCELEROMETER, GYROSCOPE)
+
+
+@dataclass(frozen=True)
+class Archived:
+    path: Path
+    metadata: Metadata
+    verdict: tuple[Flag, ...]  # For staff: short, one stream only, flat battery, no samples.
+    samples: dict[str, int]
+    recorded_ms: float
+    first_ms: float | None  # Of the samples that can be dated.
+    last_ms: float | None
+
+
+def arming_of(state: State, pages: Path) -> Arming | None:
+    """The record that was offered, if the log is indeed that recording."""
+    if state.arming is None or not pages.exists():
+        return state.arming
+    page = next((record.page for record in read_records(pages) if record.kind != Kind.UNREADABLE), b"")
+    entries = np.frombuffer(page, ENTRY)
+    opening = entries[~is_padding(entries)][:4]
+    fits = [
+        is_of_log(state.arming, state.statuses, int(id_ >> UID_SHIFT), int(tick)) for id_, tick, _ in opening
+    ]
+    return state.arming if any(fits) or not fits else None
+
+
+def log_of(part: Part, pages: Path, after: Mapping[str, Place]) -> Log:
+    if arming := arming_of(part.state, pages):
+        return Log(pages, part.stop, armed_layout(arming), after)
+    opening = next(read_blocks(pages, part.stop), b"")
+    return Log(pages, part.stop, foreign_layout(part.state.statuses, opening), after)
+
+
+def survey_only(log: Log) -> Survey:
+    with Path(os.devnull).open("wb") as nowhere:
+        return log.survey(nowhere)
+
+
+def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_csv: bool) -> Archived:
+    """Nothing is dropped: what makes no sample goes into the archive as it was."""
+    leftovers, unreadable = log.pages.with_name("leftovers.tmp"), log.pages.with_name("unreadable.tmp")
+    try:
+        with leftovers.open("wb") as file:
+            survey = log.survey(file)
+        unreadable.write_bytes(b"".join(each.page for each in survey.oddities if each.kind != Kind.SALVAGED))
+        extras = {"Leftovers.bin": leftovers, "Unverified.bin": unreadable}
+
+        arming = arming_of(part.state, log.pages)
+        metadata = _described(given, part, log, survey, arming)
+        whole = survey_only(replace(log, after={})) if log.after else survey
+        for_staff = tuple(verdict(part, whole, metadata, arming))
+        flags = (*given.flags, *for_staff, *log.layout.flags, *download_flags(part, survey, metadata, arming))
+        metadata = msgspec.structs.replace(metadata, flags=distinct(flags))
+        write_archive(
+            path,
+            metadata,
+            log.blocks(ACCELEROMETER),
+            log.blocks(GYROSCOPE),
+            extras={name: source for name, source in extras.items() if source.stat().st_size},
+            metaprocessor_csv=metaprocessor_csv,
+        )
+    finally:
+        leftovers.unlink(missing_ok=True)
+        unreadable.unlink(missing_ok=True)
+    dates_ms = _dates_ms(metadata, survey)
+    return Archived(
+        path,
+        metadata,
+        for_staff,
+        samples={sensor: survey.samples(sensor) for sensor in _SENSORS},
+        recorded_ms=max(stream_ms(survey, metadata, sensor) for sensor in _SENSORS),
+        first_ms=min(dates_ms, default=None),
+        last_ms=max(dates_ms, default=None),
+    )
+
+
+def _described(given: Metadata, part: Part, log: Log, survey: Survey, arming: Arming | None) -> Metadata:
+    state = part.state
+    identity = next(
+        (each.identity for each in state.statuses if each.identity.firmware), state.statuses[0].identity
+    )
+    record = {
+        "arming": arming,
+        "statuses": state.statuses,
+        "complete": state.complete,
+        "entries_counted": state.counted_entries,
+        "entries_received": part.entries,
+        "entries_left_over": survey.left_over,
+    }
+    return msgspec.structs.replace(
+        given,
+        device=Device(given.device.label, state.statuses[0].mac, identity.model_name, identity.firmware),
+        accelerometer=log.layout.settings.get(ACCELEROMETER),
+        gyroscope=log.layout.settings.get(GYROSCOPE),
+        anchors=place_anchors(arming, state.statuses, survey.boots),
+        download=given.download | msgspec.json.decode(msgspec.json.encode(record)),
+    )
+
+
+def _dates_ms(metadata: Metadata, survey: Survey) -> list[float]:
+    ends = (
+        date_ticks(metadata, boot, np.array([span.first_tick, span.last_tick]))
+        for spans in survey.spans.values()
+        for boot, span in spans.items()
+    )
+    return [float(epoch_ms) for pair in ends if pair is not None for epoch_ms in pair]

@@ -1,0 +1,150 @@
+"""One sensor's download, as a folder. The folder is the only state, so any process may pick it up."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import msgspec
+
+from upright.archive.metadata import Metadata
+from upright.durable import sync_folder
+from upright_edge.sensor.locks import take_lock
+from upright_edge.sensor.records import Arming
+from upright_edge.spool.archiving import Archived, arming_of, log_of, survey_only, write_part
+from upright_edge.spool.pages import PageWriter, read_tail
+from upright_edge.spool.state import Part, State, load, save
+
+STATE_FILE = "download.json"
+REMOVED_SUFFIX = ".removed"
+
+
+class Download:
+    """Its archives are numbered parts: one in all, unless a partial one was made while the sensor was away."""
+
+    def __init__(self, folder: Path, state: State | None = None) -> None:
+        self.folder = folder
+        self.key = folder.name
+        self._state_file = folder / STATE_FILE
+        self._pages = folder / "pages.bin"
+        self._state = state or load(self._state_file, State)
+
+    @property
+    def state(self) -> State:
+        """As on disk; after removal, as it last was."""
+        if self._state_file.exists():
+            self._state = load(self._state_file, State)
+        return self._state
+
+    @property
+    def mac(self) -> str:
+        return self._state.statuses[0].mac
+
+    @property
+    def started_ms(self) -> float:
+        return self._state.statuses[0].clock.epoch_ms
+
+    @property
+    def last_seen_ms(self) -> float:
+        written_ms = self._pages.stat().st_mtime * 1000 if self._pages.exists() else 0
+        return max(written_ms, self.state.statuses[-1].clock.epoch_ms)
+
+    @property
+    def complete(self) -> bool:
+        return self.state.complete
+
+    @property
+    def entries(self) -> int:
+        tail = read_tail(self._pages) if self._pages.exists() else []
+        return tail[-1].entries if tail else 0
+
+    @property
+    def arming(self) -> Arming | None:
+        """The record that was offered, but only if the log is that recording."""
+        return arming_of(self.state, self._pages)
+
+    @property
+    def part(self) -> int:
+        """The number of the part that `archive` writes."""
+        return len(self._stored_parts())
+
+    @property
+    def sealed(self) -> bool:
+        return self._part_file(self.part).exists()
+
+    @property
+    def continues(self) -> str | None:
+        stored = self._stored_parts()
+        return stored[-1].stored_as if stored else None
+
+    @property
+    def waiting(self) -> bool:
+        """Whether there is something to archive."""
+        stored = self._stored_parts()
+        return self.sealed or self.entries > (stored[-1].entries if stored else 0)
+
+    def archive(self, metadata: Metadata, path: Path, *, metaprocessor_csv: bool = False) -> Archived:
+        """Write what has not been released. It removes nothing, and can be repeated, under any id."""
+        with take_lock(self.folder / "archive.lock", self._busy()):
+            part = self._seal()
+            given = msgspec.structs.replace(metadata, continues=metadata.continues or self.continues)
+            return write_part(
+                part, log_of(part, self._pages, self._archived_until()), given, path, metaprocessor_csv
+            )
+
+    def release(self, recording_id: str) -> None:
+        """Note that the sealed part is safe elsewhere. Once all is, the download is removed."""
+        if self.sealed:
+            path = self._part_file(self.part)
+            part = load(path, Part)
+            last_samples = self._archived_until()
+            if not part.state.complete:
+                last_samples |= survey_only(log_of(part, self._pages, last_samples)).last_samples()
+            save(path, msgspec.structs.replace(part, stored_as=recording_id, last_samples=last_samples))
+        self.remove_if_done()
+
+    def remove_if_done(self) -> bool:
+        if not self.complete or self.waiting:
+            return False
+        # Renamed first, so that a crash never leaves half a download that looks like a whole one.
+        removed = self.folder.with_name(self.key + REMOVED_SUFFIX)
+        try:
+            self.folder.rename(removed)
+        except FileNotFoundError:
+            return True
+        sync_folder(removed.parent)
+        shutil.rmtree(removed, ignore_errors=True)
+        return True
+
+    def update(self, **changes: object) -> None:
+        changed = msgspec.structs.replace(self.state, **changes)
+        save(self._state_file, changed)
+        self._state = changed
+
+    @contextmanager
+    def writing(self) -> Iterator[PageWriter]:
+        with take_lock(self.folder / "pages.lock", self._busy()), closing(PageWriter(self._pages)) as writer:
+            yield writer
+
+    def _seal(self) -> Part:
+        path = self._part_file(self.part)
+        if not path.exists():
+            with self.writing() as writer:
+                save(path, Part(state=self.state, stop=writer.size, entries=writer.entries))
+        return load(path, Part)
+
+    def _archived_until(self) -> dict[str, tuple[int, int]]:
+        stored = self._stored_parts()
+        return dict(stored[-1].last_samples) if stored else {}
+
+    def _stored_parts(self) -> list[Part]:
+        parts: list[Part] = []
+        while (path := self._part_file(len(parts))).exists() and (part := load(path, Part)).stored_as:
+            parts.append(part)
+        return parts
+
+    def _part_file(self, number: int) -> Path:
+        return self.folder / f"part-{number}.json"
+
+    def _busy(self) -> str:
+        return f"The download of sensor {self.mac} is in use by another program. Let it finish."
