@@ -24,7 +24,7 @@ def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[P
             continue
         names = sorted(name for name in files if not _NOT_INPUT.fullmatch(name))
         zipped = {name[:-4] for name in names if name.lower().endswith(".zip")}
-        originals = set(zipped)
+        originals = zipped | {name.rpartition("-Accelerometer.")[0] for name in names} - {""}
         passed: set[str] = set()
         for name in names:
             if (role := member_role(name)) and role[1] == "metadata":

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -37,6 +38,10 @@ from upright.tables.workbook import is_workbook, open_sheets
 
 _LARGEST_VALUE = 1e8  # Beyond any sensor in any unit.
 _BAD_SHARE = 0.01
+# Every MetaBase export has an elapsed column. Any other table of unknown columns may be a spoilt recording.
+_OTHER_SENSOR = re.compile(
+    r"elapsed|magnet|mag_|quat|euler|pressure|temperature|humidity|illumin|battery|ppg"
+)
 _PILOT_STUDY: dict[Sensor, Triple] = {
     "accelerometer": Triple((2, 3, 4), "m/s²"),
     "gyroscope": Triple((5, 6, 7), "deg/s"),
@@ -200,11 +205,7 @@ def _no_motion(grid: Grid) -> InputError:
         f"{grid.file} {kind} no acceleration or angular velocity columns (it has {names}). "
         "Give an accelerometer or gyroscope file, or a table with epoch_ms, ax, ay, az, gx, gy, gz."
     )
-    try:
-        find_time_columns(grid, 0)
-    except InputError:
-        return InputError(message)
-    return NotMotionError(message)
+    return NotMotionError(message) if _OTHER_SENSOR.search(text) else InputError(message)
 
 
 def _sheet_as_text(path: Path) -> bytes:
