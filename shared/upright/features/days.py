@@ -1,7 +1,7 @@
 """A recording's days, leg by leg, and the features of each."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from upright.features.channels import ChannelFeatures, channel_features
 from upright.features.selection import Selection
@@ -28,6 +28,12 @@ class DayFeatures:
     channels: Mapping[str, ChannelFeatures]  # A channel whose job failed is absent.
 
 
+def leg_timelines(legs: Sequence[Recording], settings: AnalysisSettings) -> list[Timeline]:
+    """In one time zone, so that both legs have the same days."""
+    zone_name = next((leg.time_zone for leg in legs if leg.time_zone), None)
+    return [Timeline(replace(leg, time_zone=zone_name), settings) for leg in legs]
+
+
 def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
     """Both legs count their days from the earlier start, as `analyze` does."""
     origin_ms = min(timeline.first_ms for timeline in timelines)
@@ -50,7 +56,7 @@ def recording_features(
     legs: Sequence[Recording], settings: AnalysisSettings, selection: Selection
 ) -> Iterator[DayFeatures]:
     """Day by day, in this process."""
-    timelines = [Timeline(leg, settings) for leg in legs]
+    timelines = leg_timelines(legs, settings)
     for about in leg_days(timelines):
         timeline = timelines[about.leg_index]
         samples = timeline.read(about.day.start_ms, about.day.stop_ms)

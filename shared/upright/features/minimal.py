@@ -8,8 +8,8 @@ import numpy as np
 
 from upright.features.series import Series, is_flat, shared
 
-_BLOCK = 2048  # Samples that stay in the first-level cache.
-_PROBES = 8192  # Evenly spaced samples, which bracket the median before the pass.
+_BLOCK = 512  # Samples that stay in the first-level cache.
+_PROBES = 32768  # Evenly spaced samples, which bracket the median before the pass.
 _CANCELLED = 1e-7  # A sum this small beside its terms depends on the order of adding.
 
 
@@ -33,7 +33,8 @@ def minimal(series: Series) -> Minimal:
     values, size = series.values, series.size
     low, centre, high = _bracket_median(values)
     between = np.empty(size)
-    total, squares, least, most, ranks = _scan(values, low, centre, high, between)
+    total, squares, lows, highs, ranks = _scan(values, low, centre, high, between)
+    least, most = lows.min(), highs.max()
     # Sums are taken about a value near the median, so that the variance does not cancel.
     variance = max(squares / size - (total / size) ** 2, 0.0)
     total += centre * size
@@ -79,28 +80,32 @@ def _median(
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _scan(
     values: np.ndarray, low: float, centre: float, high: float, between: np.ndarray
-) -> tuple[float, float, float, float, tuple[int, int, int, int]]:
+) -> tuple[float, float, np.ndarray, np.ndarray, tuple[int, int, int, int]]:
     total = squares = 0.0
-    least = most = values[0]
     under_low = to_low = to_high = kept = 0
+    # Extremes are kept for each place in a block, since a single running one does not vectorise.
+    least, most = np.empty(_BLOCK), np.empty(_BLOCK)
+    least[:] = most[:] = values[0]
+    inside = np.empty(_BLOCK, np.uint8)
+    inside_by_eights = inside.view(np.uint64)
     for start in range(0, len(values), _BLOCK):
         block = values[start : start + _BLOCK]
         block_total = block_squares = 0.0
-        inside = 0
+        inside[len(block) :] = 0
         for index in range(len(block)):
             value = block[index]
             block_total += value - centre
             block_squares += (value - centre) * (value - centre)
-            least = value if value < least else least
-            most = value if value > most else most
+            least[index], most[index] = min(least[index], value), max(most[index], value)
             under_low += value < low
             to_low += value <= low
             to_high += value <= high
-            inside += (value > low) & (value < high)
+            inside[index] = (value > low) & (value < high)
         total += block_total
         squares += block_squares
-        if inside:
-            for index in range(len(block)):
-                between[np.uint64(kept)] = block[index]
-                kept += (block[index] > low) & (block[index] < high)
+        for eight in range(len(inside_by_eights)):
+            if inside_by_eights[eight]:
+                for index in range(8 * eight, min(8 * eight + 8, len(block))):
+                    between[np.uint64(kept)] = block[np.uint64(index)]
+                    kept += inside[np.uint64(index)]
     return total, squares, least, most, (under_low, to_low, to_low + kept, to_high)

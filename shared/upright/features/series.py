@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 Parameters = Sequence[Mapping[str, Any]]
-Values = Sequence[float] | np.ndarray
+Values = Sequence[Any] | np.ndarray  # Numbers or booleans, Python's or numpy's.
 T = TypeVar("T")
 
 # A correlation or weight this small is zero but for rounding, which only tsfresh's own steps reproduce.

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 from tsfresh.feature_extraction import ComprehensiveFCParameters, EfficientFCParameters, MinimalFCParameters
 
-from support.features import CHANNELS, differences, sensor_like, tsfresh_row
+from support.features import differences, sensor_like, tsfresh_row
 from upright.features.calculators.dispatch import REPLACEMENTS
 from upright.features.catalogue import TIMEWISE, all_calculators, calculate, calculators_of, feature_names
 
@@ -19,6 +20,7 @@ SHAPES = {
     "zero": np.zeros(300),
     "constant": np.full(300, 0.1),
     "one blip": np.where(np.arange(300) == 140, 0.3, 0.1),
+    "two blips that cancel": np.bincount([100, 200, 1299], [1, -1, 0]) / 16.4,
     "blip at the start": np.where(np.arange(300) == 2, 0.3, 0.1),
     "one step": (np.arange(300) > 100) * 0.7,
     "alternating": np.arange(300) % 2 - 0.5,
@@ -27,6 +29,13 @@ SHAPES = {
     "round first digits": RANDOM.choice([0.3, -0.3, 0.1, 1e-3, 0.7, 2, -600, 0.29999999999999993, 0], 300),
 }
 SHAPES |= {f"{size} samples": RANDOM.normal(size=size) for size in (1, 2, 3, 4, 5, 9, 21, 22, 49, 50, 256)}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_thread():
+    """On a busy machine, BLAS's threads make tsfresh several times slower."""
+    with threadpool_limits(1):
+        yield
 
 
 def ours(values, calculators, epoch_ms=None):
@@ -71,7 +80,7 @@ def test_a_perfect_ramp_differs_only_in_the_rounding_of_zeros():
     assert differences(ours(ramp, calculators_of("efficient")), theirs, atol=1e-12) == {}
 
 
-@pytest.mark.parametrize("channel", CHANNELS)
+@pytest.mark.parametrize("channel", ["ax", "ay", "gz"])
 def test_a_real_recording_of_20_000_samples(test_data, channel):
     folder, pattern = ("golden", "lying-and-*") if channel in ("ax", "gz") else ("ground-truth", "*/s1[12]*")
     tables = [pd.read_parquet(path) for path in sorted((test_data / folder).glob(f"{pattern}.parquet"))]
@@ -107,7 +116,7 @@ def test_dickey_fuller_on_a_long_and_nearly_predictable_series(monkeypatch):
         RANDOM.normal(size=100_000),
         np.round(RANDOM.normal(size=100_000)),
         np.arange(100_000) % 2.0,
-        np.where(np.arange(100_000) % 13, RANDOM.random(100_000), 9),  # In step with the median's probes.
+        np.where(np.arange(100_000) % 3, RANDOM.random(100_000), 9),  # In step with the median's probes.
         np.tile([0.1, 0.2, -0.3], 30_000),
         np.full(100_000, 0.1),
     ],

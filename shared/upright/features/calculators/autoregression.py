@@ -6,6 +6,7 @@ for every smaller number of lags. tsfresh takes a singular value decomposition f
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -136,7 +137,7 @@ def _test_by_qr(series: Series, most_lags: int) -> tuple[float, int]:
 def _qr_factor(series: Series, lags: int) -> np.ndarray:
     newest_first = sliding_window_view(series.changes, lags + 1)[:, ::-1]
     levels = series.values[lags:-1]
-    factor = np.empty((0, _LEADING + lags + 1))
+    factor: Any = np.empty((0, _LEADING + lags + 1))
     for start in range(0, len(levels), _QR_ROWS):
         changes, level = newest_first[start : start + _QR_ROWS], levels[start : start + _QR_ROWS]
         rows = np.column_stack([np.ones_like(level), level, changes[:, 1:], changes[:, 0]])

@@ -31,6 +31,8 @@ def agg_autocorrelation(series: Series, parameters: Parameters) -> Values:
     if series.variance < _NO_VARIANCE_TO_AGGREGATE:
         return [0.0] * len(parameters)
     correlations = _autocovariances(series)[1:] / series.variance
+    if (abs(correlations) < ROUNDING_NOISE).any():
+        return [value for _, value in tsfresh.agg_autocorrelation(series.values, parameters)]
     return [getattr(np, each["f_agg"])(correlations[: each["maxlag"]]) for each in parameters]
 
 

@@ -47,19 +47,17 @@ def _response(series: Series, width: int) -> np.ndarray:
 def _ridge_ends(series: Series, widest: int) -> tuple[np.ndarray, np.ndarray]:
     """Follow maxima from the widest wavelet to the finest. Gives where each ridge ends, and how high."""
     ridge_at = np.full(series.size, _NONE, np.int32)
-    places, last_widths, lengths = np.empty((3, 0), np.int32)
-    heights = np.empty(0)
+    # No two ridges start at neighbouring samples of one width. Memory is taken only as it is used.
+    most = widest * (series.size // 2 + 1)
+    places, last_widths, lengths = np.zeros((3, most), np.int32)
+    heights, count = np.empty(most), 0
     for width in range(widest, 0, -1):
         response = _response(series, width)
         inner = response[1:-1]
         maxima = np.flatnonzero((inner > response[:-2]) & (inner > response[2:])) + 1
-        ridges, count = _join_ridges(maxima, width, ridge_at, last_widths)
-        places, last_widths, lengths, heights = (
-            np.concatenate([each, np.zeros(count - len(each), each.dtype)])
-            for each in (places, last_widths, lengths, heights)
-        )
+        ridges, count = _join_ridges(maxima, width, ridge_at, last_widths[:count])
         _extend_ridges(ridges, maxima, response, width, ridge_at, places, last_widths, lengths, heights)
-    long_enough = lengths >= math.ceil(widest / 4)
+    long_enough = np.flatnonzero(lengths[:count] >= math.ceil(widest / 4))
     return places[long_enough], heights[long_enough]
 
 

@@ -1,0 +1,58 @@
+"""The library's way to features."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from upright.errors import UsageError
+from upright.features.catalogue import FeatureSet
+from upright.features.days import recording_features
+from upright.features.selection import Names, choose
+from upright.features.table import DailyTable, window_table
+from upright.readers import find_sources
+from upright.settings.analysis import AnalysisSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def extract_features(
+    inputs: str | PathLike[str] | Iterable[str | PathLike[str]],
+    feature_set: FeatureSet | None = None,
+    *,
+    channels: Names = None,
+    features: Names = None,
+    window: str | None = None,
+    per_window: bool = False,
+    settings: AnalysisSettings | None = None,
+) -> "pd.DataFrame":
+    """The table that `upright features` writes: a row for each day, or with `per_window` for each window.
+
+    It runs in this process, and raises UprightError at the first input that cannot be used.
+    `attrs["notes"]` says which features were left out or computed only on windows.
+    """
+    selection = choose(feature_set, channels=channels, features=features, window=window)
+    if per_window and selection.window_s is None:
+        raise UsageError('per_window needs a window, such as window="60s".')
+    settings = (settings or AnalysisSettings()).overridden()  # A constructor does not check the limits.
+    paths = [Path(each) for each in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
+    sources, errors = find_sources(paths)
+    if errors:
+        raise errors[0]
+    days = (
+        day
+        for source in sources
+        for day in recording_features(source.open(settings.time_zone), settings, selection)
+    )
+    if per_window:
+        kept = list(days)
+        table = window_table(kept, selection, with_leg=any(day.about.leg_index for day in kept))
+    else:
+        daily = DailyTable(selection)
+        for day in days:
+            daily.add(day)
+        table = daily.table()
+    frame = table.to_pandas()
+    frame.attrs["notes"] = list(selection.notes)
+    return frame
