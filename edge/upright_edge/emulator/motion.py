@@ -136,7 +136,7 @@ def _key_poses(
         [rng.uniform(0.7, 2.0, moves), 0.1 + rng.exponential(fidget.every_s, moves)]
     ).ravel()
     seconds[0] = settle_s
-    edges = np.concatenate([[0], np.cumsum(np.ceil(seconds * RATE_HZ).astype(int))])
+    edges = np.concatenate([[0], np.cumsum(np.ceil(seconds[:-1] * RATE_HZ).astype(int))])
     edges = (
         np.append(edges[edges < samples - RATE_HZ], samples) if samples > RATE_HZ else np.array([0, samples])
     )

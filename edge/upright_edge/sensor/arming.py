@@ -48,7 +48,7 @@ def check_empty(status: Status, stored_entries: int = 0) -> None:
 def check_ready(status: Status, needs: Needs, stored_entries: int = 0) -> None:
     """Raise the first reason not to start a recording."""
     check_empty(status, stored_entries)
-    _chips_of(status)
+    chips_of(status)
     if status.identity.firmware:
         _check_firmware(status.mac, status.identity, needs)
     if status.capacity_days < needs.wear_days:
@@ -225,7 +225,7 @@ def _clear_log(board: Board) -> None:
 
 
 def _set_up(board: Board, status: Status) -> Arming:
-    chips = _chips_of(status)
+    chips = chips_of(status)
     return Arming(
         mac=board.mac,
         identity=board.identity,
@@ -238,7 +238,7 @@ def _set_up(board: Board, status: Status) -> Arming:
     )
 
 
-def _chips_of(status: Status) -> tuple[Chip, Chip]:
+def chips_of(status: Status) -> tuple[Chip, Chip]:
     accelerometer, gyroscope = (state and state.chip for state in (status.accelerometer, status.gyroscope))
     if not isinstance(accelerometer, Chip) or not isinstance(gyroscope, Chip):
         raise UnsupportedSensor(

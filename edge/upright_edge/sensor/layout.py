@@ -25,8 +25,8 @@ class Layout:
     flags: tuple[Flag, ...] = ()
 
 
-def armed_layout(arming: Arming) -> Layout:
-    """The registers give today's ranges, which need not be the recording's, so they are not consulted."""
+def armed_layout(arming: Arming | Status) -> Layout:
+    """From a record of the set-up as logging began. Today's registers need not hold those ranges."""
     pairs, settings = {}, {}
     for sensor, state, chip in _known_chips(arming):
         if found := _pairs_of(chip, arming.slots):

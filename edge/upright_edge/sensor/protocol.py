@@ -32,6 +32,7 @@ STOP = tuple(map(_hex, ("03 01 00", "13 01 00", "03 02 00 01", "13 02 00 01", "0
 FLUSH = _hex("0B 10 01")
 CLEAR_LOG = _hex("0B 09 FF FF FF FF")
 REMOVE_ALL = tuple(map(_hex, ("09 08", "0A 05", "0B 0A", "0F 08")))  # Processors, events, triggers, macros.
+BEGIN_BOOT_MACRO, ADD_TO_MACRO, END_MACRO = _hex("0F 02 01"), _hex("0F 03"), _hex("0F 04")
 REBOOT_NOW, REBOOT_LATER, DISCONNECT = _hex("FE 01"), _hex("FE 05"), _hex("FE 06")
 FAST_BLUETOOTH = _hex("11 09 06 00 06 00 00 00 58 02")
 LED_OFF, LED_PLAY = _hex("02 02 01"), _hex("02 01 01")

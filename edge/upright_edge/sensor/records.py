@@ -115,7 +115,7 @@ class Arming(msgspec.Struct, frozen=True, kw_only=True):
         return self.clock.epoch_ms + _logging_ms(self.capacity_entries)
 
     def elapsed_ms(self, status: Status) -> float | None:
-        """The time since arming by the sensor's own count, which no clock step upsets. None after a reboot."""
+        """The time since arming by the sensor's own count, which ignores clock steps. None after a reboot."""
         ticks = self.clock.ticks_until(status.clock)
         if ticks is None and status.logging and status.clock.reset_uid == self.clock.reset_uid:
             ticks = status.clock.tick - self.clock.tick

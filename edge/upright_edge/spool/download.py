@@ -20,7 +20,7 @@ REMOVED_SUFFIX = ".removed"
 
 
 class Download:
-    """Its archives are numbered parts: one in all, unless a partial one was made while the sensor was away."""
+    """Its archives are numbered parts: just one, unless a partial one was made while the sensor was away."""
 
     def __init__(self, folder: Path, state: State | None = None) -> None:
         self.folder = folder
