@@ -29,7 +29,7 @@ class Agenda:
         self.queue: deque[Task] = deque()
         self._plan = Plan()
         self._running: dict[str, tuple[Task, float]] = {}
-        self._ended: set[tuple[str, str]] = set()  # Since the last poll, which is how often a task may run.
+        self._ended: dict[str, str] = {}  # Fingerprints since the last poll: no task runs more often.
         self._limits = settings.job_minutes, settings.job_memory_mb, settings.feature_job_minutes
         self._conditions = ""
         first_s = min(settings.poll_interval_s, LONGEST_PAUSE_S)
@@ -47,7 +47,7 @@ class Agenda:
                 self._forget(identity)
         due = [task for task in plan.tasks if self._is_due(task)]
 
-        def of(kind: type[Task]) -> list[Task]:
+        def of(kind: type) -> list[Task]:
             return [task for task in due if isinstance(task, kind)]
 
         if store_answers and (downloads := of(TakeIn)):  # First, since it makes the second copy.
@@ -55,8 +55,10 @@ class Agenda:
             return
         self.queue = deque([] if self._awaits_downloads() else of(Analyse))
         self.queue += of(Release) if store_answers else []
-        if not self.queue and not self._count_running(TakeIn | Analyse):
-            self.queue += of(Chore)
+        if not self.queue and not self._count_running(TakeIn | Analyse | Chore):
+            # One at a time, as the study may read the feature table. While features arrive, once a poll.
+            settled = not of(Features) and not self._count_running(Features)
+            self.queue += [chore for chore in of(Chore) if settled or chore.identity not in self._ended][:1]
         # Features can take hours, so they leave a slot for new recordings.
         self.queue += of(Features)[: max(0, max(1, slots - 1) - self._count_running(Features))]
 
@@ -89,13 +91,13 @@ class Agenda:
                 failed.append(Pending(task.name, setback.reason))
             elif setback:
                 waiting.append(Pending(task.name, f"{setback.reason} It will be tried again.", stalled=True))
-            elif (task.identity, task.fingerprint) not in self._ended:
+            elif self._ended.get(task.identity) != task.fingerprint:
                 waiting.append(Pending(task.name, f"Waiting for its {task.step}."))
         waiting.sort(key=lambda entry: not entry.stalled)
         return Overview(problems=tuple(problems), waiting=tuple(waiting), failed=tuple(failed))
 
     def _is_due(self, task: Task) -> bool:
-        if task.identity in self._running or (task.identity, task.fingerprint) in self._ended:
+        if task.identity in self._running or self._ended.get(task.identity) == task.fingerprint:
             return False
         setback = self.setbacks.get(task.identity)
         return setback is None or (not setback.final and self._pauses[task.identity].is_due)
@@ -113,7 +115,7 @@ class Agenda:
 
     def _end(self, task: Task) -> None:
         self._running.pop(task.identity, None)
-        self._ended.add((task.identity, task.fingerprint))
+        self._ended[task.identity] = task.fingerprint
 
     def _forget(self, identity: str) -> None:
         self.setbacks.pop(identity, None)

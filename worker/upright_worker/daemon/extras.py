@@ -14,6 +14,9 @@ from upright_worker.daemon.task import Site, Task, copy_to_drive
 from upright_worker.publishing.locks import folder_lock
 from upright_worker.publishing.results import rename
 
+_FEATURE_TABLES = ("features.csv", "features.parquet")
+_STAMP = ".joined"  # What they were made from.
+
 
 @dataclass(frozen=True)
 class Features(Task):
@@ -22,14 +25,16 @@ class Features(Task):
     step = "features"
 
     group: Group
+    feature_set: str
 
     def run(self, site: Site, scratch: Path, draft: Path) -> FeatureReceipt:
         from upright_worker.features import write_features
 
-        legs, folder, chosen = open_group(site, self.group), scratch / "features", site.settings.worker
-        assert chosen.features
+        legs, folder = open_group(site, self.group), scratch / "features"
         folder.mkdir()
-        write_features(legs, site.settings.analysis, folder, chosen.features, chosen.feature_window)
+        write_features(
+            legs, site.settings.analysis, folder, self.feature_set, site.settings.worker.feature_window
+        )
         receipt = FeatureReceipt(
             recording_id=self.name, participant=legs[0].participant, fingerprint=self.fingerprint
         )
@@ -64,31 +69,44 @@ class FeatureTable(Chore):
     folders: tuple[str, ...]
 
     def run(self, site: Site, scratch: Path, draft: Path) -> bool:
-        return join_features(site.drive, self.folders, self.fingerprint)
+        features = site.drive.features
+        with folder_lock(features):  # A withdrawal waits for it, then clears what it wrote.
+            is_whole = all((features / name).exists() for name in (_STAMP, *_FEATURE_TABLES))
+            if is_whole and (features / _STAMP).read_text() == self.fingerprint:
+                return False
+            from upright_worker.features import combine_features
+
+            combine_features(
+                [features / name for name in self.folders if (features / name).exists()], features
+            )
+            write_durably(features / _STAMP, self.fingerprint)
+        return True
 
 
 @dataclass(frozen=True)
 class StudyReport(Chore):
     step = "statistics"
 
+    study_file: Path
+
     def run(self, site: Site, scratch: Path, draft: Path) -> bool:
         from upright_worker.study.publish import refresh_study
 
-        assert site.settings.worker.study_file
         site.drive.study.mkdir(exist_ok=True)
-        with folder_lock(site.drive.study):  # A withdrawal waits for it, then clears what it wrote.
-            return refresh_study(Path(site.settings.worker.study_file), site.drive.root, site.drive.study)
+        with folder_lock(site.drive.study):
+            return refresh_study(self.study_file, site.drive.root, site.drive.study)
 
 
-def join_features(drive: Drive, names: tuple[str, ...], fingerprint: str) -> bool:
-    stamp = drive.features / ".joined"
-    with folder_lock(drive.features):
-        if (drive.features / "features.csv").exists() and stamp.exists() and stamp.read_text() == fingerprint:
-            return False
-        from upright_worker.features import combine_features
+def clear_feature_table(drive: Drive) -> None:
+    if drive.features.is_dir():
+        with folder_lock(drive.features):
+            for name in (_STAMP, *_FEATURE_TABLES):
+                (drive.features / name).unlink(missing_ok=True)
 
-        combine_features(
-            [folder for name in names if (folder := drive.features / name).exists()], drive.features
-        )
-        write_durably(stamp, fingerprint)
-    return True
+
+def clear_study_report(drive: Drive) -> None:
+    if drive.study.is_dir():
+        from upright_worker.study.publish import post_notice
+
+        with folder_lock(drive.study):
+            post_notice(drive.study, "The report was removed because a participant withdrew.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from upright.analysis import METHOD_VERSIONS
 from upright.corrections import corrected_recording, merge_corrections
@@ -48,8 +49,7 @@ def make_plan(holdings: Holdings, survey: Survey, settings: Settings) -> Plan:
         if settings.worker.delete_after:
             stored = (c for c in group.copies if c.key in entries and entries[c.key].token == c.token)
             plan.tasks += [Release(copy.key, copy.token, copy) for copy in stored]
-        if settings.worker.features:
-            plan.tasks += _features(holdings, group, fingerprint, settings)
+        plan.tasks += _features(holdings, group, fingerprint, settings)
     plan.tasks += chores(holdings, settings)
     return plan
 
@@ -78,10 +78,12 @@ def _outdated_results(holdings: Holdings, groups: list[Group]) -> dict[str, str]
 
 
 def _features(holdings: Holdings, group: Group, result: str, settings: Settings) -> Iterator[Task]:
+    if not settings.worker.features:
+        return
     fingerprint = _feature_fingerprint(result, settings)
     done = holdings.features.documents.get(folder_name(group.recording_id))
     if done is None or done.fingerprint != fingerprint:
-        yield Features(group.recording_id, fingerprint, group)
+        yield Features(group.recording_id, fingerprint, group, settings.worker.features)
 
 
 def chores(holdings: Holdings, settings: Settings) -> Iterator[Task]:
@@ -90,7 +92,7 @@ def chores(holdings: Holdings, settings: Settings) -> Iterator[Task]:
         yield FeatureTable("The feature table", fingerprint_of(current), tuple(sorted(current)))
     if settings.worker.study_file and holdings.results.documents:
         changes = holdings.results.changes, holdings.features.changes
-        yield StudyReport("The study report", fingerprint_of(changes))
+        yield StudyReport("The study report", fingerprint_of(changes), Path(settings.worker.study_file))
 
 
 def _current_features(holdings: Holdings, settings: Settings) -> dict[str, str]:

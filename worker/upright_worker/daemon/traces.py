@@ -97,7 +97,7 @@ class Search:
             names = list(dict.fromkeys([copy.recording_id, recording_id_of(copy.key)]))
             if result and not is_archive_key(copy.key):
                 names.append(result.recording_id)
-            participant = self._corrected(names, copy.participant or (result and result.participant))
+            participant = self._corrected(names, copy.participant or (result.participant if result else None))
             if self._is_theirs(copy.recording_id, participant):
                 theirs.append(copy)
                 self._traces.recordings.update(names)

@@ -23,6 +23,7 @@ from upright.terminal import note
 from upright.times import iso_utc
 from upright_worker.daemon.board import write_front
 from upright_worker.daemon.claim import let_the_group_read
+from upright_worker.daemon.extras import clear_feature_table, clear_study_report
 from upright_worker.daemon.holdings import Holdings
 from upright_worker.daemon.plan import chores
 from upright_worker.daemon.state import StateFile
@@ -135,14 +136,11 @@ class Withdrawing:
 
     def _renew_study_outputs(self, area: Path) -> Iterator[str]:
         """They are removed first, so that a failure to make them again leaves nobody's data behind."""
-        drive = self._site.drive
-        for folder in filter(Path.is_dir, (drive.study, drive.features)):
-            with folder_lock(folder):
-                for path in [path for path in folder.iterdir() if folder == drive.study or path.is_file()]:
-                    try:
-                        _remove(path)
-                    except OSError as error:
-                        yield f"{path}: {error.strerror}. Close it."
+        for clear in (clear_feature_table, clear_study_report):
+            try:
+                clear(self._site.drive)
+            except (UprightError, OSError) as error:
+                yield describe(error)
         self._holdings.features.scan()
         for chore in chores(self._holdings, self._site.settings):
             try:
