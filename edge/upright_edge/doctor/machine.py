@@ -1,7 +1,6 @@
 """Checks that a station and a worker share: settings, clock, disk, permissions and store."""
 
 import os
-import secrets
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -81,7 +80,7 @@ def check_permissions() -> Iterator[Finding]:
 
 
 def check_store(store: Store, is_chosen: bool, machine_name: str) -> Iterator[Finding]:
-    """A real write, list and read: reaching a bucket does not show that it takes uploads."""
+    """A real write: reaching a bucket does not show that it takes uploads."""
     if not is_chosen:
         fix = "Set `url` under [store] to s3://bucket/prefix, or to a shared folder."
         yield Finding(
@@ -93,12 +92,12 @@ def check_store(store: Store, is_chosen: bool, machine_name: str) -> Iterator[Fi
             "store", "failed", f"{store.url} does not exist.", "Mount its drive, or create the folder."
         )
         return
-    key, content = f"{STATUS}{safe_name(machine_name)}.probe", secrets.token_hex().encode()
+    key, content = f"{STATUS}{safe_name(machine_name)}.probe", b"Written by `upright doctor`.\n"
     try:
         store.replace(key, content)
         entry = store.stat(key)
-        if entry is None or store.get_bytes(key) != content:
-            raise UprightError(f"{store.address(key)} did not come back as it was written.")
+        if entry is None or entry.size != len(content):
+            raise UprightError(f"{store.address(key)} is not listed as it was written.")
     except (UprightError, OSError) as error:
         yield Finding(
             "store", "failed", describe(error), "Check the network, and url and the keys under [store]."
@@ -106,7 +105,7 @@ def check_store(store: Store, is_chosen: bool, machine_name: str) -> Iterator[Fi
         return
     with suppress(UprightError):  # A station's keys may not remove anything.
         store.remove(key)
-    yield Finding("store", "ok", f"{store.url} can be written, listed and read.")
+    yield Finding("store", "ok", f"{store.url} can be written and listed.")
     if (apart_ms := abs(now_ms() - entry.modified_ms)) > _CLOCKS_MAY_DIFFER_MS:
         found = f"It is {spoken_duration(apart_ms)} away from the store's."
         yield Finding("clock", "failed", found, "Set whichever is wrong; `timedatectl` shows this one.")

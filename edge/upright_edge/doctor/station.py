@@ -50,7 +50,11 @@ def check_printer(desk: Desk) -> Iterator[Finding]:
 
 
 def check_running(role: str) -> Iterator[Finding]:
-    if is_locked(lock_file(role)):
+    try:
+        is_running = is_locked(lock_file(role))
+    except OSError:
+        return  # The check of permissions says why.
+    if is_running:
         yield Finding(role, "ok", f"It is running. `upright {role} status` says more.")
     else:
         fix = f"sudo systemctl start upright-{role}, or `upright {role} run`."

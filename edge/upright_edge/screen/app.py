@@ -38,7 +38,7 @@ class StationScreen(App[None]):
         self._settings = settings
         self._view: StationView | None = None
         self._top = Static("Upright", id="top")
-        self._cables = VerticalScroll(id="cables", can_focus=False)
+        self._cables = VerticalScroll(id="cables")
         self._down = Static(id="down")
         self._notices = Static(id="notices")
 
@@ -131,23 +131,29 @@ class StationScreen(App[None]):
     async def _choose_recording(self, view: StationView) -> None:
         back = sorted(view.recordings, key=lambda recording: recording.participant is not None)
         lines = [
-            _row(recording.participant or "WHOSE?", recording.label, "back", recording.returned)
+            _row(
+                recording.participant or "WHOSE?",
+                recording.label or recording.mac[-5:],
+                "back",
+                recording.returned,
+            )
             + (f"lent to {recording.last_lent_to}" if recording.last_lent_to else recording_state(recording))
             for recording in back
         ]
         lines += [
-            _row(loan.participant, loan.label, "out until", loan.planned_end) + "OVERDUE" * loan.overdue
+            _row(loan.participant, loan.label or loan.mac[-5:], "out until", loan.planned_end)
+            + "OVERDUE" * loan.overdue
             for loan in view.sensors_out
         ]
         if not lines:
             self.push_screen(Reading("Recordings", "No sensor is out, and none has come back yet."))
             return
-        preface = "Choose one to set its participant, the time it was taken off, or a comment."
+        preface = "Choose one to add its participant, the time it came off, or a comment."
         chosen = await self.push_screen_wait(Choice("Recordings and sensors out", lines, preface))
         if chosen is not None:
             entry = back[chosen] if chosen < len(back) else view.sensors_out[chosen - len(back)]
             self.push_screen(NoteForm(entry.recording_id, entry.participant, self._send))
 
 
-def _row(participant: str, label: str | None, event: str, moment: str) -> str:
-    return f"{participant:<16} {label or '':<7} {event:>9} {spoken_moment(moment):<18}"
+def _row(participant: str, label: str, event: str, moment: str) -> str:
+    return f"{participant:<16} {label:<7} {event:>9} {spoken_moment(moment):<18}"

@@ -5,7 +5,7 @@ from typing import ClassVar, TypeVar
 
 from rich.text import Text
 from textual.app import ComposeResult
-from textual.binding import BindingType
+from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widget import Widget
@@ -77,6 +77,12 @@ class Reading(Dialog[None]):
 class Form(Dialog[bool]):
     """Sends its request on Enter, and stays open with the reason if the station refuses it."""
 
+    # With priority, the focus moves before the next key is passed on, however fast that comes.
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("tab,down", "app.focus_next", priority=True),
+        Binding("shift+tab,up", "app.focus_previous", priority=True),
+    ]
+
     def __init__(self, heading: str, verb: str, send: Send) -> None:
         super().__init__(heading, f"Tab: next field   Enter: {verb}   Esc: back")
         self._verb = verb
@@ -128,6 +134,9 @@ class Form(Dialog[bool]):
             await self._send(self.request())
         except UprightError as error:
             self.query_one("#error", Static).update(plain(f"! {error}"))
+            # The next scan must replace the text that the message quotes.
+            quoted = [entry for entry in self.query(Input) if repr(entry.value.strip()) in str(error)]
+            self.set_focus(quoted[0] if quoted else self.focused)
             if isinstance(self.focused, Input):
                 self.focused.select_all()
         else:

@@ -57,7 +57,8 @@ class CablePanel(Static):
         if sensor.stage == "downloading" and sensor.percent is not None:
             filled = int(sensor.percent / 100 * _BAR_WIDTH)
             lines.append(Text("█" * filled + "░" * (_BAR_WIDTH - filled)))
-        lines += [Text(printable(f"! {warning}"), _WARNING) for warning in sensor.warnings]
+        if sensor.warnings:
+            lines.append(Text(printable(f"! {' '.join(sensor.warnings)}"), _WARNING))
         call = f"Call {self._help_contact}." if sensor.stage == "get_help" and self._help_contact else ""
         lines.append(Text(printable(" ".join(filter(None, [words.advice, call, sensor.detail])))))
         if actions := actions_for(sensor):

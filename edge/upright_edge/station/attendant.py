@@ -119,8 +119,10 @@ class Attendant(threading.Thread):
         elif loan and not order and self._goes_on(loan, status):
             self._hold(board, loan, status)
         elif self._desk.spool.needs_download(status):
-            self._download(board, loan)
-        elif not self._check_downloads(board.mac):
+            self._download(board)
+            self._rest(loan, status if self._settled else self._desk.status(board))
+        else:
+            self._check_downloads(board.mac)
             self._rest(loan, status)
 
     def _goes_on(self, loan: Loan, status: Status) -> bool:
@@ -167,15 +169,14 @@ class Attendant(threading.Thread):
             self._show_loan(loan, just_started=True)
         self._on_news()
 
-    def _download(self, board: Board, loan: Loan | None) -> None:
+    def _download(self, board: Board) -> None:
         if self.view.stage != "downloading":
             log.info("Downloading sensor %s.", board.mac)
         self._held_loan = self._settled = None
         self._show("downloading")
         board.flash("blue")
         download = self._desk.download(board, self._show_progress, self._service.stop)
-        if not self._check_downloads(board.mac, download.key):
-            self._rest(loan, self._desk.status(board))
+        self._check_downloads(board.mac, download.key)
 
     def _show_progress(self, progress: Progress) -> None:
         self.active_s = time.monotonic()
@@ -189,7 +190,7 @@ class Attendant(threading.Thread):
                         self.view, recording_id=named.recording_id, participant=named.participant
                     )
 
-    def _check_downloads(self, mac: str, just_finished: str | None = None) -> bool:
+    def _check_downloads(self, mac: str, just_finished: str | None = None) -> None:
         """Archive this sensor's finished downloads, and say at once what is wrong with them."""
         outbox = self._desk.outbox
         finished = [each for each in self._desk.spool.downloads(mac) if each.complete]
@@ -206,11 +207,15 @@ class Attendant(threading.Thread):
                 )
                 self._settled = self.view
                 self._on_news()
-        return bool(fresh) and self.view.stage == "safe_to_unplug"
 
     def _rest(self, loan: Loan | None, status: Status) -> None:
         if self._settled and self._settled.mac == status.mac:
             self.view = replace(self._settled, port=self.view.port, battery_pct=status.battery.percent)
+            if (
+                self.view.stage == "safe_to_unplug"
+                and status.battery.percent < self._desk.needs().battery_percent
+            ):
+                self.view = replace(self.view, detail="Leave it to charge for the next patient.")
             return
         try:
             check_ready(status, self._desk.needs(), self._desk.spool.stored_entries(status))

@@ -59,8 +59,8 @@ class Courier(threading.Thread):
         self._jobs_seen = {"round"}
         for download in self._desk.spool.downloads():
             if self._is_left_over(download):
-                job = partial(self._desk.outbox.file, download.key)
-                self._attempt(f"archiving {download.key}", job, "A download cannot be archived. Get help.")
+                work = partial(self._desk.outbox.file, download.key)
+                self._attempt(f"archiving {download.key}", work, "A download cannot be archived. Get help.")
         self._attempt("records", self._exchange_records, _STORE_AWAY)
         for filing in self._desk.outbox.filings():
             if filing.back:

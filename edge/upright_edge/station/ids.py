@@ -97,7 +97,7 @@ def _checked(text: str, kind: str, pattern: str | None) -> str:
         if fits(choice, pattern):
             return choice
     raise UsageError(
-        f"{text!r} is not a {kind} of this study (they look like {pattern}). Check it and try again."
+        f"{text!r} is not a {kind} of this study (the pattern is {pattern}). Check it and try again."
     )
 
 

@@ -1,7 +1,7 @@
 """The durable queue of archives.
 
-The order of writes: the filing, the archive, the upload, the return in the ledger. Only then go the
-spool's raw data, the archive and last the filing. After a crash each step can be done again.
+The order: write the filing, write the archive, upload and verify it, remove it, add the return to the
+ledger, release the spool's raw data, remove the filing. After a crash each step can be done again.
 """
 
 import fcntl
@@ -15,12 +15,13 @@ from msgspec.structs import replace
 from upright.archive.container import verify_archive
 from upright.corrections import Correction
 from upright.documents import decode_document, encode_document
-from upright.durable import make_folder, write_durably
+from upright.durable import make_folder, sha256_of, write_durably
 from upright.errors import InputError
 from upright.names import name_key
 from upright.settings.station import StationSettings
 from upright.store import KeyTaken, Progress, Store, archive_key
 from upright.store.content import no_progress
+from upright.store.errors import ReadDenied
 from upright_edge.spool import Download, Spool
 from upright_edge.station.filing import Filing, new_filing, return_of
 from upright_edge.station.ids import Naming
@@ -91,7 +92,6 @@ class Outbox:
             with self._locked("writing"):
                 if download := self._download_of(filing):
                     download.release(filing.recording_id)
-                self._archive_path(filing).unlink(missing_ok=True)
                 self._filing_path(filing).unlink()
             return filing
 
@@ -101,11 +101,24 @@ class Outbox:
         try:
             store.put_file(archive_key(filing.recording_id), self._archive_path(filing), progress)
         except KeyTaken:
+            if not self._is_another(filing, store):
+                raise
             filing = self._write_again(self._rename(filing, store))
             store.put_file(archive_key(filing.recording_id), self._archive_path(filing), progress)
+        self._archive_path(filing).unlink()  # First, to make room on a full disk for the writes that follow.
         assert filing.back
         self._ledger.add(filing.back)
         return filing
+
+    def _is_another(self, filing: Filing, store: Store) -> bool:
+        """A store that cannot prove our own upload must not get a further copy under each new id."""
+        entry, path = store.stat(archive_key(filing.recording_id)), self._archive_path(filing)
+        if entry is None or entry.size != path.stat().st_size:
+            return entry is not None
+        try:
+            return store.sha256(entry.key) != sha256_of(path)
+        except ReadDenied:
+            return False
 
     def _rename(self, filing: Filing, store: Store) -> Filing:
         """Another station used the id while this one could not see the store."""

@@ -35,7 +35,11 @@ def scan_ports(dev: Path, cable_ports: Collection[str] = ()) -> dict[str, Port]:
     """The sensors in `dev`, by physical port. A folder that is missing has none."""
     on_usb = {sensor.path: sensor for sensor in list_sensors()}
     ports = {}
-    for path in sorted(dev.iterdir() if dev.is_dir() else ()):
+    try:
+        paths = sorted(dev.iterdir())
+    except FileNotFoundError:
+        paths = []
+    for path in paths:
         named = "MetaMotion" in path.name or path.name in cable_ports
         if not (named or path.name.startswith("ttyACM")):
             continue

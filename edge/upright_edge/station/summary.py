@@ -97,6 +97,7 @@ def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingVie
             recording_id=back.recording_id or "",
             participant=participant,
             label=registry.labels.get(back.mac),
+            mac=back.mac,
             returned=iso_utc(back.made_ms),
             hours_recorded=None if back.recorded_ms is None else round(back.recorded_ms / MS_PER_HOUR, 2),
             stored=back.recording_id not in waiting_ids,

@@ -52,6 +52,7 @@ class RecordingView(msgspec.Struct, frozen=True):
     recording_id: str
     participant: str | None
     label: str | None
+    mac: str
     returned: str
     hours_recorded: float | None
     stored: bool

@@ -1,0 +1,178 @@
+"""The way from a finished download to the store, through crashes, outages and clashes."""
+
+import itertools
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from support.processes import wait_for
+from upright.corrections import Correction, list_corrections, put_correction
+from upright.documents import decode_document
+from upright.store import KeyTaken
+from upright.store.errors import ReadDenied
+from upright_edge.station.filing import Filing
+from upright_edge.station.ledger import Ledger
+from upright_edge.station.registry import Registry
+from upright_edge.station.summary import summarise
+from upright_edge.station.view import Annotate
+
+FIXTURES = Path(__file__).parents[2] / "fixtures" / "station"
+
+
+class Crash(BaseException):
+    pass
+
+
+@pytest.fixture
+def desk(clinic):
+    """With P1's recording downloaded, and not yet archived."""
+    sensor = clinic.sensor(0.2, "P1", "D001")
+    desk = clinic.desk()
+    desk.learn_about(sensor.mac)
+    with desk.open(sensor.port) as board:
+        desk.download(board, lambda progress: None)
+    return desk
+
+
+def deliver(desk):
+    for download in desk.spool.downloads():
+        desk.outbox.file(download.key)
+    for filing in desk.outbox.filings():
+        desk.outbox.send(filing, desk.store)
+    desk.ledger.send(desk.store)
+
+
+def test_a_crash_at_any_write_ends_in_exactly_one_stored_archive(clinic, desk, tmp_path):
+    folders = {desk.folder: tmp_path / "state then", clinic.store: tmp_path / "store then"}
+    for folder, copy in folders.items():
+        shutil.copytree(folder, copy)
+    stored = set()
+
+    for crash_at in itertools.count():
+        for folder, copy in folders.items():
+            shutil.rmtree(folder)
+            shutil.copytree(copy, folder)
+        calls = itertools.count()
+
+        def dying(real, calls=calls, crash_at=crash_at):
+            def call(*arguments, **options):
+                if next(calls) >= crash_at:  # Like a killed process, it cleans nothing up either.
+                    raise Crash
+                return real(*arguments, **options)
+
+            return call
+
+        with pytest.MonkeyPatch.context() as patch:
+            for name in ("replace", "rename", "link", "unlink"):
+                patch.setattr(os, name, dying(getattr(os, name)))
+            try:
+                deliver(clinic.desk())
+                break
+            except Crash:
+                pass
+        deliver(after := clinic.desk())
+        assert [path.name for path in clinic.store.glob("*.zip")] == ["P1-D001.zip"], crash_at
+        assert len(after.outbox.registry().returns) == 1
+        assert (after.outbox.filings(), after.spool.downloads(), clinic.local_data()) == ([], [], [])
+        stored.add((clinic.store / "P1-D001.zip").read_bytes())
+
+    assert crash_at > 15
+    assert stored == {(clinic.store / "P1-D001.zip").read_bytes()}
+
+
+def test_an_id_that_the_store_already_holds_is_changed_and_its_corrections_follow(clinic, desk):
+    desk.outbox.file(desk.spool.downloads()[0].key)
+    desk.ledger.add(Correction(recording_id="P1-D001", comment="about ours"))
+    desk.send_records()
+    desk.store.put_bytes("P1-D001.zip", b"another station's")
+
+    deliver(desk)
+
+    assert (clinic.store / "P1-D001.zip").read_bytes() == b"another station's"
+    (clinic.store / "P1-D001.zip").unlink()
+    assert [each.recording_id for each in clinic.archives().values()] == ["P1-2-D001"]
+    assert list_corrections(desk.store, "P1-D001") == []
+    assert [each.comment for each in list_corrections(desk.store, "P1-2-D001")] == ["about ours"]
+
+
+def test_a_store_that_cannot_prove_an_upload_gets_no_second_copy_and_ours_stays(clinic, desk, monkeypatch):
+    def unreadable(key, progress=None):
+        raise ReadDenied(key)
+
+    monkeypatch.setattr(desk.store, "_holds", lambda *_: False)
+    monkeypatch.setattr(desk.store, "sha256", unreadable)
+    for _ in range(2):
+        with pytest.raises(KeyTaken):
+            deliver(desk)
+    assert list(clinic.archives()) == ["P1-D001"]
+    assert {path.suffix for path in clinic.local_data()} == {".zip", ".bin"}
+
+
+def test_an_archive_that_rots_while_it_waits_is_written_again(clinic, desk):
+    desk.outbox.file(desk.spool.downloads()[0].key)
+    (path,) = desk.folder.glob("outbox/*.zip")
+    sound = path.read_bytes()
+    path.write_bytes(sound[:3000] + bytes(100) + sound[3100:])
+    deliver(desk)
+    assert (clinic.store / "P1-D001.zip").read_bytes() == sound
+
+
+def test_recordings_and_notes_outlast_an_s3_outage_and_a_restart(clinic, s3_proxy):
+    clinic.configure(store=s3_proxy.bucket.url)
+    sensor = clinic.sensor(1, "P1", "D001")
+    clinic.desk().learn_about(sensor.mac)
+    s3_proxy.down = True
+    with clinic.station():
+        clinic.panel(sensor, "safe_to_unplug")
+        clinic.ask(Annotate("P1-D001", comment="Itchy"))
+        assert "cannot be reached" in wait_for(lambda: clinic.view().problems)[0].summary
+    sensor.unplug()
+
+    with clinic.station():
+        view = wait_for(lambda: (view := clinic.view()).problems and view)
+        assert (view.uploads_waiting, view.records_waiting, view.recordings[0].stored) == (1, 1, False)
+        s3_proxy.down = False
+        clinic.all_sent(1)
+        wait_for(lambda: not clinic.view().problems)
+
+    store = s3_proxy.bucket.open()
+    assert store.stat("P1-D001.zip")
+    assert [each.comment for each in list_corrections(store, "P1-D001")] == ["Itchy"]
+    assert clinic.local_data() == []
+
+
+def test_the_station_learns_of_corrections_and_withdrawals_in_the_store(clinic, desk):
+    deliver(desk)
+    put_correction(desk.store, Correction(recording_id="P1-D001", participant="P9"))
+    desk.ledger.fetch_all(desk.store)
+    assert summarise(desk).recordings[0].participant == "P9"
+
+    for entry in desk.store.list():
+        if "enrolment" not in entry.key:
+            desk.store.remove(entry.key)
+    desk.ledger.fetch_all(desk.store)
+    assert [record.format for record in desk.ledger.records()] == ["upright-enrolment"]
+
+
+def test_a_damaged_or_newer_record_is_reported_and_hides_no_other(clinic, desk):
+    desk.store.put_bytes(
+        "sensors/F00000000001/loan-0.json", b'{"format": "upright-loan", "format_version": 2}'
+    )
+    desk.store.put_bytes("sensors/F00000000001/loan-1.json", b"\xff")
+    desk.ledger.fetch_all(desk.store)
+    view = summarise(desk)
+    assert [loan.participant for loan in view.sensors_out] == ["P1"]
+    assert sorted("newer Upright" in problem.detail for problem in view.problems) == [False, True]
+
+
+def test_the_first_format_of_each_record_still_opens():
+    ledger = Ledger(FIXTURES / "ledger")
+    registry = Registry(ledger.records())
+    (loan,), (back,) = registry.loans, registry.returns
+    assert (registry.labels, ledger.unreadable) == ({loan.mac: "D001"}, {})
+    assert (loan.recording_id, loan.leg, back.ends(loan)) == ("P1-D001", "right", True)
+
+    filing = decode_document((FIXTURES / "filing.json").read_bytes(), Filing, "filing.json")
+    assert (filing.naming.first_free({"p1-d001"}), filing.back) == ("P1-2-D001", back)
