@@ -59,6 +59,13 @@ def test_up_to_a_second_is_filled_and_more_is_a_gap(lost, is_gap):
     assert line.days[0].hours_recorded == pytest.approx(len(samples) / 90_000, abs=1e-6)
 
 
+def test_a_gyroscope_that_starts_a_moment_late_is_not_missing():
+    gyr_ms = stamps_ms(59, NOON_MS + 500)
+    line = timeline(stamps_ms(60), gyroscope=ArrayStream(gyr_ms, np.ones((3, len(gyr_ms)))))
+    assert line.flags == []
+    assert np.isfinite(everything(line).gyr_dps).all()
+
+
 def test_a_short_loss_of_the_gyroscope_is_a_gap_and_a_long_one_is_salvaged():
     acc_ms = stamps_ms(1800)
     gyr_ms = np.delete(acc_ms[:15_000], np.arange(1000, 1100))

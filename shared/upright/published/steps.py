@@ -17,7 +17,7 @@ def legacy_steps(axis_g: np.ndarray, starts_run: np.ndarray | None = None) -> np
     """The steps credited at each sample of one day. Their sum is the published count."""
     starts_run = np.zeros(len(axis_g), bool) if starts_run is None else starts_run
     steps = np.zeros(len(axis_g), np.int8)
-    _credit_steps(np.require(axis_g, np.float64, "CW"), starts_run, steps)
+    _credit_steps(np.require(axis_g, np.float64, ["C", "W"]), starts_run, steps)
     return steps
 
 

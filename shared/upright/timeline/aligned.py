@@ -161,7 +161,7 @@ def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray
         rows = surveyed.rows_around(step_ms[0], step_ms[-1])
         # numba compiles once more for arrays that are read-only.
         epoch_ms, values = (
-            np.require(array, requirements="CW")
+            np.require(array, requirements=["C", "W"])
             for array in (surveyed.stream.epoch_ms(*rows), surveyed.stream.values(*rows))
         )
         if going_down:

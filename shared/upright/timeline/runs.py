@@ -85,5 +85,6 @@ def _usable_spans(acc: SurveyedStream | None, gyr: SurveyedStream | None) -> tup
         return gyr.spans_ms, NO_SPANS
     # The two sensors are never stamped at quite the same moment.
     with_gyroscope_ms = widen(longer_than(gyr.spans_ms, 0), gyr.period_ms / 2)
-    without_ms = longer_than(complement(widen(with_gyroscope_ms, 0.01)), SALVAGE_FROM_MS)
+    whole_ms = np.array([[acc.spans_ms[0, 0], acc.spans_ms[-1, 1]]])
+    without_ms = longer_than(intersect(complement(widen(with_gyroscope_ms, 0.01)), whole_ms), SALVAGE_FROM_MS)
     return intersect(acc.spans_ms, with_gyroscope_ms), intersect(acc.spans_ms, without_ms)
