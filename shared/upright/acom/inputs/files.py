@@ -1,0 +1,80 @@
+"""One recording of segments from any file, known by its content."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import feather, parquet
+
+from upright.acom.inputs.assemble import COMPONENTS, assemble
+from upright.acom.inputs.mvn_excel import ACCELERATION_SHEET, read_mvn_excel
+from upright.acom.inputs.mvnx import read_mvnx
+from upright.acom.motion import SEGMENTS, SIDES, Motion
+from upright.arrow import to_numpy
+from upright.errors import InputError
+from upright.tables import column_key, read_table
+from upright.tables.decoding import decode_text
+from upright.tables.files import FEATHER_MAGICS, PARQUET_MAGIC
+from upright.tables.workbook import is_workbook, open_sheets
+
+SUFFIXES = (".mvnx", ".xlsx", ".parquet", ".feather", ".csv", ".tsv", ".gz")
+
+_TIME = "time_s"
+_CHANNELS = {
+    column_key(name): name
+    for name in (
+        _TIME,
+        *(f"{side}_foot_speed" for side in SIDES),
+        *(
+            f"{owner}_{kind}_{part}"
+            for owner in (*SEGMENTS, "com")
+            for kind in COMPONENTS
+            for part in COMPONENTS[kind]
+        ),
+    )
+}
+
+
+def read_motion(path: str | os.PathLike[str]) -> Motion:
+    """Read MVNX, MVN's Excel export, or a segment table."""
+    path = Path(path)
+    with path.open("rb") as file:
+        start = file.read(512)
+    if is_workbook(path):
+        with open_sheets(path) as by_title:
+            sheets = {column_key(title): sheet for title, sheet in by_title.items()}
+            if column_key(ACCELERATION_SHEET) in sheets:
+                return read_mvn_excel(path, sheets)
+    if start.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
+        channels = _columnar_channels(path, start)
+    elif decode_text(start).lstrip().startswith("<"):
+        return read_mvnx(path)
+    else:
+        table = read_table(path, _CHANNELS.values())
+        known = [header for header in table.columns if column_key(header) in _CHANNELS]
+        channels = {_CHANNELS[column_key(header)]: np.array(table.numbers(header), float) for header in known}
+    if _TIME not in channels:
+        raise InputError(
+            f"{path} has no column time_s, so it is no segment table. To predict from IMU recordings, "
+            "name each one's segment, as in pelvis=FILE."
+        )
+    return assemble(path, channels.pop(_TIME).astype(np.float64), channels)
+
+
+def _columnar_channels(path: Path, start: bytes) -> dict[str, np.ndarray]:
+    try:
+        table = (
+            parquet.ParquetFile(path).read() if start.startswith(PARQUET_MAGIC) else feather.read_table(path)
+        )
+        return {
+            _CHANNELS[column_key(header)]: to_numpy(
+                column if column.type == pa.float32() else column.cast(pa.float64())
+            )
+            for header, column in zip(table.column_names, table.columns, strict=True)
+            if column_key(header) in _CHANNELS
+        }
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path} is damaged, or holds text for numbers ({error}). Export it again."
+        ) from error
