@@ -1,6 +1,7 @@
 """Small JSON documents that carry a format name and version."""
 
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -23,7 +24,7 @@ def encode_document(document: Document) -> bytes:
 
 def decode_document(content: bytes, kind: type[D], name: str) -> D:
     """The version is read first, since a newer document need not fit today's fields."""
-    ours = {field.name: field.default for field in msgspec.structs.fields(kind)}
+    ours = _defaults(kind)
     try:
         header = msgspec.json.decode(content, type=Document)
         if header.format != ours["format"]:
@@ -37,3 +38,8 @@ def decode_document(content: bytes, kind: type[D], name: str) -> D:
         raise InputError(
             f"{name} is not a readable {ours['format']}: {error}. Restore or remove it."
         ) from error
+
+
+@cache
+def _defaults(kind: type) -> dict[str, Any]:
+    return {field.name: field.default for field in msgspec.structs.fields(kind)}

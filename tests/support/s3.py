@@ -126,6 +126,7 @@ def _weed(folder, config, ports, log):
     weed = Path(sys.executable).with_name("weed")
     command = [weed, f"-logdir={folder}", "server", *(f"-{name}={value}" for name, value in options.items())]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+    environment["WEED_S3_SSE_KEY"] = "test-encryption-key"
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
 
 

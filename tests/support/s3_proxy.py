@@ -28,14 +28,14 @@ class Request:
 
 @dataclass
 class Fault:
-    """`action` is (status, code) to answer with, a function to call with the request, or one of:
+    """`action` is an answer (status, code or whole body), a function of the request, or one of:
 
     cut_upload: the connection dies half-way through the request's body
     cut_download: it dies half-way through the answer's body
     lose_answer: the server does the work, and the client never hears
     """
 
-    action: tuple[int, str] | str | Callable
+    action: tuple[int, str | bytes] | str | Callable
     operation: str | None = None
     key: str = ""  # Text that the key must contain.
     header: str | None = None  # A header that the request must have.
@@ -109,8 +109,11 @@ class _Handler(BaseHTTPRequestHandler):
             return
         for action in actions:
             if isinstance(action, tuple):
-                page = f"<Error><Code>{action[1]}</Code><Message>{ACCESS_KEY}</Message></Error>".encode()
-                self._answer(action[0], [("Content-Length", len(page))], page)
+                status, page = action
+                if isinstance(page, str):
+                    page = f"<Error><Code>{page}</Code><Message>{ACCESS_KEY}</Message></Error>".encode()
+                self._answer(status, [("Content-Length", len(page))], page)
+                self.close_connection = False
                 return
             if action not in _CUT:
                 action(request)

@@ -10,6 +10,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+import typer
+
 from upright.errors import UsageError, describe
 from upright.places import state_folder
 from upright.service.lock import exclusive_lock, write_pid
@@ -39,6 +41,10 @@ class Service:
     def ready(self) -> None:
         """Call it before the first use of the network."""
         self._notifier.send("READY=1")
+
+    def begin_stopping(self) -> None:
+        self._notifier.send("STOPPING=1")
+        self.stop.set()
 
     def alive(self) -> None:
         """Call it on real progress: it feeds systemd's watchdog."""
@@ -102,11 +108,11 @@ def run_service(
             yield service
         except Stopped:
             pass
+        except typer.Exit:
+            raise
         except Exception as error:
-            if daemon:
-                service.report(error)
-            elif not hasattr(error, "exit_code"):  # The root command prints it. Typer's Exit is no failure.
-                reporter.report(error)
+            # In the foreground, the root command prints it.
+            (service if daemon else reporter).report(error)
             raise
 
 
@@ -128,14 +134,10 @@ def _detach(lock: BinaryIO) -> None:
 
 @contextmanager
 def _stopping_on_signals(service: Service) -> Iterator[None]:
-    def stop() -> None:
-        service.stop.set()
-        service._notifier.send("STOPPING=1")
-
     def on_signal(number: int, frame: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # A second Ctrl-C does not wait.
         # From a thread, since the code that was interrupted may hold the event's lock.
-        threading.Thread(target=stop).start()
+        threading.Thread(target=service.begin_stopping).start()
 
     earlier = {number: signal.signal(number, on_signal) for number in (signal.SIGTERM, signal.SIGINT)}
     try:

@@ -19,10 +19,10 @@ _MAX_CAUSES = 5
 class Reporter:
     """Does nothing, and does not load the SDK, unless a DSN is set."""
 
-    def __init__(self, service: str, settings: SentrySettings, transport: Any = None) -> None:
+    def __init__(self, service: str, settings: SentrySettings) -> None:
         self._service = service
         self._last_sent_s: dict[str, float] = {}
-        self._client = _client(settings, transport) if settings.dsn else None
+        self._client = _client(settings) if settings.dsn else None
 
     def report(self, error: BaseException) -> None:
         if self._client is None:
@@ -38,12 +38,11 @@ class Reporter:
             self._client.close(timeout=FLUSH_TIMEOUT_S)
 
 
-def _client(settings: SentrySettings, transport: Any) -> Any:
+def _client(settings: SentrySettings) -> Any:
     import sentry_sdk
 
     return sentry_sdk.Client(
         dsn=settings.dsn,
-        transport=transport,
         release=f"upright@{__version__}",
         environment=settings.environment,
         server_name="upright",

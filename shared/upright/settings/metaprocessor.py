@@ -12,7 +12,7 @@ class MetaProcessorSettings(Section, frozen=True):
     """For MetaProcessor's zips and batch verbs."""
 
     data_folder: str | None = None  # Where `run` looks for zips and `object download` puts them.
-    # The zone of the start and end times in its zips, such as -7.
+    # For `run`: the zone of the times in its zips, such as -7. Other commands use analysis.time_zone.
     utc_offset_hours: Annotated[float, Meta(ge=-14, le=14)] | None = None
 
     @property

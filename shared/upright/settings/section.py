@@ -1,7 +1,7 @@
 """What every table of the settings file has in common."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import msgspec
 
@@ -12,6 +12,18 @@ HIDDEN = "(hidden)"
 
 Secret = Annotated[str, msgspec.Meta(extra={"secret": True})]
 
+_PLAIN_WORDS = {
+    "Object contains unknown field": "there is no setting",
+    "Object missing required field": "it lacks",
+    "Expected": "expected",
+    "`str`": "text in quotes",
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`bool`": "true or false",
+    "`array`": "a list in [brackets]",
+    "`object`": "a table",
+}
+
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A misspelt key is an error: ignoring it would silently give the default."""
@@ -19,7 +31,7 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.shown().items())})"
 
-    def shown(self) -> dict[str, object]:
+    def shown(self) -> dict[str, Any]:
         """The values as plain data, with secrets hidden."""
         return {
             field.name: HIDDEN if self._holds_secret(field) else _plain(getattr(self, field.name))
@@ -52,11 +64,14 @@ def _plain(value: object) -> object:
     return value.shown() if isinstance(value, Section) else msgspec.to_builtins(value)
 
 
-def explain(error: msgspec.ValidationError) -> str:
-    """msgspec's message, with the setting's name first."""
+def explain(error: ValueError) -> str:
+    """msgspec's message in plain words, with the setting's name first."""
     cause, _, place = str(error).partition(" - at `$.")
-    cause = cause.replace("Object contains unknown field", "there is no setting").replace(" | null", "")
-    return f"{place.rstrip('`')}: {cause.rstrip('.')}." if place else f"{cause.rstrip('.')}."
+    cause = cause.replace(" | null", "")
+    for theirs, ours in _PLAIN_WORDS.items():
+        cause = cause.replace(theirs, ours)
+    cause = cause if cause.endswith((".", "?")) else f"{cause}."
+    return f"{place.rstrip('`')}: {cause}" if place else cause
 
 
 def check_zone(name: str | None) -> None:
@@ -70,5 +85,5 @@ def check_zone(name: str | None) -> None:
 def check_pattern(key: str, pattern: str | None) -> None:
     try:
         re.compile(pattern or "")
-    except re.error as error:
+    except (re.error, OverflowError, RecursionError) as error:
         raise ValueError(f"{key} is not a regular expression: {error}") from error

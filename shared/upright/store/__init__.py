@@ -1,11 +1,9 @@
 """The store: where stations leave archives and the worker finds them. docs/store.md describes it."""
 
-import re
 from pathlib import Path
 
-from upright.errors import UsageError
 from upright.places import state_folder
-from upright.settings.store import StoreSettings
+from upright.settings.store import S3_URL, StoreSettings
 from upright.store.base import Entry, Store, Stored
 from upright.store.content import Progress
 from upright.store.errors import ClockSkewed, KeyTaken, NoSuchObject, StoreRefused, StoreUnavailable
@@ -29,24 +27,14 @@ __all__ = [
     "open_store",
 ]
 
-_S3_URL = re.compile(r"s3://([\w.-]{1,255})(?:/(.*))?", re.IGNORECASE | re.ASCII)
-# Also a mistyped URL, which must not pass for a folder's name.
-_ANY_URL = re.compile(r"[a-z][a-z0-9+.-]*:[/\\]|s3(:|//)|arn:", re.IGNORECASE)
-
 
 def store_url(settings: StoreSettings, url: str | None = None) -> str:
     """The store in force, in one spelling: `s3://bucket[/prefix]` or an absolute path."""
-    url = settings.url if url is None else url
+    url = settings.overridden(url=url and url.strip()).url
     if url is None:
         return str(_default_folder())
-    url = url.strip()
-    if s3 := _S3_URL.fullmatch(url):
+    if s3 := S3_URL.fullmatch(url):
         return f"s3://{s3[1]}/{(s3[2] or '').strip('/')}".rstrip("/")
-    if not url or _ANY_URL.match(url):
-        raise UsageError(
-            "The store must be s3://bucket/prefix or a folder's path. "
-            "A server's address belongs in the setting store.endpoint_url."
-        )
     return str(Path(url).expanduser().absolute())
 
 

@@ -93,8 +93,19 @@ class Store(ABC):
         """Computed from the stored bytes, never taken from metadata."""
         return self._stream(key, len, "checking", progress, None)
 
+    def matches(self, entry: Entry, path: Path, progress: Progress = no_progress) -> bool:
+        """Whether the file at `path` has the object's bytes."""
+        if not path.is_file() or path.stat().st_size != entry.size:
+            return False
+        with path.open("rb") as file:
+            content = Content.of(str(path), file, progress)
+            return self._token_proves(entry, content) or self.sha256(entry.key, progress) == content.sha256
+
     def address(self, key: str) -> str:
         return f"{self.url}/{key}"
+
+    def missing(self, key: str) -> NoSuchObject:
+        return NoSuchObject(f"{self.address(key)} does not exist. `upright object ls` shows what does.")
 
     def _put(self, key: str, content: Content, progress: Progress) -> Stored:
         check_new_key(key)
@@ -116,6 +127,9 @@ class Store(ABC):
 
     def _holds(self, key: str, content: Content, progress: Progress) -> bool:
         return self.sha256(key, progress) == content.sha256
+
+    def _token_proves(self, entry: Entry, content: Content) -> bool:
+        return False
 
     def _stream(
         self,
@@ -140,9 +154,6 @@ class Store(ABC):
         if done != size:
             raise StoreUnavailable(f"{self.address(key)} gave {done:,} bytes of {size:,}. Try again.")
         return digest.hexdigest()
-
-    def _missing(self, key: str) -> NoSuchObject:
-        return NoSuchObject(f"{self.address(key)} does not exist. `upright object ls` shows what does.")
 
     @abstractmethod
     def _read(self, key: str) -> AbstractContextManager[Reading]: ...

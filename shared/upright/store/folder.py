@@ -67,7 +67,7 @@ class FolderStore(Store):
     @contextmanager
     def _read(self, key: str) -> Iterator[Reading]:
         if self.stat(key) is None:
-            raise self._missing(key)
+            raise self.missing(key)
         with self._sorted_errors():
             file = self._path(key).open("rb")
         with file:

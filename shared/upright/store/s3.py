@@ -11,7 +11,7 @@ from botocore.exceptions import ClientError
 
 from upright.settings.store import StoreSettings
 from upright.store.base import Entry, Reading, Store, Version
-from upright.store.content import CHUNK_BYTES, Content, Progress
+from upright.store.content import CHUNK_BYTES, Content, Progress, no_progress
 from upright.store.errors import KeyTaken, ReadDenied, StoreRefused
 from upright.store.s3_errors import code_of, is_unsupported, not_s3, sorted_errors
 from upright.store.s3_upload import Uploader, base64_text, split, usual_etag
@@ -70,7 +70,7 @@ class S3Store(Store):
                 answer = self._client.get_object(Bucket=self._bucket, Key=self._prefix + key)
             except ClientError as error:
                 if code_of(error) == "NoSuchKey":
-                    raise self._missing(key) from None
+                    raise self.missing(key) from None
                 if code_of(error) == "AccessDenied":
                     raise ReadDenied(
                         f"These keys may not read {self.address(key)}. Use keys whose policy allows it."
@@ -92,12 +92,15 @@ class S3Store(Store):
             entry = self._existing(key)
         if entry.size != content.size:
             return False
-        if entry.token == usual_etag(split(content, progress)):
+        if self._token_proves(entry, content):
             return True
         raise KeyTaken(
             f"{self.address(key)} cannot be shown to hold these bytes: its ETag differs, and these keys "
             "may not read it. Keep your copy. If the bucket uses KMS, let these keys read archives."
         )
+
+    def _token_proves(self, entry: Entry, content: Content) -> bool:
+        return entry.token == usual_etag(split(content, no_progress))
 
     def _replace(self, key: str, content: bytes) -> None:
         md5 = base64_text(hashlib.md5(content, usedforsecurity=False).digest())
@@ -106,7 +109,7 @@ class S3Store(Store):
 
     def _existing(self, key: str) -> Entry:
         if (entry := self.stat(key)) is None:
-            raise self._missing(key)
+            raise self.missing(key)
         return entry
 
     def _pages(self, operation: str, prefix: str, **options: object) -> Iterator[dict[str, Any]]:

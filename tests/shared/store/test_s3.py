@@ -194,9 +194,10 @@ def test_answers_are_sorted_and_never_quote_the_keys(s3_proxy, store, answer, ki
         assert s3_proxy.bucket.access_key not in str(caught.value)
 
 
-def test_a_sign_in_page_is_not_an_empty_bucket(s3_proxy, store):
-    s3_proxy.inject((200, "Welcome"), "list")
-    with pytest.raises(StoreUnavailable, match="not S3's"):
+@pytest.mark.parametrize("page", [b"<html><p>Sign in</p></html>", b"<html><p>Sign in", b""])
+def test_a_sign_in_page_is_not_an_empty_bucket(s3_proxy, store, page):
+    s3_proxy.inject((200, page), "list")
+    with pytest.raises(StoreUnavailable, match=r"not S3's|failing"):
         store.list()
 
 

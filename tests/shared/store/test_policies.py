@@ -1,0 +1,85 @@
+"""The files in deploy/s3, enforced by a real server."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from support.s3 import BUCKET, Bucket, s3_server
+from upright.corrections import Correction, list_corrections, put_correction
+from upright.heartbeat import Heartbeat, put_heartbeat, read_heartbeat
+from upright.store import KeyTaken, StoreRefused
+from upright.store.s3_upload import PART_BYTES
+
+DEPLOY = Path(__file__).parents[3] / "deploy" / "s3"
+ROLES = {"station": ["station"], "worker": ["worker"], "steward": ["worker", "write", "delete"]}
+
+
+def filled(name):
+    return (DEPLOY / f"{name}.json").read_text().replace("BUCKET", BUCKET).replace("PREFIX", "study")
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    names = {name for policies in ROLES.values() for name in policies}
+    policies = [{"name": name, "content": filled(f"{name}-policy")} for name in names]
+    identities = [
+        {"name": role, "credentials": [{"accessKey": role, "secretKey": "dummy"}], "policyNames": attached}
+        for role, attached in ROLES.items()
+    ]
+    with s3_server(identities, policies) as endpoint_url:
+        bucket = Bucket(f"s3://{BUCKET}/study", endpoint_url)
+        client = bucket.client()
+        client.put_bucket_versioning(Bucket=BUCKET, VersioningConfiguration=json.loads(filled("versioning")))
+        client.put_bucket_encryption(
+            Bucket=BUCKET, ServerSideEncryptionConfiguration=json.loads(filled("encryption"))
+        )
+        client.put_bucket_lifecycle_configuration(
+            Bucket=BUCKET, LifecycleConfiguration=json.loads(filled("lifecycle"))
+        )
+        yield bucket
+
+
+def store_of(role, bucket, **changes):
+    return replace(bucket, access_key=role, secret_key="dummy", **changes).open(attempts=1)
+
+
+@pytest.mark.parametrize("size", [1000, PART_BYTES + 1000])
+def test_a_station_proves_an_upload_that_it_can_neither_read_nor_remove(bucket, size):
+    station, key, content = store_of("station", bucket), f"{size}.zip", b"w" * size
+    assert station.put_bytes(key, content).created
+    assert not station.put_bytes(key, content).created
+    with pytest.raises(KeyTaken):
+        station.put_bytes(key, b"x" * size)
+    with pytest.raises(StoreRefused, match="may not read"):
+        station.get_bytes(key)
+    with pytest.raises(StoreRefused, match="AccessDenied"):
+        station.remove(key)
+    assert store_of("worker", bucket).get_bytes(key, size) == content
+
+
+def test_a_station_keeps_its_records_and_stays_within_its_prefix(bucket):
+    station = store_of("station", bucket)
+    station.put_bytes("sensors/F0E1/loan-1.json", b"{}")
+    put_correction(station, Correction(recording_id="a", participant="P1"))
+    for written_ms in (1, 2):
+        put_heartbeat(station, Heartbeat(station="pi", written_ms=written_ms))
+
+    assert station.get_bytes("sensors/F0E1/loan-1.json") == b"{}"
+    assert list_corrections(station, "a")[0].participant == "P1"
+    assert read_heartbeat(store_of("worker", bucket), "status/pi.json").written_ms == 2
+    with pytest.raises(StoreRefused):
+        store_of("station", bucket, url=f"s3://{BUCKET}/another-study").list()
+
+
+def test_the_worker_changes_nothing_without_the_further_policies(bucket):
+    worker, steward = store_of("worker", bucket), store_of("steward", bucket)
+    steward.put_bytes("old.zip", b"week")
+    with pytest.raises(StoreRefused):
+        worker.remove("old.zip")
+    with pytest.raises(StoreRefused):
+        worker.put_bytes("new.zip", b"week")
+
+    steward.remove("old.zip")
+    assert [version.is_delete_marker for version in worker.versions("old.zip")] == [False, True]
