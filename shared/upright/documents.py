@@ -34,7 +34,7 @@ def decode_document(content: bytes, kind: type[D], name: str) -> D:
                 f"{name} has format version {header.format_version}, from a newer Upright. Upgrade this one."
             )
         return msgspec.json.decode(content, type=kind)
-    except (ValueError, RecursionError) as error:
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise InputError(
             f"{name} is not a readable {ours['format']}: {error}. Restore or remove it."
         ) from error

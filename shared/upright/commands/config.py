@@ -138,7 +138,7 @@ def _ask(settings: Settings, names: list[str]) -> Settings:
                 values[table][key] = answer
         try:
             return msgspec.convert(respell(values, Settings), Settings)
-        except ValueError as error:
+        except (ValueError, msgspec.ValidationError) as error:
             note(explain(error))
 
 

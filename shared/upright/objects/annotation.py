@@ -78,8 +78,8 @@ def check_window(metadata: Metadata, corrections: Sequence[Correction]) -> None:
 
 
 def spoken_changes(correction: Correction) -> Iterator[str]:
-    for name in correction.cleared:
-        yield f"{name.removesuffix('_ms').replace('_', ' ')} cleared"
+    for field in correction.cleared:
+        yield f"{field.removesuffix('_ms').replace('_', ' ')} cleared"
     for name, value in (("participant", correction.participant), ("leg", correction.leg)):
         if value:
             yield f"{name} {value}"

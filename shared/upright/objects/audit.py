@@ -70,7 +70,7 @@ def _results_without_archive(drive: Drive, known_names: set[str]) -> Iterator[Ou
     for summary in sorted(drive.root.glob("*/summary.json")):
         try:
             inputs = msgspec.json.decode(summary.read_bytes(), type=_Summary).inputs
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, msgspec.DecodeError) as error:
             yield Outcome(summary.parent.name, "failed", f"{summary} cannot be read: {error}", ok=False)
             continue
         for name in (

@@ -51,8 +51,13 @@ def _client(settings: SentrySettings) -> Any:
         auto_session_tracking=False,
         send_client_reports=False,
         max_breadcrumbs=0,
-        before_send=lambda event, hint: {name: event[name] for name in _SENT_FIELDS if name in event},
+        before_send=_allowed_fields,
     )
+
+
+def _allowed_fields(event: Any, hint: object) -> Any:
+    """Drops whatever the SDK added, such as the host's name."""
+    return {name: event[name] for name in _SENT_FIELDS if name in event}
 
 
 def _event(service: str, error: BaseException) -> dict[str, Any]:

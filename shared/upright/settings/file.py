@@ -46,7 +46,7 @@ def read_settings(path: Path) -> tuple[Settings, LegacySettings | None]:
             if isinstance(tables.setdefault(name, {}), dict):
                 tables[name] = values | tables[name]
         return msgspec.convert(tables, Settings, strict=False), legacy
-    except ValueError as error:
+    except (ValueError, msgspec.ValidationError) as error:
         raise SettingsError(f"{path}: {explain(error)} Correct it with `upright config edit`.") from None
 
 

@@ -64,7 +64,7 @@ def _plain(value: object) -> object:
     return value.shown() if isinstance(value, Section) else msgspec.to_builtins(value)
 
 
-def explain(error: ValueError) -> str:
+def explain(error: Exception) -> str:
     """msgspec's message in plain words, with the setting's name first."""
     cause, _, place = str(error).partition(" - at `$.")
     cause = cause.replace(" | null", "")

@@ -136,7 +136,7 @@ def test_the_example_file_follows_the_sections():
 def test_the_settings_page_lists_every_setting_with_its_default(table):
     page = (ROOT / "docs" / "settings.md").read_text()
     part = page.partition(f"### `[{table}]`\n")[2].partition("\n#")[0]
-    assert dict(re.findall(r"(?m)^\| `(\w+)` \| ?(.*?) \|", part)) == {
+    assert dict(re.findall(r"(?m)^\| `(\w+)` \| (`.*?`)? ?\|", part)) == {
         setting.name: "" if setting.default is None else f"`{toml_value(setting.default)}`"
         for setting in settings_of(tables()[table])
     }
