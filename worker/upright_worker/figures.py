@@ -43,6 +43,7 @@ _STYLE = {
     "ytick.color": MUTED,
     "grid.color": RULE,
     "grid.linewidth": 0.6,
+    "figure.constrained_layout.w_pad": 0.06,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "lines.markersize": 5,

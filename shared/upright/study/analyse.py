@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from upright.study.findings import Finding, Findings, Note
 from upright.study.inputs.daily import LEG_COLUMNS
@@ -40,6 +41,11 @@ class Results:
 
 
 def analyse(study: Study) -> Results:
+    with threadpool_limits(1):  # The matrices are small, and threads only slow them down.
+        return _analyse(study)
+
+
+def _analyse(study: Study) -> Results:
     found = Findings()
     if study.measure:
         _main_measure(found, study, study.measure)

@@ -36,7 +36,7 @@ def assemble(daily: Path, plan: Plan) -> Study:
     ledger = Ledger()
     table, groups = _with_groups(read_daily(daily_file(daily), plan, ledger), plan, ledger)
     reasons, day_rule = validity(table, plan)
-    wear = number_visits(_attributable(table, plan, ledger).assign(reason=reasons))
+    wear = number_visits(_attributable(table, plan, ledger)).join(reasons.rename("reason"))
     values = possible_values(table, ledger).loc[wear.index]
     measure = _main_measure(table, plan)
     wear["reason"] = judge(wear, values, measure, plan)
@@ -50,7 +50,7 @@ def assemble(daily: Path, plan: Plan) -> Study:
         days[name] = days[name].fillna(by_day[name])
     daily_measures = list(dict.fromkeys([*daily_measures, *by_day]))
     by_person = by_person.rename(columns={name: f"{name} (per person)" for name in daily_measures})
-    people = pd.concat([groups.reindex(by_person.index).fillna("").rename("group"), by_person], axis=1)
+    people = by_person.assign(group=groups.reindex(by_person.index, fill_value=""))
     if measure and measure not in daily_measures and measure not in by_person:
         known = ", ".join([*daily_measures, *by_person]) or "none"
         raise InputError(f"There is no measure {measure!r}; the inputs have {known}. Choose one of these.")
@@ -114,7 +114,7 @@ def _attributable(table: DailyTable, plan: Plan, ledger: Ledger) -> pd.DataFrame
     rows = rows[~unnamed & ~rows["participant"].isin(excluded)]
     undated = rows["day"].isna() & rows["date"].isna()
     ledger.enter(table.source, rows[undated].drop(columns="visit"), "Has neither a day nor a date")
-    return rows[~undated].assign(stated_day=rows["day"])
+    return rows.assign(stated_day=rows["day"])[~undated]
 
 
 def _main_measure(table: DailyTable, plan: Plan) -> str | None:
@@ -131,7 +131,9 @@ def _main_measure(table: DailyTable, plan: Plan) -> str | None:
 
 
 def _with_use(days: pd.DataFrame, groups: pd.Series, plan: Plan, source: str, ledger: Ledger) -> pd.DataFrame:
-    days = days.assign(group=days["participant"].map(groups).fillna(""), usable=days["reason"] == "")
+    days = days.assign(
+        group=groups.reindex(days["participant"], fill_value="").to_numpy(), usable=days["reason"] == ""
+    )
     ungrouped = days["group"] == ""
     ledger.enter_people(source, days.loc[ungrouped, "participant"].unique(), "Has no group")
     days.loc[days["usable"] & ungrouped, "reason"] = "Has no group"

@@ -76,7 +76,8 @@ def participants_table(study: Study, results: Results) -> pd.DataFrame:
     means = (
         used[list(study.daily_measures)].mean().join(study.people[list(study.person_measures)], how="outer")
     )
-    return people.join(means).join(verdicts, rsuffix=" (control chart)").reset_index()
+    means = means.rename(columns={name: f"{name} (mean)" for name in _CHART_COLUMNS})
+    return people.join(means).join(verdicts).reset_index()
 
 
 def _plain_rows(table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:

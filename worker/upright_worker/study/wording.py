@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from upright.pages import UNKNOWN
 from upright.study.findings import Finding
 from upright.study.plan import HUA, UPTIME
 
+_SMALLEST_P = 0.00001
 _NAMES = {
     UPTIME: ("UpTime", "%"),
     "uptime_corrected_pct": ("Corrected UpTime", "%"),
@@ -64,12 +66,14 @@ def interval(row: Finding, decimals: int = 2) -> str:
 def p_value(p: float) -> str:
     if math.isnan(p):
         return UNKNOWN
-    # A third decimal near the usual threshold, so that 0.0496 does not read as 0.05.
-    return "< 0.0001" if p < 0.0001 else f"{p:.4f}" if 0.0495 <= p < 0.0505 else f"{p:#.2g}"
+    if p < _SMALLEST_P:
+        return f"< {_SMALLEST_P:.5f}"
+    digits = 3 if 0.0495 <= p < 0.0505 else 2  # So that 0.0496 does not read as 0.05.
+    return f"{Decimal(f'{p:#.{digits}g}'):f}"
 
 
 def p_phrase(p: float) -> str:
-    return f"p {p_value(p)}" if p < 0.0001 else f"p = {p_value(p)}"
+    return f"p {p_value(p)}" if p < _SMALLEST_P else f"p = {p_value(p)}"
 
 
 def degrees(df: float) -> str:

@@ -71,8 +71,11 @@ def read_daily(path: Path, plan: Plan, ledger: Ledger) -> DailyTable:
 
 
 def _key_places(table: Table, plan: Plan) -> dict[str, int]:
-    # A mapping may be meant for the groups file, so one that is not here is no fault.
-    chosen = {name: table.find(header) for name, header in plan.columns.items()}
+    # These two may be meant for the groups file alone.
+    shared = ("participant", "group") if plan.groups else ()
+    chosen = {
+        name: header for name, header in plan.columns.items() if name not in shared or table.find(header)
+    }
     places = {
         name: at for name in _KEYS if (at := columns.position(table, name, chosen.get(name))) is not None
     }

@@ -44,7 +44,7 @@ def group_of_each(rows: pd.DataFrame, source: str, plan: Plan) -> pd.Series:
         raise InputError(
             f"{source}, line {line}: {participant} is in both {both}. Give each person one group."
         )
-    return rows.set_index("participant")["group"]
+    return rows.set_index("participant")["group"].astype(object)
 
 
 def group_order(groups: pd.Series, plan: Plan, ledger: Ledger) -> tuple[str, ...]:

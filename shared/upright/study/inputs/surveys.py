@@ -40,9 +40,9 @@ def read_survey(
     sheet = _Sheet(_only_events(table, survey.events, ledger), survey, roster, has_dates, ledger)
     found = list(sheet.chosen(chosen) if chosen else sheet.numeric(taken))
     if not found:
-        raise InputError(
-            f"{table.path} has no column of numbers to take as a measure. Check that it is the right file."
-        )
+        if all(any(table.texts(at)) for at in range(len(table.columns))):
+            raise InputError(f"{table.path} has no column of numbers. Check that it is the right file.")
+        ledger.warnings.append(f"{table.path.name} holds no numbers yet, so it adds no measure.")
     how: dict[str, list[str]] = {}
     for readings, by in found:
         how.setdefault(by, []).append(readings.measure)
@@ -121,7 +121,7 @@ class _Sheet:
         date = self._date_column(at, rows.index) if self.has_dates and not survey.day else None
         if survey.per != "person":
             if date is not None and (is_daily or self.day is not None or self._is_frequent(rows, date)):
-                rows["date"] = self.dates_in(date) + pd.Timedelta(days=survey.shift_days)
+                rows["date"] = self.dates_in(date)[rows.index] + pd.Timedelta(days=survey.shift_days)
                 return Readings(measure, self.source, "date", rows), f"{person} and {header[date]}"
             if self._days[rows.index].notna().any():
                 rows["day"] = self._days + survey.shift_days

@@ -53,7 +53,9 @@ def _dated_visits(rows: pd.DataFrame) -> pd.DataFrame:
     episodes["visit"] = (~overlaps).groupby(person).cumsum()
     visit_zero = episodes.groupby(["participant", "visit"])["day_zero"].transform("min")
     episodes["late"] = (episodes["day_zero"] - visit_zero).fillna(0)
-    found = episodes.set_index(["participant", "episode"]).reindex(rows[["participant", "episode"]])
+    found = episodes.set_index(["participant", "episode"]).reindex(
+        pd.MultiIndex.from_frame(rows[["participant", "episode"]])
+    )
     rows = rows.assign(visit=found["visit"].to_numpy(), day=rows["day"] + found["late"].to_numpy())
     return rows.drop(columns=["episode", "day_zero"])
 
@@ -62,8 +64,10 @@ def _episodes(rows: pd.DataFrame) -> pd.Series:
     """A label for each spell of wear."""
     if (rows["recording_id"] != "").any():
         return rows["recording_id"]
-    ordered = rows.sort_values(["participant", "serial", "day"])
+    ordered = rows.dropna(subset="serial").sort_values(["participant", "serial", "day"])
     steps = ordered.groupby("participant")[["serial", "day"]].diff()
     count_restarts = (steps["day"] <= 0) & (steps["serial"] > 0)
-    long_break = steps["day"].isna() & (steps["serial"] > _NEW_VISIT_GAP_DAYS)
-    return (count_restarts | long_break).groupby(ordered["participant"]).cumsum().reindex(rows.index)
+    # After a long break, only day numbers that went on counting make it the same visit.
+    long_break = (steps["serial"] > _NEW_VISIT_GAP_DAYS) & ~(steps["day"] >= steps["serial"] - 1)
+    dated = (count_restarts | long_break).groupby(ordered["participant"]).cumsum().reindex(rows.index)
+    return dated.groupby(rows["participant"]).ffill().fillna(0)  # An undated row goes with the one above it.

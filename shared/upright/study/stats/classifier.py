@@ -25,6 +25,7 @@ def classifier(means: pd.DataFrame, groups: pd.Series, permutations: int) -> Ite
     from sklearn.model_selection import StratifiedKFold, permutation_test_score
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import StandardScaler
+    from threadpoolctl import threadpool_limits
 
     sizes = groups.value_counts()
     small, sizes = sizes.index[sizes < MIN_PEOPLE], sizes[sizes >= MIN_PEOPLE]
@@ -44,7 +45,8 @@ def classifier(means: pd.DataFrame, groups: pd.Series, permutations: int) -> Ite
         StandardScaler(),
         LogisticRegression(class_weight="balanced"),
     )
-    with config_context(assume_finite=True, skip_parameter_validation=True):
+    # A thousand tiny fits: threads and repeated checks of the input would cost more than the fitting.
+    with threadpool_limits(1), config_context(assume_finite=True, skip_parameter_validation=True):
         score, shuffled, p = permutation_test_score(
             model,
             values - values[0],  # The F score loses its precision on values far from zero.

@@ -25,7 +25,7 @@ def look(group: str, order: Sequence[str]) -> dict[str, Any]:
 
 def points(total: int) -> dict[str, Any]:
     """Smaller and fainter as they become more."""
-    size, alpha = (5, 0.9) if total <= 60 else (3.5, 0.6) if total <= 600 else (1.5, 0.4)
+    size, alpha = (5, 0.9) if total <= 60 else (3.5, 0.6) if total <= 600 else (2.5, 0.4)
     return {"linestyle": "", "markersize": size, "alpha": alpha, "mew": 0, "rasterized": total > MANY_POINTS}
 
 
