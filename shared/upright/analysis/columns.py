@@ -40,6 +40,7 @@ _STEPS = Column("steps", "count", "Steps of both feet, from the gyroscope", 0, "
 _VALIDATED_DAILY = (
     Column("uptime_corrected_pct", "%", f"Corrected UpTime: the share of samples {_CORRECTED}", 6),
     Column("nonwear_hours", "h", "Recorded time with the sensor off the body or in the mail", 6),
+    Column("in_mail", "true/false", "Whether any of the day is after it came off to be mailed back"),
     Column("uptime_worn_pct", "%", "Published UpTime of the worn time alone", 6),
     Column("uptime_corrected_worn_pct", "%", "Corrected UpTime of the worn time alone", 6),
     _STEPS,
@@ -63,7 +64,7 @@ DAILY = (
     _DATE,
     Column("hours_recorded", "h", "Time with samples; gaps do not count", 6),
     Column(
-        "valid", "true/false", "Whether enough of the day was recorded, by default 20 hours, not in the mail"
+        "valid", "true/false", "Whether enough was recorded, by default 20 hours, and none of it in the mail"
     ),
     Column("uptime_pct", "%", "Published UpTime: the share of samples under the critical angle", 6),
     Column("upright_hours", "h", "That share of the recorded hours", 6),

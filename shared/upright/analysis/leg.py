@@ -72,14 +72,15 @@ def _add_day(
         tables.critical_angle.extend(critical_angle_rows(day, angle_deg))
     measured = measure(samples, survey, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
-    day = _valid_without_mail(day, samples, survey, settings)
+    in_mail = survey.wear.mail_from_ms is not None and survey.wear.mail_from_ms < day.stop_ms
+    day = replace(day, valid=day.valid and not in_mail)
 
     tables.days.append(day)
     tables.daily.append(
         dict.fromkeys(columns.names(columns.LEGS))
         | {"leg": recording.leg, "recording_id": recording.recording_id, "participant": recording.participant}
         | {"day": day.number, "date": day.date.isoformat(), "hours_recorded": day.hours_recorded}
-        | {"valid": day.valid, **figures.daily, **validated.daily}
+        | {"valid": day.valid, "in_mail": in_mail, **figures.daily, **validated.daily}
     )
     by_minute = {
         "epoch_ms": minutes.start_ms,
@@ -92,14 +93,6 @@ def _add_day(
     if on_samples:
         by_sample = _signals(samples) | figures.samples | validated_samples(measured)
         on_samples(_table(columns.SAMPLES, by_sample, recording.leg))
-
-
-def _valid_without_mail(day: Day, samples: Samples, survey: Survey, settings: AnalysisSettings) -> Day:
-    """Hours in the return envelope are no recording of the person, so they do not make a day valid."""
-    if survey.wear.mail_from_ms is None:
-        return day
-    hours = day.hours_recorded * np.searchsorted(samples.epoch_ms, survey.wear.mail_from_ms) / len(samples)
-    return replace(day, valid=bool(day.valid and hours >= settings.valid_day_hours and hours > 0))
 
 
 def _signals(samples: Samples) -> dict[str, np.ndarray]:

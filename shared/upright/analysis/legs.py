@@ -31,8 +31,8 @@ def combine_legs(legs: Sequence[LegTables]) -> tuple[list[Row], list[Row]]:
     """The daily rows, and the critical-angle rows from the same legs."""
     curves: dict[tuple[str | None, int], list[Row]] = {}
     for leg in legs:
-        for day, rows in groupby(leg.critical_angle, itemgetter("day")):
-            curves[leg.timeline.recording.leg, day] = list(rows)
+        for day, curve in groupby(leg.critical_angle, itemgetter("day")):
+            curves[leg.timeline.recording.leg, day] = list(curve)
 
     daily, critical_angle = [], []
     by_day = sorted((row for leg in legs for row in leg.daily), key=itemgetter("day"))

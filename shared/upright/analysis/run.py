@@ -58,6 +58,7 @@ def _flags(legs: Sequence[LegTables], daily: Sequence[Row], settings: AnalysisSe
         yield from (Flag(flag.code, side + flag.message) for flag in leg.flags)
     if not any(row["valid"] for row in daily):
         needed = f"{settings.valid_day_hours:g} recorded hours"
+        needed += " before the mail" if any(row["in_mail"] for row in daily) else ""
         yield Flag(
             "no_valid_day", f"No day has the {needed} that it needs to count, so there is no mean UpTime."
         )

@@ -13,11 +13,13 @@ from upright.timeline import Timeline
 from upright.times import MS_PER_HOUR, spoken_duration, to_datetime
 
 _MOST_LISTED = 3
+_OVERRUN_MS = 12 * MS_PER_HOUR
 _EARLY_MS = 2 * MS_PER_HOUR
 
 
 def survey_flags(survey: Survey, timeline: Timeline, correct_mounting: bool) -> Iterator[Flag]:
     yield from _wear_flags(survey, timeline)
+    yield from _overrun_flags(survey, timeline)
     yield from _mounting_flags(survey, timeline, correct_mounting)
     yield from _early_end_flags(timeline)
     yield from quality.range_flags(survey.acc_sizes, quality.ACCELEROMETER)
@@ -43,7 +45,7 @@ def _wear_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
         yield Flag(
             "in_the_mail",
             f"From {_moment(wear.mail_from_ms, zone)} the sensor seems to have been off the body, "
-            "and then in the mail. That time is non-wear, and does not help to make a day valid. "
+            "and then in the mail. That time is non-wear, and no day with any of it is valid. "
             "If this is wrong, enter the wear window.",
         )
     if len(set_down_ms := wear.off_ms[: -1 if wear.mail_from_ms is not None else None]):
@@ -55,8 +57,23 @@ def _wear_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
     if len(wear.doubtful_ms):
         yield Flag(
             "doubtful_wear",
-            f"The sensor lay motionless {_spans(wear.doubtful_ms, timeline)}. That counts as worn, since a "
-            "person may lie so, but it may have been off the body. Ask the participant.",
+            f"The sensor kept one position {_spans(wear.doubtful_ms, timeline)}. That counts as worn, "
+            "since a person may lie so, but it may have been off the body. Ask the participant.",
+        )
+
+
+def _overrun_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
+    """A trip in the mail can go unrecognised, so time that counts as worn after the plan needs a walk."""
+    planned_ms, epochs = timeline.recording.planned_end_ms, survey.epochs
+    if planned_ms is None or timeline.recording.wear_end_ms is not None:
+        return
+    since_ms = max([planned_ms, *(mounting.last_walk_ms for mounting in survey.mountings)])
+    unexplained = (epochs.start_ms >= since_ms) & survey.wear.worn_at(epochs.start_ms)
+    if (lasting_ms := 1000 * epochs.seconds[unexplained].sum(dtype=float)) > _OVERRUN_MS:
+        yield Flag(
+            "doubtful_wear",
+            f"{spoken_duration(lasting_ms)} after the planned end count as worn, though there is no walking "
+            f"after {_moment(since_ms, timeline.zone)}. If it was in the mail, enter the wear window.",
         )
 
 
@@ -65,11 +82,10 @@ def _mounting_flags(survey: Survey, timeline: Timeline, corrected: bool) -> Iter
     stops_ms = [*(mounting.start_ms for mounting in mountings[1:]), timeline.last_ms]
     spans_ms = np.array([(m.start_ms, stop_ms) for m, stop_ms in zip(mountings, stops_ms, strict=False)])
     on_left = timeline.recording.leg == "left"  # There, facing outwards turns it half way round.
-    remedy = (
-        "The published ones were too."
-        if corrected
-        else "The published ones are not, unless correct_mounting is set."
+    published = (
+        "So does the published one" if corrected else "The published one does so only with correct_mounting"
     )
+    remedy = f"Tilt, corrected UpTime, steps and activity allow for that. {published}."
     for code, how, applies in (
         ("mounting_upside_down", "upside down", [m.upside_down for m in mountings]),
         (
@@ -81,9 +97,7 @@ def _mounting_flags(survey: Survey, timeline: Timeline, corrected: bool) -> Iter
     ):
         if any(applies):
             when = "throughout" if all(applies) else _spans(spans_ms[applies], timeline)
-            yield Flag(
-                code, f"The sensor was worn {how} {when}. The new measures are corrected for it. {remedy}"
-            )
+            yield Flag(code, f"The sensor was worn {how} {when}. {remedy}")
     if len(mountings) > 1:
         moments = _listed([_moment(mounting.start_ms, timeline.zone) for mounting in mountings[1:]])
         yield Flag("mounting_changed", f"The sensor was put on in a different way at about {moments}.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
-from upright.measures.series import Rows, group_totals, stretches
+from upright.measures.series import Rows, group_totals
 from upright.measures.stride_shape import FEATURES
 from upright.measures.strides import Strides
 
@@ -17,10 +17,13 @@ _SHORTEST_STRIDE_MS = 480.0  # 250 steps a minute. Quicker than this is jiggling
 _LONGEST_PAUSE_MS = 10_000.0  # Strides this close are judged together.
 _FULL_SWEEP_DEG = 25.0
 _ABOUT_TURN_DEG = 135.0  # A planted foot cannot twist this far, so it took a stride on the spot.
-_LEAST_UPRIGHTNESS = 0.45  # Lifting the legs onto a bed is a forward swing too, but does not end upright.
+_LEAST_UPRIGHTNESS = 0.35  # Lifting the legs onto a bed is a forward swing too, but does not end upright.
 _ROUGHEST_PEDALLING = -1.5
 _LEAST_TRAVEL_M = 0.15
 _FEWEST_REVOLUTIONS = 8
+_MOST_PUSHES = 6
+_CLEAR_CERTAINTY = 0.6  # Walking gives about 1, and a sensor waved by hand about 0.1.
+_CLEAR_SWEEP_DEG = 18.0
 
 # Costs in the units of a log probability.
 _CHANGE_OF_GAIT = 3.0
@@ -60,7 +63,8 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
     strides = strides.take(_plausible(strides))
     opens = _waits_ms(strides) > _LONGEST_PAUSE_MS
     activity = _likeliest_path(_costs(strides.features, model), opens)
-    kept = _cycling(strides, activity) | _stepping(strides, activity)
+    cycling = _cycling(strides, activity)
+    kept = cycling | _stepping(strides, activity, cycling)
     strides, activity = strides.take(kept), activity[kept]
     stepping = activity != Activity.CYCLING
     waits_ms = _waits_ms(strides)
@@ -70,7 +74,7 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
     turned_deg = np.degrees(
         np.arctan2(np.where(upside_down, -1, 1) * strides.right[:, 0], strides.right[:, 2])
     )
-    clear = in_bout & (strides.certainty > 0.6) & (strides.sweep_deg > _FULL_SWEEP_DEG)
+    clear = in_bout & (strides.certainty > _CLEAR_CERTAINTY) & (strides.sweep_deg > _CLEAR_SWEEP_DEG)
     clear &= ~np.isnan(strides.features[:, -1])
     return Gait(
         start_ms=strides.start_ms,
@@ -94,7 +98,7 @@ def _plausible(strides: Strides) -> np.ndarray:
     after_ms = np.roll(before_ms, -1)
     quick = np.minimum(before_ms, after_ms) < _SHORTEST_STRIDE_MS
     beating = quick & (group_totals(quick, ~quick) >= 4)
-    alone = np.minimum(before_ms, after_ms) > 8 * (strides.land_ms - strides.swing_ms) + 1000
+    alone = np.minimum(before_ms, after_ms) > LONGEST_STRIDE_MS
     return ~beating & ~(alone & (strides.sweep_deg < _FULL_SWEEP_DEG))
 
 
@@ -159,16 +163,14 @@ def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
     return cycling
 
 
-def _stepping(strides: Strides, activity: np.ndarray) -> np.ndarray:
-    """Upright strides that have company, carry the foot somewhere, and are no fumble amid pedalling."""
+def _stepping(strides: Strides, activity: np.ndarray, cycling: np.ndarray) -> np.ndarray:
+    """Upright strides that have company, carry the foot somewhere, and do not just push a bicycle off."""
     stepping = activity != Activity.CYCLING
-    starts, stops = stretches(stepping)
-    for start, stop in zip(starts, stops, strict=True):
-        if start > 0 and stop < len(strides) and stop - start < 4:
-            stepping[start:stop] = strides.land_ms[stop] - strides.land_ms[start - 1] > LONGEST_COAST_MS
     opens = (_waits_ms(strides) > _LONGEST_PAUSE_MS) | (stepping != np.roll(stepping, 1))
     stepping &= strides.uprightness > _LEAST_UPRIGHTNESS
-    travels = ~(strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + 0.1))
-    return stepping & (
-        group_totals(travels & stepping, opens) >= np.maximum(group_totals(stepping, opens) / 3, 2)
-    )
+    around_ms = strides.land_ms + np.array([[-_LONGEST_PAUSE_MS], [_LONGEST_PAUSE_MS]])
+    by_bicycle = np.subtract(*np.searchsorted(strides.land_ms[cycling], around_ms)) < 0
+    stepping &= ~(by_bicycle & (group_totals(stepping, opens) <= _MOST_PUSHES))
+    travels = stepping & ~(strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + 0.1))
+    enough = group_totals(travels, opens) >= np.maximum(group_totals(stepping, opens) / 3, 2)
+    return stepping & enough & (group_totals(travels * strides.sweep_deg, opens) >= 2 * _FULL_SWEEP_DEG)

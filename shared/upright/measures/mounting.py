@@ -17,7 +17,8 @@ REVERSED_DEG = 135.0
 _CHANGE_DEG = 40.0
 _FEWEST_IN_A_ROW = 3
 _STRIDES_A_LOOK = 10
-_FEWEST_FOR_CHANGE = 12  # A few steps backwards or sideways are no change of mounting.
+_FEWEST_FOR_TURN = 12  # A few steps backwards or sideways are no change of mounting.
+_FEWEST_FOR_FLIP = 5
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,13 @@ def find_mountings(gait: Gait, epochs: Epochs) -> list[Mounting]:
             settled[-1], rival = _merged(settled[-1], look), None
             continue
         rival = _merged(rival, look) if rival and _alike(rival, look) else look
-        if settled and settled[-1].strides < min(rival.strides, _FEWEST_FOR_CHANGE):
+        flipped = settled and settled[-1].upside_down != rival.upside_down
+        needed = _FEWEST_FOR_FLIP if flipped else _FEWEST_FOR_TURN
+        if settled and settled[-1].strides < min(rival.strides, needed):
             settled.pop()
         if not settled:
             settled, rival = [rival], None
-        elif rival.strides >= _FEWEST_FOR_CHANGE:
+        elif rival.strides >= needed:
             settled.append(replace(rival, start_ms=_moment_of_change_ms(settled[-1], rival, epochs)))
             rival = None
     return settled
@@ -64,7 +67,7 @@ def find_mountings(gait: Gait, epochs: Epochs) -> list[Mounting]:
 
 def rows_of(mountings: Sequence[Mounting], epoch_ms: np.ndarray) -> Iterator[tuple[Mounting, slice]]:
     bounds = np.searchsorted(epoch_ms, [*(mounting.start_ms for mounting in mountings), np.inf])
-    for index in np.flatnonzero(np.diff(bounds)):
+    for index in np.flatnonzero(np.diff(bounds)).tolist():
         yield mountings[index], slice(bounds[index], bounds[index + 1])
 
 

@@ -33,9 +33,7 @@ class Strides(Rows):
     sweep_deg: np.ndarray
     peak_dps: np.ndarray
     twist_deg: np.ndarray  # About the vertical, between the swing before and this one.
-    uprightness: (
-        np.ndarray
-    )  # The cosine of the shank's mean tilt just before or just after, whichever is less.
+    uprightness: np.ndarray  # The least cosine of the shank's mean tilt: before, on landing and after.
     up: np.ndarray  # These three as in `Swinging`.
     right: np.ndarray
     certainty: np.ndarray
@@ -65,7 +63,9 @@ def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
         sweep_deg=sweep_deg,
         peak_dps=peak_dps,
         twist_deg=_twists_deg(samples.gyr_dps, np.roll(land, 1), lift, up, rate_hz),
-        uprightness=np.minimum(_uprightness(blocks, start), _uprightness(blocks, stop - 1)),
+        uprightness=np.min(
+            [_uprightness(blocks, *at) for at in ((start, -1), (land - 1, 1), (stop - 1, 1))], axis=0
+        ),
         up=up,
         right=right,
         certainty=swinging.certainty[row],
@@ -73,9 +73,10 @@ def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
     )
 
 
-def _uprightness(blocks: Blocks, sample: np.ndarray) -> np.ndarray:
-    """Of the second that holds each sample, either way up. 1 without an accelerometer."""
-    mean_g = blocks.acc_mean_g[np.searchsorted(blocks.edges, sample, side="right") - 1]
+def _uprightness(blocks: Blocks, sample: np.ndarray, outwards: int) -> np.ndarray:
+    """Over the second that holds each sample and the next one outwards, either way up. 1 where unknown."""
+    block = np.searchsorted(blocks.edges, sample, side="right") - 1
+    mean_g = blocks.acc_mean_g[block] + blocks.acc_mean_g.take(block + outwards, axis=0, mode="clip")
     return np.nan_to_num(np.abs(mean_g[:, 1]) / (np.linalg.norm(mean_g, axis=1) + 1e-9), nan=1)
 
 
@@ -103,15 +104,17 @@ def _swings(
     )
     lift, land, row = found[:, :3].T.astype(np.int64)
     sweep_deg, peak_dps, middle, back_deg = found[:, 3:].T
-    # On a stair the knee straightens under load, which turns the shank forward again: gently, soon after the
-    # swing, and before the shank has gone back.
-    straightens = np.zeros(len(lift), bool)
-    straightens[1:] = (
+    # On stairs the shank also turns forward under load, gently and too close to a swing to be another:
+    # going up as the knee straightens, before the shank has gone back; going down as the heel rises.
+    duration, between = land - lift, lift[1:] - land[:-1]
+    in_stance = np.zeros(len(lift), bool)
+    in_stance[1:] = (
         (peak_dps[1:] < 0.7 * peak_dps[:-1])
         & (back_deg[1:] < 0.5 * sweep_deg[:-1])
-        & (lift[1:] - land[:-1] < 1.5 * (land - lift)[:-1])
+        & (between < 1.5 * duration[:-1])
     )
-    return tuple(column[~straightens] for column in (lift, land, row, sweep_deg, peak_dps, middle))
+    in_stance[:-1] |= (sweep_deg[:-1] < 0.5 * sweep_deg[1:]) & (between < 1.2 * duration[1:])
+    return tuple(column[~in_stance] for column in (lift, land, row, sweep_deg, peak_dps, middle))
 
 
 @kernel

@@ -120,7 +120,7 @@ def _level_axis(products: np.ndarray, up: np.ndarray) -> np.ndarray:
 def _swing_moments(
     acc_g: np.ndarray, gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray, axis: np.ndarray
 ) -> np.ndarray:
-    """Sums of 1, rate², force and force²; then of those that flip with the axis: rate, rate³, rate × force."""
+    """Sums of 1, rate², force and force²; then of those that flip with `axis`: rate, rate³, rate × force."""
     moments = np.empty((len(starts), 7))
     for row in range(len(starts)):
         x, y, z = axis[row, 0], axis[row, 1], axis[row, 2]

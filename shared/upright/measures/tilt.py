@@ -35,6 +35,7 @@ def tilt_deg(
     """float32, from 0 to 180, and NaN where there is no accelerometer."""
     cosine = np.full(len(samples), np.nan, np.float32)
     bias_dps = gyroscope_bias_dps(blocks)
+    scaling = np.array([calibration.offset_g, calibration.gain], np.float32)
     for wanted, around in _pieces(blocks):
         edges = blocks.edges[around.start : around.stop + 1]
         turning = not np.isnan(blocks.gyr_sd_dps[wanted.start])
@@ -43,9 +44,7 @@ def tilt_deg(
         lead = min(edges[-1] - edges[0] - 1, round(rate_hz / cutoff_hz))
         gravity = np.empty((3, edges[-1] - edges[0] + 2 * lead), np.float32)
         ax, ay, az = samples.acc_g[:, edges[0] : edges[-1]]
-        _to_steady_frame(
-            ax, ay, az, np.float32([calibration.offset_g, calibration.gain]), orientation, gravity, lead
-        )
+        _to_steady_frame(ax, ay, az, scaling, orientation, gravity, lead)
         _low_pass(gravity, lead, cutoff_hz / rate_hz)
         start, stop = blocks.edges[wanted.start], blocks.edges[wanted.stop]
         skipped = start - edges[0]

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.measures.epochs import EPOCH_S, Epochs
-from upright.measures.series import group_totals, stretches
+from upright.measures.series import group_totals, moving_sum, stretches
 
 _HOUR_S = 3600.0
 UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.
 LEVEL_STILL_S = 6 * _HOUR_S
 DOUBTFUL_STILL_S = 8 * _HOUR_S
+DOUBTFUL_POSE_S = 12 * _HOUR_S
 _UPRIGHT = np.cos(np.radians(39))
 _LEVEL = np.cos(np.radians(8))  # The case lies on its face or its back, as on a table.
 _POSE_CHANGE_G = 0.02
@@ -29,7 +30,7 @@ class Wear:
 
     off_ms: np.ndarray  # The trip in the mail is the last of them.
     mail_from_ms: float | None
-    doubtful_ms: np.ndarray  # Motionless for very long, but in a position that a leg can have.
+    doubtful_ms: np.ndarray  # In one position for very long, but with nothing to show that no leg was there.
 
     def worn_at(self, epoch_ms: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.off_ms.ravel(), epoch_ms, side="right") % 2 == 0
@@ -58,7 +59,9 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     return Wear(
         off_ms=_spans_ms(epochs, off),
         mail_from_ms=None if posted is None else float(epochs.start_ms[posted]),
-        doubtful_ms=_spans_ms(epochs, ~off & (motionless_s >= DOUBTFUL_STILL_S)),
+        doubtful_ms=_spans_ms(
+            epochs, ~off & ((motionless_s >= DOUBTFUL_STILL_S) | (in_pose_s >= DOUBTFUL_POSE_S))
+        ),
     )
 
 
@@ -67,16 +70,17 @@ def _stirred(epochs: Epochs) -> np.ndarray:
     full = epochs.seconds > EPOCH_S / 2
     comparable = full & np.roll(full, 1)
     stirred = np.zeros(len(epochs), bool)
-    for spread, plain, least in ((epochs.gyr_sd_dps, 1.5, 0.05), (epochs.acc_sd_g, 0.025, 0.002)):
+    for spread, plain, least in ((epochs.gyr_sd_dps, 1.5, 0.02), (epochs.acc_sd_g, 0.025, 0.001)):
         stirred |= (spread > plain) | (comparable & (spread > 1.5 * np.roll(spread, 1) + least))
     return stirred
 
 
 def _riding(epochs: Epochs) -> np.ndarray:
-    """Shaken without being turned. A leg that moves by itself does both."""
+    """Shaken without being turned, for most of two minutes. A leg that moves by itself turns too."""
     noise_g = np.sort(epochs.acc_sd_g)[len(epochs) // 20]
     shaken = epochs.acc_sd_g > np.clip(3 * noise_g, 0.012, 0.05)
-    return shaken & (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g)
+    shaken &= (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g) & (epochs.pose_change_g < 0.2)
+    return shaken & (moving_sum(shaken, 6) > 6)
 
 
 def _posted(

@@ -10,6 +10,8 @@ from upright.arrow import to_numpy
 from upright.timeline import Day
 from upright.times import MS_PER_MINUTE, to_datetime
 
+_FEWEST_STEPS_SHOWN = 10
+
 
 @dataclass(frozen=True)
 class Strip:
@@ -18,6 +20,8 @@ class Strip:
     ticks: list[tuple[int, str]]  # A minute of the strip, and the local time there.
     known: str
     upright: str
+    stepping: str
+    off_body: str
 
 
 def posture_strips(result: Result, zone: dt.tzinfo) -> list[Strip]:
@@ -26,8 +30,10 @@ def posture_strips(result: Result, zone: dt.tzinfo) -> list[Strip]:
             day=day,
             minutes=_length_minutes(day),
             ticks=_ticks(day, zone),
-            known=_area(100 * ~np.isnan(upright_pct := _by_minute(result, day, "uptime_pct"))),
+            known=_area(100 * ~np.isnan(upright_pct := _by_minute(result, day, "uptime_corrected_pct"))),
             upright=_area(upright_pct),
+            stepping=_area(100 * (_by_minute(result, day, "steps") >= _FEWEST_STEPS_SHOWN)),
+            off_body=_area(100 * (_by_minute(result, day, "worn_pct") < 50)),
         )
         for day in result.days
     ]
