@@ -9,8 +9,9 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from support.processes import wait_for
 from upright.errors import InputError
+
+from .processes import wait_for
 
 
 class UnloadableError(Exception):

@@ -11,12 +11,13 @@ from upright.errors import InputError, UprightError, UsageError, describe
 from upright.readers import Source, find_sources
 from upright.settings.analysis import AnalysisSettings
 from upright.terminal import note, report_error, say
+from upright.threads import using_cores
 from upright_worker.publishing.draft import Receipt, sync_draft, write_draft
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
 from upright_worker.publishing.tables import write_tables
-from upright_worker.runner import Outcome, open_runner
+from upright_worker.runner import Outcome, default_jobs, open_runner
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Batch:
                 if len(todo) > 1 or scheduler:
                     outcomes = stack.enter_context(open_runner(jobs, scheduler)).run(perform, todo)
                 else:  # There is no other job to protect, and a child process would cost a second start-up.
-                    outcomes = map(_perform_here, todo)
+                    outcomes = (_perform_here(job, jobs or default_jobs()) for job in todo)
                 for outcome in outcomes:
                     try:
                         self._publish(outcome.item.draft, outcome.result())
@@ -128,8 +129,9 @@ class Batch:
         report_error(error)
 
 
-def _perform_here(job: Job) -> Outcome[Job, Receipt]:
+def _perform_here(job: Job, cores: int) -> Outcome[Job, Receipt]:
     try:
-        return Outcome(job, perform(job))
+        with using_cores(cores):
+            return Outcome(job, perform(job))
     except Exception as error:
         return Outcome(job, error=error)

@@ -231,3 +231,13 @@ def test_wrong_usage_is_refused_before_anything_is_written(clinic):
 
 def test_status_before_any_run_is_not_ok():
     assert "No worker has run" in in_process("worker", "status", "--json", status=1)
+
+
+def test_a_name_that_is_not_text_stops_nothing(clinic):
+    clinic.upload("P1-D1")
+    Path(clinic.url, os.fsdecode(b"caf\xe9.zip")).write_bytes(b"from an old share")
+    Path(clinic.url, "status").mkdir()
+    Path(clinic.url, "status", os.fsdecode(b"caf\xe9.json")).write_bytes(b"{}")
+    clinic.work(status=1)
+    assert clinic.recordings() == ["P1-D1"]
+    assert [entry["name"] for entry in clinic.status(1)["failed"]] == ["caf?.zip"]

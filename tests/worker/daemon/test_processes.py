@@ -83,6 +83,19 @@ def test_the_daemon_rides_out_a_killed_job_an_outage_and_an_unmount_then_stops_c
     assert clinic.recordings() == ["P1-D1", "P2-D1"]
 
 
+def test_a_download_that_hangs_does_not_hold_back_the_rest(s3_proxy, tmp_path):
+    clinic = Clinic(tmp_path, s3_proxy.bucket.url)
+    clinic.upload("P1-D1")
+    clinic.upload("P2-D1")
+    configure(store={"timeout_s": 600})
+    gate = Gate(s3_proxy, "P1-D1.zip")
+    with running("worker", "run", "--once", *clinic.places, "--jobs", 2) as worker:
+        wait_for(lambda: clinic.recordings() == ["P2-D1"])
+        gate.opened.set()
+        assert worker.wait(120) == 0
+    assert clinic.recordings() == ["P1-D1", "P2-D1"]
+
+
 def test_daemon_goes_to_the_background(clinic, own_home):
     clinic.store.put_bytes("notes.txt", b"")
     upright("worker", "run", "--daemon", "--store", "store", "--out", "drive", cwd=clinic.home)

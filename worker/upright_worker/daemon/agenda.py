@@ -20,7 +20,7 @@ from upright_worker.runner import JobStoppedError
 
 MAX_ATTEMPTS = 3  # For a job that crashes, hangs or meets a bug. Outages are retried without end.
 LONGEST_PAUSE_S = 900
-_WAIT_FOR_DOWNLOADS_S = 30  # A download under way may be the other leg of what is about to be analysed.
+_WAIT_FOR_DOWNLOADS_S = 5  # A download under way may be the other leg of what is about to be analysed.
 
 
 class Agenda:
@@ -32,8 +32,14 @@ class Agenda:
         self._ended: dict[str, str] = {}  # Fingerprints since the last poll: no task runs more often.
         self._limits = settings.job_minutes, settings.job_memory_mb, settings.feature_job_minutes
         self._conditions = ""
+        self._holds_back = False
         first_s = min(settings.poll_interval_s, LONGEST_PAUSE_S)
         self._pauses: dict[str, Backoff] = defaultdict(lambda: Backoff(first_s, LONGEST_PAUSE_S))
+
+    @property
+    def has_waited_enough(self) -> bool:
+        """Whether analyses are being held back for a download that may hang."""
+        return self._holds_back and not self._awaits_downloads()
 
     def new_poll(self, withdrawals: list[str]) -> None:
         self._ended.clear()
@@ -51,9 +57,10 @@ class Agenda:
             return [task for task in due if isinstance(task, kind)]
 
         if store_answers and (downloads := of(TakeIn)):  # First, since it makes the second copy.
-            self.queue = deque(downloads)
+            self.queue, self._holds_back = deque(downloads), True
             return
-        self.queue = deque([] if self._awaits_downloads() else of(Analyse))
+        self._holds_back = self._awaits_downloads()
+        self.queue = deque([] if self._holds_back else of(Analyse))
         self.queue += of(Release) if store_answers else []
         if not self.queue and not self._count_running(TakeIn | Analyse | Chore):
             # One at a time, as the study may read the feature table. While features arrive, once a poll.

@@ -109,14 +109,18 @@ def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[Part], list
     by_folder = defaultdict(list)
     for copy in copies:
         by_folder[copy.key.rpartition("/")[0]].append(copy)
-    sorted_out = [_sort_out(drive, tuple(neighbours)) for neighbours in by_folder.values()]
+    sorted_out = [
+        _sort_out(drive, tuple(files), sum(drive.archive_copy(copy.key).exists() for copy in files))
+        for files in by_folder.values()
+    ]
     return [part for parts, _ in sorted_out for part in parts], [
         key for _, keys in sorted_out for key in keys
     ]
 
 
 @lru_cache(maxsize=10_000)
-def _sort_out(drive: Drive, copies: tuple[Copy, ...]) -> tuple[list[Part], list[Pending]]:
+def _sort_out(drive: Drive, copies: tuple[Copy, ...], present: int) -> tuple[list[Part], list[Pending]]:
+    """`present` only keys the cache, since the answer changes when a lost copy comes back."""
     by_path = {drive.archive_copy(copy.key): copy for copy in copies}
     sources, errors = find_sources(list(by_path))
     parts = [

@@ -28,7 +28,8 @@ class Plan:
 def make_plan(holdings: Holdings, survey: Survey, settings: Settings) -> Plan:
     entries = {entry.key: entry for entry in recordings_in(survey.listing, settings.worker.pattern)}
     copies = {copy.key: copy for copy in holdings.copies.documents.values()}
-    plan = Plan()
+    misnamed = recordings_in(survey.misnamed, settings.worker.pattern)
+    plan = Plan(refused=[Pending(entry.key, "Its name is not UTF-8. Rename the file.") for entry in misnamed])
     for key, entry in entries.items():
         copy = copies.get(key)
         if not (copy and copy.token == entry.token and holdings.has_sound_copy(key)):

@@ -62,7 +62,7 @@ class Shift:
                 if time.monotonic() >= next_poll_s:
                     pause_s = self._poll()
                     next_poll_s = math.inf if once else time.monotonic() + pause_s
-                elif self._plan_is_stale and not self._agenda.queue:
+                elif (self._plan_is_stale or self._agenda.has_waited_enough) and not self._agenda.queue:
                     self._replan()
                 self._start_jobs()
                 if self._is_busy:
@@ -168,7 +168,7 @@ class Shift:
         if isinstance(error, DamagedCopyError):
             self._holdings.damaged.add(error.args[0])
         if self._agenda.failed(task, error):
-            self._service.report(error, task.name)
+            self._service.report(error, "" if describe(error).startswith(task.name) else task.name)
 
     def _tell(self, only_if_due: bool = False) -> None:
         """Bring the drive's tables and the local status up to date."""

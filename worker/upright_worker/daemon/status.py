@@ -71,7 +71,7 @@ def status_lines(status: Status) -> Iterator[str]:
         yield f"Station     {station.name}, last heard {heard}. {station.note}"
     for label, entries in (("Waiting", status.waiting), ("Failed ", status.failed)):
         for entry in entries[:_MOST_LISTED]:
-            yield f"{label}     {entry.name}: {entry.reason}"
+            yield f"{label}     {entry}"
         if len(entries) > _MOST_LISTED:
             yield f"{label}     and {len(entries) - _MOST_LISTED} more, which --json lists"
     for problem in status.problems:

@@ -2,8 +2,8 @@
 
 import re
 import time
-from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import msgspec
 
@@ -30,16 +30,20 @@ class Heard(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Survey:
-    listing: Sequence[Entry]
+    listing: list[Entry]
+    misnamed: list[Entry]  # Files in a folder store whose names are not text, and so cannot be recorded.
     heard: dict[str, Heard]
     corrections: dict[str, tuple[Correction, bytes]]  # The new ones, by key.
     bad_corrections: dict[str, str]  # Why, by key.
 
 
 def survey_store(store: Store, heard: Mapping[str, Heard], known_corrections: Container[str]) -> Survey:
-    survey = Survey(store.list(), {}, {}, {})
-    for entry in survey.listing:
-        key = entry.key
+    survey = Survey([], [], {}, {}, {})
+    for entry in store.list():
+        if (key := entry.key.encode(errors="replace").decode()) != entry.key:
+            survey.misnamed.append(replace(entry, key=key))
+            continue
+        survey.listing.append(entry)
         try:
             if is_heartbeat_key(key):
                 last = heard.get(key)

@@ -109,13 +109,16 @@ class Search:
     def _all_copies(self) -> Iterator[Copy]:
         known = {copy.key: copy for copy in self._holdings.copies.documents.values()}
         yield from known.values()
+        for result in self._holdings.results.documents.values():  # In case a copy's record was lost.
+            lost = (key for key in result.keys if key not in known)
+            yield from (_by_name(key, result.recording_id, result.participant) for key in lost)
         readable = set(recordings_in(self._survey.listing, self._site.settings.worker.pattern))
         for entry in recordings_in(self._survey.listing, ".*"):
             if entry.key not in known:
                 yield (
                     self._identify(entry)
                     if entry in readable or is_archive_key(entry.key)
-                    else _by_name(entry)
+                    else _by_name(entry.key)
                 )
 
     def _identify(self, entry: Entry) -> Copy:
@@ -125,8 +128,8 @@ class Search:
                 return fetch(self._site, entry, Path(scratch))[1]
             with suppress(InputError, FileNotFoundError):  # A damaged archive may still say.
                 stated = read_metadata(Path(scratch, copy_name(entry.key)))
-                return _by_name(entry, stated.recording_id, stated.participant)
-        return _by_name(entry)
+                return _by_name(entry.key, stated.recording_id, stated.participant)
+        return _by_name(entry.key)
 
     def _is_their_loan(self, entry: Entry) -> bool:
         if not entry.key.startswith(SENSORS):
@@ -150,9 +153,9 @@ class Search:
                 yield drive.root / name
 
 
-def _by_name(entry: Entry, recording_id: str | None = None, participant: str | None = None) -> Copy:
-    recording_id = recording_id or recording_id_of(entry.key)
-    return Copy(key=entry.key, token="", sha256="", recording_id=recording_id, participant=participant)
+def _by_name(key: str, recording_id: str | None = None, participant: str | None = None) -> Copy:
+    recording_id = recording_id or recording_id_of(key)
+    return Copy(key=key, token="", sha256="", recording_id=recording_id, participant=participant)
 
 
 def _receipts(parents: Sequence[Path]) -> Iterator[tuple[Path, Receipt]]:

@@ -37,7 +37,10 @@ class Receipt(Document, frozen=True, kw_only=True):
     @property
     def headline(self) -> str:
         days = f"{self.valid_days} of {self.days} {'day' if self.days == 1 else 'days'} valid"
-        return f"no UpTime, {days}" if self.uptime_pct is None else f"UpTime {self.uptime_pct:.1f}%, {days}"
+        if self.uptime_pct is not None:
+            return f"UpTime {self.uptime_pct:.1f}%, {days}"
+        figures = [f"{float(day['uptime_pct']):.1f}%" for day in _rows(self.daily_csv) if day["uptime_pct"]]
+        return f"{days}, so no mean UpTime" + (f" (by day: {', '.join(figures[:10])})" if figures else "")
 
 
 class _Summary(msgspec.Struct):
@@ -63,7 +66,7 @@ def write_draft(
     write_results(legs, settings, folder, per_sample=per_sample, report=report)
     summary = msgspec.json.decode((folder / "summary.json").read_bytes(), type=_Summary)
     daily_csv = (folder / DAILY_TABLE).read_bytes().decode("utf-8-sig")
-    days = list(csv.DictReader(io.StringIO(daily_csv, newline="")))
+    days = _rows(daily_csv)
     receipt = Receipt(
         recording_id=summary.recording_id,
         participant=next((leg.participant for leg in legs if leg.participant), None),
@@ -81,6 +84,10 @@ def write_draft(
     )
     (folder / RESULT_RECEIPT).write_bytes(encode_document(receipt))
     return receipt
+
+
+def _rows(daily_csv: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(daily_csv, newline="")))
 
 
 def sync_draft(folder: Path) -> None:

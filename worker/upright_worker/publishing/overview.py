@@ -14,6 +14,9 @@ class Pending(msgspec.Struct, frozen=True):
     reason: str
     stalled: bool = False  # It met a fault that may pass.
 
+    def __str__(self) -> str:
+        return self.reason if self.reason.startswith(self.name) else f"{self.name}: {self.reason}"
+
 
 class Station(msgspec.Struct, frozen=True):
     name: str

@@ -1,5 +1,6 @@
 """Many small documents on the drive, read again only when they change."""
 
+import errno
 import os
 from pathlib import Path
 from typing import Generic
@@ -9,6 +10,8 @@ from upright.errors import InputError, describe
 
 # Paths are plain strings here: there may be 100,000 of them at every poll.
 # ruff: noqa: PTH116, PTH123, PTH208
+
+_NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.EACCES, errno.ELOOP}  # A failing drive is not an empty one.
 
 
 class Shelf(Generic[D]):
@@ -42,7 +45,7 @@ class Shelf(Generic[D]):
             try:
                 with open(path, "rb") as file:
                     self._remember(name, decode_document(file.read(), self._kind, path))
-            except (InputError, PermissionError) as error:
+            except (InputError, PermissionError, IsADirectoryError) as error:
                 self.unreadable[name] = describe(error)
             self._signatures[name] = signature
 
@@ -58,6 +61,8 @@ class Shelf(Generic[D]):
 def _signature(path: str) -> tuple[int, int, int] | None:
     try:
         status = os.stat(path)
-    except (FileNotFoundError, NotADirectoryError, PermissionError):
-        return None
+    except OSError as error:
+        if error.errno in _NOT_THERE:
+            return None
+        raise
     return status.st_mtime_ns, status.st_ctime_ns, status.st_size

@@ -1,0 +1,113 @@
+"""A study with thousands of finished recordings in S3: what an idle poll and one new recording cost."""
+
+import argparse
+import os
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from benchmarks.harness import Scorecard, upright_cost
+from benchmarks.week import write_long_archive
+from benchmarks.worker import another_recording
+from tests.support.s3 import Bucket, new_bucket, s3_server
+from tests.support.s3_proxy import S3Proxy
+from upright.documents import encode_document
+from upright.drive import RESULT_RECEIPT, Drive
+from upright.heartbeat import Heartbeat, put_heartbeat
+from upright.settings import Settings
+from upright_worker.daemon.holdings import Holdings
+from upright_worker.daemon.plan import make_plan
+from upright_worker.daemon.survey import survey_store
+
+REPEATS = 3
+STATIONS = 5
+
+
+def work_s(bucket: Bucket, drive: Drive) -> float:
+    os.environ.update(bucket.environment)
+    return upright_cost("worker", "run", "--once", "--store", bucket.url, "--out", drive.root).wall_s
+
+
+def fill(bucket: Bucket, drive: Drive, count: int) -> None:
+    """Clone the drive's one real result. The archives are stand-ins, which a finished study never opens."""
+    store, client = bucket.open(), bucket.client()
+    holdings = Holdings(drive, drive.require_mounted())
+    holdings.scan()
+    (copy,), (receipt,) = holdings.copies.documents.values(), holdings.results.documents.values()
+
+    def upload(number: int) -> None:
+        client.put_object(Bucket=bucket.name, Key=f"{bucket.prefix}P{number}.zip", Body=b"stand-in")
+
+    with ThreadPoolExecutor(8) as threads:
+        list(threads.map(upload, range(count - 1)))
+    for entry in store.list("P"):
+        name = entry.key.removesuffix(".zip")
+        clone = replace(
+            copy, key=entry.key, token=entry.token, sha256=name, recording_id=name, participant=name
+        )
+        drive.archive_copy(entry.key).touch()
+        holdings.copy_record(entry.key).write_bytes(encode_document(clone))
+    holdings.scan()
+    for task in make_plan(holdings, survey_store(store, {}, ()), Settings()).tasks:
+        days = receipt.daily_csv.replace(f"\n{receipt.recording_id},", f"\n{task.name},")
+        result = replace(
+            receipt,
+            recording_id=task.name,
+            daily_csv=days,
+            keys=(f"{task.name}.zip",),
+            fingerprint=task.fingerprint,
+        )
+        drive.result_folder(task.name).mkdir()
+        (drive.result_folder(task.name) / RESULT_RECEIPT).write_bytes(encode_document(result))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--recordings", type=int, default=5000)
+    parser.add_argument("--days", type=float, default=7)
+    options = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as scratch, s3_server() as endpoint:
+        home = Path(scratch)
+        os.environ.update(XDG_STATE_HOME=scratch, XDG_CONFIG_HOME=scratch)
+        archive = write_long_archive(home / "week.zip", options.days)
+
+        def one_more_s(bucket: Bucket, drive: Drive, name: str) -> float:
+            path = archive if name == archive.stem else another_recording(archive, home / f"{name}.zip")
+            bucket.open().put_file(path.name, path)
+            before = len(list(drive.root.glob("*/report.html")))
+            seconds = work_s(bucket, drive)
+            assert len(list(drive.root.glob("*/report.html"))) == before + 1
+            return seconds
+
+        bucket, drive = new_bucket(endpoint), Drive(home / "large")
+        one_more_s(bucket, drive, archive.stem)
+        fill(bucket, drive, options.recordings)
+        for station in range(STATIONS):
+            put_heartbeat(bucket.open(), Heartbeat(station=str(station), written_ms=0))
+        work_s(bucket, drive)
+        idle_s = work_s(bucket, drive)
+        put_heartbeat(bucket.open(), Heartbeat(station="0", written_ms=1))
+        with S3Proxy(bucket) as proxy:
+            work_s(proxy.bucket, drive)
+        others = [sent for sent in proxy.requests if sent.operation != "list" and sent.key != "status/0.json"]
+
+        empty_s, large_s = [], []
+        for number in range(REPEATS):
+            empty_s.append(one_more_s(new_bucket(endpoint), Drive(home / f"empty-{number}"), archive.stem))
+            large_s.append(one_more_s(bucket, drive, f"new-{number}"))
+
+        card = Scorecard()
+        card.figure(f"An idle `worker run --once`, with {options.recordings:,} finished", idle_s, "s")
+        card.figure("  its listing calls", proxy.operations().count("list"))
+        card.at_most("  its other calls, besides one changed heartbeat", len(others), 0)
+        card.figure("One new recording in an empty study", min(empty_s), "s")
+        card.figure("One new recording in the large study", min(large_s), "s")
+        card.at_most("The large study over the empty one", min(large_s) / min(empty_s), 2, "×")
+        card.finish()
+
+
+if __name__ == "__main__":
+    main()
