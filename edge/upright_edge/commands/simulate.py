@@ -1,6 +1,7 @@
 """`upright simulate`: an emulated sensor, as a serial port."""
 
 import signal
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -100,7 +101,7 @@ def simulate(
     _serve(sensor, wear)
 
 
-def _refuse(options: dict[str, object], reason: str) -> None:
+def _refuse(options: Mapping[str, object], reason: str) -> None:
     for option, value in options.items():
         if value is not None:
             raise UsageError(f"{option} {reason}.")

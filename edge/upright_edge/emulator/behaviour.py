@@ -86,7 +86,7 @@ def parse_switches(switches: Iterable[str]) -> Behaviour:
     try:
         return msgspec.convert(values, Behaviour, strict=False)
     except msgspec.ValidationError as error:
-        raise UsageError(f"A switch has a value that cannot be used: {explain(error)}") from error
+        raise UsageError(f"A switch has a value that cannot be used: {explain(ValueError(error))}") from error
 
 
 def parse_fault(text: str) -> tuple[Fault, int]:

@@ -187,7 +187,8 @@ def _stride_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     def bump(centre: float, width: float) -> np.ndarray:
         return np.exp(-0.5 * (((phase - centre + 0.5) % 1 - 0.5) / width) ** 2)
 
-    pitch = derivative(np.interp(phase, *np.transpose(_STRIDE_RATE), period=1), -1)
+    shares, rates = np.transpose(_STRIDE_RATE)
+    pitch = derivative(np.interp(phase, shares, rates, period=1), -1)
     lean = 4 * bump(0.68, 0.08) - 2 * bump(0.95, 0.05)
     twist = 7 * bump(0.58, 0.06) - 9 * bump(0.9, 0.07)
     pose = np.stack([0 * phase, pitch, lean, twist])

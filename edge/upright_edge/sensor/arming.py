@@ -215,6 +215,7 @@ def _wipe(board: Board, stored_entries: int | None) -> None:
         if not board.slots() and not board.is_logging() and board.entries() <= PHANTOM_ENTRIES:
             return
         board.stop_logging()  # A boot macro has survived, and has set the board going.
+    _clear_log(board)
     raise _failed(board, "keeps the set-up that other software left on it")
 
 

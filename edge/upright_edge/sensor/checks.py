@@ -41,7 +41,7 @@ def check_hardware(board: Board, on_step: Callable[[str], None] | None = None) -
         "Rebooting": lambda: _reboots(board, chips[0]),
         "Recording for half a minute": lambda: _recording(board, chips),
         "Reading out": lambda: readout_checks(board),
-        "Rebooting in mid-recording": lambda: _interruption(board, chips[0]),
+        "Rebooting in mid-recording": lambda: _interruption(board, chips[1]),
     }
     checks: list[Check] = []
     try:
@@ -135,11 +135,13 @@ def _recording(board: Board, chips: tuple[Chip, Chip]) -> Iterator[Check]:
     last = board.clock()
     host_ms = last.epoch_ms - first.epoch_ms
     off_ms = (last.tick - first.tick) % protocol.TICK_SPAN * protocol.MS_PER_TICK - host_ms
-    detail = f"Off by {off_ms:.0f} ms in {spoken_duration(host_ms)}. Only a long recording shows finer drift."
+    detail = (
+        f"Off by {abs(off_ms):.0f} ms in {spoken_duration(host_ms)}. Only a long recording shows finer drift."
+    )
     yield expect("The tick keeps time", abs(off_ms) < 50 + host_ms / 1000, detail)
 
 
-def _interruption(board: Board, accelerometer: Chip) -> Iterator[Check]:
+def _interruption(board: Board, gyroscope: Chip) -> Iterator[Check]:
     """A reboot is the nearest thing to a flat battery that can be had in a minute."""
     page = board.log_info.min_readout_entries or 512
     start_logging(board)
@@ -161,7 +163,7 @@ def _interruption(board: Board, accelerometer: Chip) -> Iterator[Check]:
     yield expect("A reboot stops logging", not status.logging, switch="reboot-keeps-logging")
     yield expect("Triggers survive a reboot", bool(status.slots), switch="reboot-keeps-triggers=false")
     yield expect(
-        "A reboot resets the ranges", not _has_our_config(board, accelerometer), switch="reboot-keeps-ranges"
+        "A reboot resets the ranges", not _has_our_config(board, gyroscope), switch="reboot-keeps-ranges"
     )
 
 

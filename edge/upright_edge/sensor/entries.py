@@ -7,6 +7,7 @@ from upright_edge.sensor.protocol import ENTRY_BYTES
 ENTRY = np.dtype([("id", "u1"), ("tick", "<u4"), ("data", "<u4")])
 SLOT_MASK, UID_SHIFT = 0x1F, 5
 
+_END_BYTES = 32 * ENTRY_BYTES
 _PADDING = {bytes(ENTRY_BYTES), b"\xff" * ENTRY_BYTES}  # Either may fill up a flushed page.
 
 
@@ -26,7 +27,7 @@ def overlap(first: bytes, second: bytes) -> bool:
 
 def merged(earlier: bytes, later: bytes) -> bytes | None:
     """Each entry once, in log order, if `later` is another copy of `earlier`. Either may have holes."""
-    if not _may_overlap(earlier, later) or not overlap(earlier, later):
+    if _plainly_follows(earlier, later) or not overlap(earlier, later):
         return None
     known = split(earlier)
     place_of = {entry: place for place, entry in enumerate(known)}
@@ -41,8 +42,9 @@ def merged(earlier: bytes, later: bytes) -> bytes | None:
     return b"".join(union + known[taken:])
 
 
-def _may_overlap(earlier: bytes, later: bytes) -> bool:
-    """A quick test, since nearly every page is new. Copies agree at one end or in the middle."""
-    middle = len(later) // ENTRY_BYTES // 2 * ENTRY_BYTES
-    probes = (later[:ENTRY_BYTES], later[middle : middle + ENTRY_BYTES], later[-ENTRY_BYTES:])
-    return len(earlier) != len(later) or any(probe in earlier for probe in probes)
+def _plainly_follows(earlier: bytes, later: bytes) -> bool:
+    """A quick test, since nearly every page is new: it starts where the last one ended."""
+    if len(earlier) <= _END_BYTES or not later:
+        return False
+    step = int.from_bytes(later[1:5], "little") - int.from_bytes(earlier[-8:-4], "little")
+    return -2 <= step <= 64 and later[:ENTRY_BYTES] not in earlier[-_END_BYTES:]

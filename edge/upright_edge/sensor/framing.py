@@ -12,7 +12,8 @@ DAMAGE = b""  # Stands among the packets wherever bytes were skipped.
 
 _START, _END = 0x1F, 0x0A
 _FULL_FRAME_BYTES = MAX_PACKET_BYTES + 3
-_FULL_ENTRY_FRAMES = re.compile(rb"(?:\x1f\x14\x0b\x07.{18}\n)++", re.DOTALL)
+_FULL_FRAME_START = bytes([_START, MAX_PACKET_BYTES]) + ENTRIES
+_FULL_FRAME_MARKS = [(at, bytes([mark])) for at, mark in (*enumerate(_FULL_FRAME_START), (22, _END))]
 _IDENTITY = re.compile(rb"(MbientLab) ([ -~]+?) (\d+) ([!-~]+) (\d+\.\d+\.\d+[!-~]*) ([!-~]+)\r?\n")
 
 
@@ -49,10 +50,10 @@ class Deframer:
         packets = []
         at = 0
         while at < len(line):
-            if run := _FULL_ENTRY_FRAMES.match(line, at):
-                frames = np.frombuffer(line, np.uint8, run.end() - at, at).reshape(-1, _FULL_FRAME_BYTES)
-                packets.append(ENTRIES + frames[:, 4:-1].tobytes())
-                at = run.end()
+            if line.startswith(_FULL_FRAME_START, at) and (frames := _full_frames(line, at)):
+                pairs = np.ndarray(frames, f"V{2 * ENTRY_BYTES}", line, at + 4, _FULL_FRAME_BYTES)
+                packets.append(ENTRIES + pairs.tobytes())
+                at += frames * _FULL_FRAME_BYTES
                 continue
             length = line[at + 1] if at + 1 < len(line) else MAX_PACKET_BYTES
             end = at + 2 + length
@@ -69,3 +70,12 @@ class Deframer:
             at += 1
         self._unfinished = line[at:]
         return packets
+
+
+def _full_frames(line: bytes, start: int) -> int:
+    """How many frames of two entries follow one another from `start`."""
+    frames = len(line)
+    for at, mark in _FULL_FRAME_MARKS:
+        column = line[start + at :: _FULL_FRAME_BYTES]
+        frames = min(frames, len(column) - len(column.lstrip(mark)))
+    return frames

@@ -12,6 +12,7 @@ from upright_edge.sensor.protocol import ENTRY_BYTES
 
 _MAX_UNSTORED_BYTES = 4096 * ENTRY_BYTES  # For a board that never says that a page is complete.
 _MAX_FALSE_ALARMS = 3
+_MAX_DAMAGE = 1000
 _STOP_CHECK_S = 0.25
 
 
@@ -35,23 +36,22 @@ class Readout:
         self._sink = sink
         self._stop = stop
         self._page = bytearray()
-        self._damaged = False
+        self._damage = 0
         self._to_come = 0  # Entries, as the length counts them.
         self._answered = False
         self._ending = False
         self._doubted_is_last = False
         self._doubted: bytes | None = None  # A short page that is stored, and was asked for again.
         self._false_alarms = 0
-        self._received = 0
+        self._received = self._received_limit = 0
 
     def run(self, entries: int) -> int:
         """Ask for `entries`, and return how many came."""
+        self._received_limit = 2 * entries + 8 * _MAX_UNSTORED_BYTES // ENTRY_BYTES
         try:
             self._board.send(*protocol.NOTICES_ON)
             self._request(entries)
             self._follow(entries)
-            if self._damaged:
-                raise self._broken("sent damaged data")
             self._store()
             return self._received
         finally:
@@ -106,7 +106,7 @@ class Readout:
         if header == protocol.ENTRIES:
             self._answered = True
             self._page += packet[2:]
-            if len(self._page) > _MAX_UNSTORED_BYTES and not self._damaged:
+            if len(self._page) > _MAX_UNSTORED_BYTES:
                 self._store()
         elif header == protocol.PAGE_COMPLETE:
             self._finish_page()
@@ -116,15 +116,17 @@ class Readout:
             else:
                 self._ending |= packet[2:] == bytes(4)
         elif packet == DAMAGE:
-            self._damaged = True
+            self._damage += 1
+            if self._damage > _MAX_DAMAGE:
+                raise self._broken("sent only noise")
         else:
             return header == protocol.READ_LOGGING
         return True
 
     def _finish_page(self) -> None:
-        if self._damaged:
-            raise self._broken("sent damaged data")
         page = self._store()
+        if self._received > self._received_limit:
+            raise self._broken("kept repeating itself")
         if self._is_doubtful(page):
             self._doubted, self._doubted_is_last = page, self._ending
             self._request(self._to_come)
@@ -139,6 +141,8 @@ class Readout:
         return is_short and self._doubted is None and self._false_alarms < _MAX_FALSE_ALARMS
 
     def _store(self) -> bytes:
+        if self._damage:
+            raise self._broken("sent damaged data")
         page, self._page = bytes(self._page), bytearray()
         if page:
             self._sink.store(page)

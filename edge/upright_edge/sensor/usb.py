@@ -54,6 +54,7 @@ class UsbLink:
         self._timing = timing
         self._serial: serial.Serial | None = None
         self._deframer = Deframer()
+        self._arrivals = select.poll()
         self._last_write_s = 0.0
 
     def open(self, mac: str | None) -> Identity:
@@ -66,7 +67,8 @@ class UsbLink:
             self._serial.reset_input_buffer()
         except termios.error as error:
             raise self._unplugged() from error
-        self._deframer = Deframer()
+        self._deframer, self._arrivals = Deframer(), select.poll()
+        self._arrivals.register(self._serial.fileno(), select.POLLIN)
         return self._identify()
 
     def send(self, packet: bytes) -> None:
@@ -124,10 +126,11 @@ class UsbLink:
     # pyserial's own read and write cost several system calls each, so these two use its descriptor.
 
     def _read(self, timeout_s: float) -> bytes:
+        descriptor = self._descriptor()
         try:
-            if not self._ready(select.POLLIN, timeout_s):
+            if not self._arrivals.poll(max(timeout_s, 0) * 1000):
                 return b""
-            if received := os.read(self._descriptor(), 65536):
+            if received := os.read(descriptor, 16384):
                 return received
         except BlockingIOError:
             return b""
@@ -136,21 +139,18 @@ class UsbLink:
         raise self._unplugged()
 
     def _write(self, data: bytes) -> None:
+        """A few bytes always fit in the port's buffer, unless the board has stopped taking them."""
         if (early_s := self._last_write_s + self._timing.scaled_s(_WRITE_GAP_S) - time.monotonic()) > 0:
             time.sleep(early_s)
         try:
-            while data:
-                if not self._ready(select.POLLOUT, self._timing.reply_s):
-                    raise LinkLost(f"The sensor at {self.name} takes no commands. Unplug it and plug it in.")
-                data = data[os.write(self._descriptor(), data) :]
+            written = os.write(self._descriptor(), data)
+        except BlockingIOError:
+            written = 0
         except OSError as error:
             raise self._unplugged() from error
+        if written < len(data):
+            raise LinkLost(f"The sensor at {self.name} takes no commands. Unplug it and plug it in again.")
         self._last_write_s = time.monotonic()
-
-    def _ready(self, event: int, timeout_s: float) -> bool:
-        poll = select.poll()
-        poll.register(self._descriptor(), event)
-        return bool(poll.poll(max(timeout_s, 0) * 1000))
 
     def _descriptor(self) -> int:
         if not self._serial:

@@ -37,8 +37,8 @@ class Archived:
 
 def arming_of(state: State, pages: Path) -> Arming | None:
     """The record that was offered, if the log is indeed that recording."""
-    if state.arming is None or not pages.exists():
-        return state.arming
+    if state.arming is None:
+        return None
     page = next((record.page for record in read_records(pages) if record.kind != Kind.UNREADABLE), b"")
     entries = np.frombuffer(page, ENTRY)
     opening = entries[~is_padding(entries)][:4]

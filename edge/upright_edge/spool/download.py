@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -32,7 +32,7 @@ class Download:
     @property
     def state(self) -> State:
         """As on disk; after removal, as it last was."""
-        if self._state_file.exists():
+        with suppress(FileNotFoundError):
             self._state = load(self._state_file, State)
         return self._state
 
@@ -46,8 +46,10 @@ class Download:
 
     @property
     def last_seen_ms(self) -> float:
-        written_ms = self._pages.stat().st_mtime * 1000 if self._pages.exists() else 0
-        return max(written_ms, self.state.statuses[-1].clock.epoch_ms)
+        seen_ms = self.state.statuses[-1].clock.epoch_ms
+        with suppress(FileNotFoundError):
+            seen_ms = max(seen_ms, self._pages.stat().st_mtime * 1000)
+        return seen_ms
 
     @property
     def complete(self) -> bool:
@@ -55,13 +57,18 @@ class Download:
 
     @property
     def entries(self) -> int:
-        tail = read_tail(self._pages) if self._pages.exists() else []
-        return tail[-1].entries if tail else 0
+        with suppress(FileNotFoundError):
+            if tail := read_tail(self._pages):
+                return tail[-1].entries
+        return 0
 
     @property
     def arming(self) -> Arming | None:
         """The record that was offered, but only if the log is that recording."""
-        return arming_of(self.state, self._pages)
+        try:
+            return arming_of(self.state, self._pages)
+        except FileNotFoundError:  # No page has come yet.
+            return self._state.arming
 
     @property
     def part(self) -> int:

@@ -30,6 +30,7 @@ _BYTES_PER_ENTRY = 9.1  # With each page's header.
 class Spool:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.unreadable: dict[Path, InputError] = {}  # Downloads that `downloads` had to leave out.
 
     def downloads(self, mac: str | None = None) -> list[Download]:
         """All that are not yet wholly released, oldest first. One that cannot be read hides no other."""
@@ -40,10 +41,13 @@ class Spool:
             try:
                 if not (download := Download(state_file.parent)).remove_if_done():
                     found.append(download)
+                self.unreadable.pop(state_file.parent, None)
             except FileNotFoundError:
                 continue  # Released just now.
             except InputError as error:
-                log.error("%s", error)
+                if state_file.parent not in self.unreadable:
+                    log.error("%s", error)
+                self.unreadable[state_file.parent] = error
         return sorted(found, key=lambda download: (download.started_ms, download.key))
 
     def stored_entries(self, status: Status) -> int:

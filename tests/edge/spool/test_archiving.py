@@ -1,0 +1,195 @@
+"""Whose a log is, when it was made, and what is said about it."""
+
+import time
+import zipfile
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from support.sensors import assert_holds, bench, codes, known_wear, stream_of
+from upright.archive.reader import read_archive
+from upright.times import MS_PER_DAY, MS_PER_HOUR
+from upright_edge.emulator import Fault
+from upright_edge.sensor import protocol
+from upright_edge.sensor.arming import add_triggers, arm, configure, reset, start_logging
+from upright_edge.sensor.chips import ACCELEROMETERS, GYROSCOPES
+from upright_edge.sensor.errors import LinkLost
+from upright_edge.spool import Spool
+
+CHIPS = (ACCELEROMETERS[4], GYROSCOPES[1])
+
+
+def verdict(rig, planned_s=40, ours=True):
+    rig.download(ours)
+    archived = rig.archive(planned_end_ms=rig.wear.start_ms + planned_s * 1000)
+    assert set(archived.verdict) <= set(archived.metadata.flags)
+    return {flag.code: flag.message for flag in archived.verdict}
+
+
+def read_flags(archived):
+    return {flag.code for flag in read_archive(archived.path).flags}
+
+
+def test_a_recording_as_planned_has_no_flag(tmp_path):
+    with bench(tmp_path, known_wear()) as rig:
+        rig.download()
+        archived = rig.archive(participant="P1", planned_end_ms=rig.wear.stop_ms)
+    assert read_flags(archived) == set()
+    assert (archived.metadata.participant, archived.metadata.device.mac) == ("P1", rig.sensor.mac)
+    assert archived.recorded_ms == 40_000
+    assert archived.last_ms == pytest.approx(rig.wear.stop_ms, abs=500)
+
+
+def test_a_short_recording(tmp_path):
+    with bench(tmp_path, known_wear()) as rig:
+        assert verdict(rig, planned_s=3600) == {"short_recording": "The recording is short: 40 s of 60 min."}
+
+
+def test_one_stream(tmp_path):
+    with bench(tmp_path, known_wear(), gyroscope_works=False) as rig:
+        assert "gyroscope recorded nothing" in verdict(rig)["one_stream"]
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_a_flat_battery(tmp_path, ours):
+    with bench(tmp_path, known_wear(), battery_days=25 / 86_400) as rig:
+        assert verdict(rig, ours=ours).keys() == {"short_recording", "flat_battery"}
+    assert_holds([tmp_path / "R.zip"], rig.wear, samples=512, dated=ours)
+
+
+def test_a_battery_that_ran_out_in_the_mail_is_no_news(tmp_path):
+    with bench(tmp_path, known_wear(), battery_days=35 / 86_400) as rig:
+        assert verdict(rig, planned_s=20) == {}
+
+
+def test_a_full_log_keeps_its_start(tmp_path):
+    with bench(tmp_path, known_wear(), capacity_entries=2048) as rig:
+        rig.download()
+        archived = rig.archive()
+    assert "log_full" in codes(archived)
+    assert_holds([archived.path], rig.wear, samples=512)
+
+
+@pytest.mark.parametrize(
+    "behaviour", [{}, {"reboot_changes_uid": False}, {"reboot_keeps_tick": True}], ids=str
+)
+def test_between_two_reboots_time_is_unknown_and_the_samples_are_kept(tmp_path, behaviour):
+    with bench(tmp_path, known_wear(still_logging=True), reboot_keeps_logging=True, **behaviour) as rig:
+        for _ in range(2):
+            rig.sensor.reboot()
+            rig.sensor.pass_time(20)
+        entries = rig.download().entries
+        archived = rig.archive()
+    is_dated = ~np.isnan(stream_of(archived.path, "Accelerometer")[0])
+    assert len(is_dated) == entries // 4
+    assert (is_dated[0], np.count_nonzero(np.diff(is_dated)), is_dated[-1]) == (True, 2, True)
+    assert "sensor_rebooted" in codes(archived)
+    assert any("undated" in code for code in read_flags(archived))
+
+
+@pytest.mark.parametrize("step_ms", [-3 * MS_PER_HOUR, 3 * MS_PER_HOUR])
+def test_after_a_clock_step_the_arming_dates_the_recording(tmp_path, monkeypatch, step_ms):
+    with bench(tmp_path, known_wear()) as rig:
+        real = time.time
+        monkeypatch.setattr(time, "time", lambda: real() + step_ms / 1000)
+        assert "clock_disagrees" in read_flags(rig.assert_whole())
+
+
+def test_an_untrusted_clock_is_flagged_only_where_it_is_the_only_one(tmp_path):
+    for ours in (True, False):
+        with bench(tmp_path, known_wear()) as rig:
+            rig.download(ours, clock_trusted=False)
+            assert ("clock_untrusted" in read_flags(rig.archive())) == (not ours)
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_a_recording_from_several_tick_wraps_ago_keeps_its_date(tmp_path, ours):
+    with bench(tmp_path, known_wear(ago_ms=400 * MS_PER_DAY)) as rig:
+        assert "clock_disagrees" not in read_flags(rig.assert_whole(ours))
+
+
+def test_a_log_that_someone_else_started_is_not_given_to_our_participant(tmp_path):
+    for reboots in (True, False):
+        with bench(tmp_path / str(reboots), known_wear()) as rig, rig.open() as board:
+            if reboots:
+                reset(board, erase_data=True)
+                add_triggers(board, CHIPS)
+            else:
+                board.send(protocol.CLEAR_LOG)
+                rig.sensor.pass_time(3600)
+            start_logging(board)
+            rig.sensor.pass_time(5)
+            assert rig.spool.download(board, rig.sensor.arming()).arming is None
+
+
+def test_the_rest_of_a_log_that_another_station_began_is_still_ours(tmp_path):
+    with bench(tmp_path, known_wear(30_000), page_entries=4096) as rig:
+        rig.sensor.inject(Fault.UNPLUG, 25)
+        with rig.open() as board, pytest.raises(LinkLost):
+            Spool(tmp_path / "elsewhere").download(board)
+        rig.sensor.plug()
+        assert rig.download().arming == rig.sensor.arming()
+        assert "start_missing" in codes(rig.archive())
+
+
+def test_the_arming_gives_the_scale_when_the_registers_have_changed(tmp_path):
+    with bench(tmp_path, known_wear(1024)) as rig:
+        rig.sensor.reboot()
+        metadata = rig.assert_whole().metadata
+    assert metadata.download["statuses"][0]["accelerometer"]["config_hex"] == "a800"
+    assert (metadata.accelerometer.counts_per_unit, metadata.accelerometer.nominal_rate_hz) == (4096, 25)
+
+
+def test_a_foreign_log_without_its_set_up_is_worked_out_from_gravity(tmp_path):
+    with bench(tmp_path, known_wear(), reboot_keeps_triggers=False) as rig:
+        rig.sensor.reboot()
+        rig.download(ours=False)
+        archived = rig.archive()
+    assert_holds([archived.path], rig.wear, dated=False)
+    assert {"slots_assumed", "scale_assumed"} <= codes(archived)
+    assert (archived.metadata.accelerometer.counts_per_unit, archived.metadata.gyroscope.nominal_rate_hz) == (
+        4096,
+        25,
+    )
+
+
+def foreign_archive(tmp_path, triggers):
+    with bench(tmp_path) as rig, rig.open() as board:
+        for chip in CHIPS:
+            configure(board, chip)
+        for trigger in triggers:
+            board.ask(protocol.ADD_TRIGGER + trigger.encode(), bytes)
+        start_logging(board)
+        rig.sensor.pass_time(20)
+        entries = rig.spool.download(board).entries
+        return rig.archive(), entries
+
+
+def leftover_entries(archived):
+    return zipfile.ZipFile(archived.path).getinfo("R-Leftovers.bin").file_size // 9
+
+
+def test_interleaved_slots_and_a_sensor_armed_twice(tmp_path):
+    (a_xy, a_z), (g_xy, g_z) = (chip.triggers for chip in CHIPS)
+    archived, entries = foreign_archive(tmp_path, [g_xy, a_xy, g_z, a_z, a_xy, a_z])
+    assert "logged_twice" in codes(archived)
+    assert 2 * sum(archived.samples.values()) + leftover_entries(archived) == entries
+    assert leftover_entries(archived) == 2 * archived.samples["Accelerometer"] >= 1000
+    assert stream_of(archived.path, "Accelerometer")[1][2].mean() == pytest.approx(4096, abs=2)
+
+
+def test_a_log_that_cannot_be_decoded_is_archived_raw(tmp_path):
+    archived, entries = foreign_archive(tmp_path, [CHIPS[0].triggers[0]._replace(length=2)])
+    assert [flag.code for flag in archived.verdict] == ["no_samples"]
+    assert leftover_entries(archived) == entries >= 500
+
+
+def test_a_recording_is_running_whatever_the_host_clock_does_but_not_after_a_reboot(tmp_path):
+    with bench(tmp_path) as rig, rig.open() as board:
+        arming = arm(board, lambda _: None, clock_trusted=True)
+        rig.sensor.pass_time(3600)
+        status = board.status()
+        assert arming.elapsed_ms(status) == pytest.approx(MS_PER_HOUR, abs=60_000)
+        assert arming.is_running_on(status)
+        assert not arming.is_running_on(replace(status, clock=replace(status.clock, reset_uid=5)))
