@@ -24,7 +24,7 @@ PATIENCE_S = 3600
 
 
 def follow(station: subprocess.Popen) -> int:
-    """Wait until all is stored, looking as often as a screen does. Returns the most downloads seen at once."""
+    """Wait until all is stored, looking as often as a screen. Returns the most downloads seen at once."""
     at_once, deadline_s = 0, time.monotonic() + PATIENCE_S
     while station.poll() is None and time.monotonic() < deadline_s:
         with suppress(NotRunning):

@@ -40,10 +40,10 @@ def download_to_queue(desk: Desk, board: Board, recording_id: str | None) -> Non
         note(f"Say whose it is with `upright object annotate {filing.recording_id} --participant ID`.")
 
 
-def upload_queue(desk: Desk) -> None:
-    """Send every archive that waits. One that fails stops no other."""
+def upload_queue(desk: Desk, mac: str) -> None:
+    """Send each of this sensor's archives that waits. One that fails stops no other."""
     failures = 0
-    for filing in desk.outbox.filings():
+    for filing in [each for each in desk.outbox.filings() if each.back and each.back.mac == mac]:
         try:
             sent = desk.outbox.send(filing, desk.store)
             say(f"Stored and verified: {desk.store.address(archive_key(sent.recording_id))}")

@@ -67,7 +67,7 @@ def _machine_findings(role: Role | None, store: str | None, out: str | None) -> 
     yield from machine.check_clock(settings, Role.station in roles)
     yield from machine.check_disk()
     yield from machine.check_permissions()
-    yield from machine.check_store(desk.store, bool(store or settings.store.url), desk.name)
+    yield from machine.check_store(desk.store, desk.name)
     if Role.station in roles:
         yield from station.check_ports(desk)
         yield from station.check_ids(desk)

@@ -1,8 +1,7 @@
 """`upright metawear`: one sensor by hand. Only `reset --erase-data` ever asks a question."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,11 +17,6 @@ if TYPE_CHECKING:
 app = command_app("Work with one sensor by hand. Name it by --port or --mac, unless it is the only one.")
 
 _BLUETOOTH_SCAN_S = 5
-
-
-class Leg(StrEnum):
-    left = "left"
-    right = "right"
 
 
 def _desk(store: str | None = None) -> "Desk":
@@ -72,7 +66,10 @@ def arm(
     label: Annotated[
         str | None, typer.Option(help="The label on its case, such as D007. Needed once.")
     ] = None,
-    leg: Annotated[Leg | None, typer.Option(case_sensitive=False, help="Default: right.")] = None,
+    move_label: Annotated[
+        bool, typer.Option("--move-label", help="This sensor replaces the one that had its label.")
+    ] = False,
+    leg: Annotated[Literal["left", "right"] | None, typer.Option(help="Default: right.")] = None,
     tz: Annotated[str | None, typer.Option(metavar="ZONE", help="The patient's time zone.")] = None,
     days: Annotated[
         float | None, typer.Option(metavar="N", help="The planned wear time. Default: 7.")
@@ -88,9 +85,7 @@ def arm(
         raise UsageError("Say whose recording this is, with either --id ID or --participant ID.")
     desk = _desk(store)
     with opened(desk, port, mac) as board:
-        lend(
-            desk, board, Start(board.mac, participant, given_id, label, leg.value if leg else None, tz, days)
-        )
+        lend(desk, board, Start(board.mac, participant, given_id, label, leg, tz, days, move_label))
     _send_records(desk)
 
 
@@ -117,7 +112,7 @@ def download(
             download_to_folder(desk, board, recording_id, out)
             return
         download_to_queue(desk, board, recording_id)
-    upload_queue(desk)
+    upload_queue(desk, board.mac)
     _send_records(desk)
 
 

@@ -1,5 +1,6 @@
 """`upright station`."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -24,6 +25,8 @@ def run(
     ] = False,
 ) -> None:
     """Download each sensor that is plugged in, and upload its archive."""
+    # Before pyarrow loads. Its own allocator keeps tens of megabytes for each thread that wrote an archive.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from upright.service import run_service
     from upright.store import store_url
     from upright_edge.station.daemon import Station

@@ -5,13 +5,15 @@ from typing import Literal
 
 import msgspec
 
+Outcome = Literal["ok", "warning", "failed"]
+
 _WIDTH = 100
 _MARGIN = 22
 
 
 class Finding(msgspec.Struct, frozen=True):
     check: str
-    outcome: Literal["ok", "warning", "failed"]
+    outcome: Outcome
     found: str
     fix: str = ""
 

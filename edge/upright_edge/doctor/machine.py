@@ -13,9 +13,10 @@ from upright.names import safe_name
 from upright.places import state_folder
 from upright.settings import Settings
 from upright.settings.file import settings_file
-from upright.store import STATUS, Store
+from upright.settings.store import StoreSettings
+from upright.store import STATUS, Store, store_url
 from upright.times import MS_PER_MINUTE, spoken_duration
-from upright_edge.doctor.finding import Finding
+from upright_edge.doctor.finding import Finding, Outcome
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.desk import now_ms
 from upright_edge.station.summary import ROOM_FOR_THREE_WEEKS_MB, free_mb
@@ -79,19 +80,28 @@ def check_permissions() -> Iterator[Finding]:
         yield Finding("permissions", "ok", f"{folder} can be written.")
 
 
-def check_store(store: Store, is_chosen: bool, machine_name: str) -> Iterator[Finding]:
-    """A real write: reaching a bucket does not show that it takes uploads."""
-    if not is_chosen:
+def check_store(store: Store, machine_name: str) -> Iterator[Finding]:
+    default = store_url(StoreSettings())
+    if store.url == default:
         fix = "Set `url` under [store] to s3://bucket/prefix, or to a shared folder."
-        yield Finding(
-            "store", "warning", f"None is set, so recordings stay on this machine, in {store.url}.", fix
-        )
+        yield Finding("store", "warning", f"None is set, so recordings stay here, in {default}.", fix)
         return
-    if not store.url.startswith("s3://") and not Path(store.url).exists():
+    if any(Path(default).glob("*.zip")):
+        found = f"{default} holds archives from before the store was set."
         yield Finding(
-            "store", "failed", f"{store.url} does not exist.", "Mount its drive, or create the folder."
+            "old store", "warning", found, f"upright object upload {default}/*.zip, then remove them."
         )
-        return
+    if store.url.startswith("s3://") or Path(store.url).exists():
+        yield from _probe(store, machine_name)
+    else:
+        outcome: Outcome = "warning" if Path(store.url).parent.is_dir() else "failed"
+        yield Finding(
+            "store", outcome, f"{store.url} does not exist.", "Mount its drive, or create the folder."
+        )
+
+
+def _probe(store: Store, machine_name: str) -> Iterator[Finding]:
+    """A real write: reaching a bucket does not show that it takes uploads."""
     key, content = f"{STATUS}{safe_name(machine_name)}.probe", b"Written by `upright doctor`.\n"
     try:
         store.replace(key, content)

@@ -38,8 +38,12 @@ class CablePanel(Static):
         super().__init__()
         self.number = number
         self._help_contact = help_contact
+        self._shown: CableView | None = None
 
     def show(self, cable: CableView) -> None:
+        if cable == self._shown:
+            return
+        self._shown = cable
         colour = _CABLE_COLOURS.get(cable.colour or "", _NO_COLOUR)
         self.styles.border = ("double", colour)
         self.styles.border_title_background = colour

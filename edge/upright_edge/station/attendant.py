@@ -36,7 +36,7 @@ class Attendant(threading.Thread):
     def __init__(
         self, port: Port, desk: Desk, service: Service, on_news: Callable[[], None], before: SensorView | None
     ) -> None:
-        """`before` is what this cable showed last. A failed start stays in view across a replug."""
+        """`before` is how the last job on this cable ended, if that is still news."""
         super().__init__(name=f"sensor {port.usb_port}", daemon=True)
         self.port = port
         self.view = SensorView("looking", str(port.path), port.mac)
@@ -49,8 +49,7 @@ class Attendant(threading.Thread):
         self._leaving = False
         self._order: Start | Finish | None = None
         self._held_loan: Loan | None = None  # Came early, and so goes on recording.
-        # The end of the last job, which is shown until the next one.
-        self._settled = before if before and before.stage == "not_started" else None
+        self._settled = before  # The end of the last job, which is shown until the next one.
         self._retry = Backoff(first_s=1, longest_s=120)
         self._fault: str | None = None
 
@@ -111,9 +110,7 @@ class Attendant(threading.Thread):
         self.view = replace(
             self.view, label=registry.labels.get(board.mac), battery_pct=status.battery.percent
         )
-        order, self._order = self._order, None
-        if order and order.mac != board.mac:
-            order = None
+        order = self._take_order(board.mac)
         if isinstance(order, Start):
             self._start(board, order)
         elif loan and not order and self._goes_on(loan, status):
@@ -125,9 +122,16 @@ class Attendant(threading.Thread):
             self._check_downloads(board.mac)
             self._rest(loan, status)
 
+    def _take_order(self, mac: str) -> Start | Finish | None:
+        if order := self._order:
+            self._order = None
+        return order if order and order.mac == mac else None
+
     def _goes_on(self, loan: Loan, status: Status) -> bool:
         has_room = status.entries < status.capacity_entries * 0.999
-        if not (loan.arming.is_running_on(status) and has_room):
+        downloads = self._desk.spool.downloads(status.mac)
+        was_ended = any(not each.complete and each.started_ms > loan.started_ms for each in downloads)
+        if was_ended or not (loan.arming.is_running_on(status) and has_room):
             return False
         return loan == self._held_loan or (loan.arming.elapsed_ms(status) or 0) < loan.wear_ms
 
@@ -211,10 +215,8 @@ class Attendant(threading.Thread):
     def _rest(self, loan: Loan | None, status: Status) -> None:
         if self._settled and self._settled.mac == status.mac:
             self.view = replace(self._settled, port=self.view.port, battery_pct=status.battery.percent)
-            if (
-                self.view.stage == "safe_to_unplug"
-                and status.battery.percent < self._desk.needs().battery_percent
-            ):
+            is_low = status.battery.percent < self._desk.needs().battery_percent
+            if self.view.stage == "safe_to_unplug" and is_low:
                 self.view = replace(self.view, detail="Leave it to charge for the next patient.")
             return
         try:

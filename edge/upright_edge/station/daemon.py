@@ -88,10 +88,10 @@ class Station:
                 self._follow(name, attendant, ports.get(name))
             for name in ports.keys() - self._attendants.keys():
                 before = self._left_behind.pop(name, None)
-                self._attendants[name] = Attendant(
-                    ports[name], self._desk, self._service, self._courier.wake, before
-                )
-                self._attendants[name].start()
+                news = before if before and before.stage != "cut_short" else None
+                attendant = Attendant(ports[name], self._desk, self._service, self._courier.wake, news)
+                self._attendants[name] = attendant
+                attendant.start()
 
     def _follow(self, name: str, attendant: Attendant, port: Port | None) -> None:
         if not attendant.is_alive():
@@ -102,6 +102,8 @@ class Station:
                 )
             elif attendant.view.stage == "not_started":
                 self._left_behind[name] = replace(attendant.view, port=None, battery_pct=None)
+            elif attendant.view.stage == "safe_to_unplug" and port:  # Its port dropped out for a moment.
+                self._left_behind[name] = attendant.view
         elif attendant.is_starting:
             attendant.port = port or attendant.port
         elif port != attendant.port:

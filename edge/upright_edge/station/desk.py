@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from upright.durable import write_durably
 from upright.errors import UsageError
-from upright.names import safe_name
+from upright.names import name_key, safe_name
 from upright.service import is_locked
 from upright.settings import Settings
 from upright.store import StoreUnavailable, open_store
@@ -93,11 +93,11 @@ class Desk:
             naming = name_for_participant(start.participant or "", label, start.mac, self.settings.ids)
         else:
             naming = name_for_id(start.given_id, label, start.mac, self.settings.ids)
-        for mac, known in labels.items():
-            if mac != start.mac and naming.label and known.casefold() == naming.label.casefold():
-                raise UsageError(
-                    f"{known} is the label of another sensor ({mac}). Check the label on the case."
-                )
+        holders = [mac for mac, known in labels.items() if name_key(known) == name_key(naming.label or "")]
+        if holders and holders != [start.mac] and not start.move_label:
+            raise UsageError(
+                f"{naming.label!r} is the label of another sensor ({holders[0]}). Check the case."
+            )
         return naming
 
     def lend(

@@ -50,11 +50,10 @@ def new_filing(
         naming = Naming(loan.participant, label, loan.recording_id.removesuffix(tail), tail)
     naming = naming or name_for_unassigned(label, download.mac, download.started_ms)
     participant = loan.participant if loan else naming.participant
+    earlier_id = download.continues or (loan.recording_id if loan else None)
     metadata = Metadata(
         recording_id=naming.first_free(taken | registry.taken_ids(download.mac, loan)),
-        participant=registry.corrected_participant(
-            download.continues or (loan and loan.recording_id), participant
-        ),
+        participant=registry.corrected_participant(earlier_id, participant),
         leg=loan.leg if loan else None,
         time_zone=loan.time_zone if loan else settings.time_zone or machine_zone_name(),
         device=Device(label=label or naming.label),

@@ -94,6 +94,8 @@ class Ledger:
             if f"{PurePosixPath(entry.key).parent}/" in ours and entry.key.endswith(".json")
         }
         self._fetch(store, corrections)
+        for name in self.unreadable.keys() - listed.keys() - corrections.keys():
+            self.unreadable.pop(name, None)  # If it is on this disk, the next reading finds it again.
         if before.keys() & listed.keys():  # Otherwise this is some other store, which proves nothing.
             gone = before.keys() - listed.keys() - corrections.keys()
             self._forget(gone, registry)

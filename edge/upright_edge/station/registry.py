@@ -85,11 +85,15 @@ class Registry:
         loans = sorted(
             (r for r in records if isinstance(r, Loan)), key=lambda r: (r.started_ms, r.arming.armed)
         )
-        self.labels = {enrolment.mac: enrolment.label for enrolment in enrolments}
+        holders = {name_key(enrolment.label): enrolment.mac for enrolment in enrolments}
+        latest = {enrolment.mac: enrolment.label for enrolment in enrolments}
+        self.labels = {mac: label for mac, label in latest.items() if holders[name_key(label)] == mac}
         self.loans = list({(loan.mac, loan.started_ms): loan for loan in loans}.values())
         self.returns = sorted({r for r in records if isinstance(r, Return)}, key=lambda r: r.made_ms)
         self._latest_loans = {loan.mac: loan for loan in self.loans}
-        self._corrections = sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms)
+        self._corrections: dict[str | None, list[Correction]] = {}
+        for correction in sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms):
+            self._corrections.setdefault(correction.recording_id, []).append(correction)
 
     def open_loan(self, mac: str) -> Loan | None:
         """The sensor's latest loan, unless it came back. Its start may not have been confirmed."""
@@ -116,7 +120,7 @@ class Registry:
         return next((record for record in records if record.recording_id == recording_id), None)
 
     def corrections_of(self, recording_id: str | None) -> list[Correction]:
-        return [correction for correction in self._corrections if correction.recording_id == recording_id]
+        return self._corrections.get(recording_id, [])
 
     def corrected_participant(self, recording_id: str | None, participant: str | None) -> str | None:
         return merge_corrections(self.corrections_of(recording_id)).get("participant", participant)

@@ -108,6 +108,7 @@ class Start(msgspec.Struct, frozen=True, tag=True):
     leg: Literal["left", "right"] | None = None
     time_zone: str | None = None
     wear_days: float | None = None
+    move_label: bool = False  # Take the label from the sensor that has it.
 
 
 class Finish(msgspec.Struct, frozen=True, tag=True):

@@ -18,9 +18,9 @@ class IdParts(NamedTuple):
 class IdSettings(Section, frozen=True):
     """Regular expressions for the parts of `<study>-<participant>-<device>`. Unset: any safe name."""
 
-    study_pattern: str | None = None
-    participant_pattern: str | None = None
-    device_pattern: str | None = None
+    study_pattern: str | None = None  # Such as "(END|AEO)[0-9]{3}".
+    participant_pattern: str | None = None  # Such as "BHC[0-9]{4}-[0-9]".
+    device_pattern: str | None = None  # For the label on a sensor's case, such as "D[0-9]{3}".
     study: str | None = None  # The study that the station puts in front of a participant's id.
 
     def __post_init__(self) -> None:

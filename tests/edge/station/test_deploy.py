@@ -150,3 +150,30 @@ def test_the_tailnet_policy_passes_its_own_tests():
             }
     production = [rule for rule in policy["ssh"] if {"tag:station", "tag:worker"} & set(rule["dst"])]
     assert {rule["action"] for rule in production} == {"check"}
+
+
+@pytest.mark.parametrize(
+    ("user", "arguments", "expected"),
+    [
+        (
+            "root",
+            ["--debug", "station", "status"],
+            "sudo --user upright -- /usr/local/bin/upright --debug station status",
+        ),
+        ("upright", ["metawear", "list"], "python -P -m upright metawear list /var/lib/upright"),
+        ("root", ["analyze", "station"], "python -P -m upright analyze station"),
+    ],
+)
+def test_the_wrapper_runs_only_the_daemons_commands_as_their_user(tmp_path, user, arguments, expected):
+    wrapper = (CHECKOUT / "deploy/upright.sh").read_text().replace("/opt/upright/current/bin", str(tmp_path))
+    programs = {"id": f"echo {user}", "sudo": 'echo sudo "$@"', "python": 'echo python "$@" $STATE_DIRECTORY'}
+    for name, body in programs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    done = subprocess.run(
+        ["/bin/sh", "-c", wrapper, "upright", *arguments],
+        env={"PATH": tmp_path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.strip() == expected

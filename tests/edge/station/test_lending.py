@@ -86,6 +86,14 @@ def test_a_start_that_was_cut_short_is_confirmed_when_the_sensor_is_seen_again(c
         assert [loan.recording_id for loan in clinic.view().sensors_out] == ["P1-D001"]
 
 
+def test_a_replacement_sensor_can_take_over_a_label(clinic):
+    desk, sensors = clinic.desk(), [clinic.sensor(), clinic.sensor()]
+    for sensor in sensors:
+        with desk.open(sensor.port) as board:
+            loan = desk.lend(board, Start(sensor.mac, "P1", label="D001", move_label=True), print)
+    assert (desk.outbox.registry().labels, loan.recording_id) == ({sensors[1].mac: "D001"}, "P1-2-D001")
+
+
 def test_a_mistyped_participant_can_be_corrected_while_the_sensor_is_out(clinic, tmp_path):
     clinic.configure(
         print_command=["tee", str(tmp_path / "paper")], return_address="1 Clinic Way\nSalt Lake City"

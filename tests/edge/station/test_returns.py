@@ -142,6 +142,15 @@ def test_an_early_unplug_asks_for_the_sensor_back_and_resumes_on_any_cable(clini
     assert len(set(ticks)) == len(ticks) >= 3000
 
 
+def test_a_port_that_drops_out_for_a_moment_still_ends_in_safe_to_unplug(clinic):
+    sensor = clinic.sensor(2, "P1", "D001")
+    sensor.inject(Fault.HANG_UP, page=5)
+    with clinic.station():
+        clinic.all_sent(1)
+        assert clinic.panel(sensor, "safe_to_unplug").participant == "P1"
+    assert list(clinic.archives()) == ["P1-D001"]
+
+
 def test_a_download_cut_short_is_stored_as_partial_and_its_rest_later(clinic):
     clinic.configure(partial_after_hours=0)
     sensor = clinic.sensor(
@@ -154,12 +163,13 @@ def test_a_download_cut_short_is_stored_as_partial_and_its_rest_later(clinic):
     with clinic.station():
         view = clinic.all_sent(1)
         assert (view.recordings[0].partial, len(view.sensors_out)) == (True, 1)
+        clinic.ask(Annotate("P1-D001", participant="P7"))
         sensor.plug()
         assert clinic.all_sent(2).sensors_out == ()
 
     archives = clinic.archives()
     assert "partial" in {flag.code for flag in archives["P1-D001"].flags}
-    assert (archives["P1-2-D001"].continues, archives["P1-2-D001"].participant) == ("P1-D001", "P1")
+    assert (archives["P1-2-D001"].continues, archives["P1-2-D001"].participant) == ("P1-D001", "P7")
     ticks = ticks_in(clinic.store / "P1-D001.zip") + ticks_in(clinic.store / "P1-2-D001.zip")
     assert (len(ticks), len(set(ticks))) == (3000, 3000)
     assert clinic.local_data() == []
