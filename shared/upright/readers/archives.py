@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from upright.archive.metadata import Metadata
+from upright.recording import Leg
 from upright.times import MS_PER_HOUR
 
 _SLACK_MS = 6 * MS_PER_HOUR  # Two sensors are started, and come back, one after the other.
@@ -14,6 +15,7 @@ _SLACK_MS = 6 * MS_PER_HOUR  # Two sensors are started, and come back, one after
 class ArchiveGroup:
     recording_id: str
     members: tuple[str, ...]  # The archives' own ids.
+    legs: tuple[Leg | None, ...]  # Of each member. A download that states none has that of its other parts.
 
 
 def group_archives(metadatas: Iterable[Metadata]) -> list[ArchiveGroup]:
@@ -23,9 +25,12 @@ def group_archives(metadatas: Iterable[Metadata]) -> list[ArchiveGroup]:
     for recording_id in sorted(by_id):
         chains[_root(recording_id, by_id)].append(by_id[recording_id])
     sides: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
+    legs: dict[str, Leg | None] = {}
     for root, chain in chains.items():
         participant = next((piece.participant for piece in chain if piece.participant), None)
-        sides[participant, next((piece.leg for piece in chain if piece.leg), None)].append(root)
+        leg = next((piece.leg for piece in chain if piece.leg), None)
+        sides[participant, leg].append(root)
+        legs |= {piece.recording_id: leg for piece in chain}
 
     pairs = [
         (_shared(chains[left], chains[right]), left, right)
@@ -39,9 +44,8 @@ def group_archives(metadatas: Iterable[Metadata]) -> list[ArchiveGroup]:
         if share > 0.5 and not paired & {left, right}:
             paired |= {left, right}
             chains[min(left, right)] += chains.pop(max(left, right))
-    return [
-        ArchiveGroup(root, tuple(piece.recording_id for piece in chains[root])) for root in sorted(chains)
-    ]
+    members = {root: tuple(piece.recording_id for piece in chains[root]) for root in sorted(chains)}
+    return [ArchiveGroup(root, ids, tuple(legs[each] for each in ids)) for root, ids in members.items()]
 
 
 def _root(recording_id: str, by_id: dict[str, Metadata]) -> str:

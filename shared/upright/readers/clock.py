@@ -161,8 +161,8 @@ def _jump_flags(runs: list[Run], name: str) -> list[Flag]:
     if ahead := [step for step in steps if step[0] > _LEAP_MS]:
         size_ms, at_ms = max(ahead)
         message = (
-            f"{name}: the clock leaps ahead by {spoken_duration(size_ms)} at {iso_utc(at_ms)}{_among(ahead)}. "
-            "The sensor paused or its clock was set; that time is not counted."
+            f"{name}: the clock leaps ahead by {spoken_duration(size_ms)} at {iso_utc(at_ms)}"
+            f"{_among(ahead)}. The sensor paused or its clock was set; that time is not counted."
         )
         flags.append(Flag("clock_leapt_ahead", message))
     return flags

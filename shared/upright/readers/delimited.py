@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from itertools import islice, takewhile
+from pathlib import Path
 from typing import IO
 
 import pyarrow as pa
@@ -31,6 +32,10 @@ _BLOCK_BYTES = 4 << 20
 _SLOW_BYTES = 1 << 15
 _LONGEST_LINE_BYTES = 1 << 20
 _LINE_END = re.compile(rb"\r\n?|\n")
+
+
+def file_opener(path: Path) -> Opener:
+    return lambda: path.open("rb")
 
 
 class TextGrid(Grid):
@@ -101,7 +106,7 @@ class TextGrid(Grid):
         return b"".join(parts)
 
     def _blocks(self, last_needed: int) -> Iterator[bytes]:
-        """Whole lines below the header. Wide encodings become UTF-8; in the others digits are ASCII anyway."""
+        """Whole lines below the header. Wide encodings become UTF-8; the others have ASCII digits."""
         wide = self._encoding.startswith(("utf-16", "utf-32", "utf-8-sig"))
         decoder = codecs.getincrementaldecoder(self._encoding)("replace") if wide else None
         rest, block, skip = b"", b"", self._skipped_lines
@@ -152,7 +157,7 @@ class TextGrid(Grid):
             rows = [
                 row for row in map(self._cells, block.splitlines()) if self._is_row(row, [*numbers, *texts])
             ]
-            batch = {at: self.to_numbers([row[at] for row in rows], at) for at in numbers}
+            batch: Batch = {at: self.to_numbers([row[at] for row in rows], at) for at in numbers}
             yield batch | {at: pa.array([row[at] for row in rows], pa.string()) for at in texts}
 
     def _parse_clean(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Batch | None:

@@ -3,7 +3,7 @@
 import filecmp
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from upright.readers.manifest import Entry, is_manifest, read_manifest
 from upright.readers.metaprocessor import loose_files, member_role
 from upright.readers.pairing import pair_up
 from upright.readers.recognising import Found, recognise
-from upright.readers.source import Part, Source
+from upright.readers.source import Part, Source, left_out_flag
 
 _DAY_FILE = re.compile(r"(?P<id>.+)-\d+")
 _PREPROCESSED = re.compile(r"(?<=.)-Preprocessed$", re.IGNORECASE)
@@ -32,18 +32,22 @@ def find_sources(
         search.add(path)
     errors = search.errors
     sources: list[Source] = []
-    for path in dict.fromkeys([*filter(None, [manifest]), *search.manifests]):
+    for path in dict.fromkeys([*([manifest.resolve()] if manifest else []), *search.manifests]):
         try:
             entries = read_manifest(path)
         except InputError as error:
             # Without it, its files would be taken for separate recordings under other ids.
-            return [], [error]
+            if manifest:
+                return [], [error]
+            errors.append(error)
+            search.forget([path.parent])
+            continue
         sources += _listed_sources(entries, errors)
         search.forget(entry.path for entry in entries)
     found, doubts = pair_up(list(search.found.values()), together=len(given) == len(search.found) == 2)
     errors += doubts
     sources += _own_sources(found, errors)
-    errors += search.unusable(sources)
+    errors += search.unusable(file for source in sources for file in source.files)
     return _with_distinct_ids(sources, errors), errors
 
 
@@ -72,9 +76,9 @@ class _Search:
             for path in [path for path in known if listed & {path, *path.parents}]:
                 del known[path]
 
-    def unusable(self, sources: Sequence[Source]) -> list[InputError]:
+    def unusable(self, used: Iterable[Path]) -> list[InputError]:
         """Other sensors' files count as faults only where no recording lies beside them."""
-        folders = {file.resolve().parent for source in sources for file in source.files}
+        folders = {file.resolve().parent for file in used}
         return [
             error
             for path, error in self.refused.items()
@@ -97,8 +101,10 @@ class _Search:
 def _recognised(path: Path) -> Found:
     try:
         return recognise(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Check the file and its drive.") from error
+    except InputError:
+        raise
+    except Exception as error:  # Not even a fault of our own may stop the other files.
+        raise InputError(f"{path}: {describe(error)}") from error
 
 
 def _is_note(path: Path) -> bool:
@@ -115,46 +121,50 @@ def _bundle_of(path: Path) -> Path:
 
 
 def _listed_sources(entries: list[Entry], errors: list[UprightError]) -> list[Source]:
-    """A recording with a file that cannot be used is left out whole, since its figures would mislead."""
+    """Rows with no recording id belong together only as one participant's two legs, or as a pair of files."""
     groups: dict[tuple[str | None, str | None], list[Entry]] = defaultdict(list)
     for entry in entries:
         groups[entry.recording_id, None if entry.recording_id else entry.participant].append(entry)
     sources = []
     for (recording_id, participant), group in groups.items():
-        try:
-            parts = _listed_parts(group)
-        except InputError as error:
-            errors.append(error)
+        if len(people := sorted({entry.participant for entry in group if entry.participant})) > 1:
+            errors.append(
+                InputError(f"The manifest gives {recording_id} to {' and '.join(people)}. Correct it.")
+            )
             continue
-        legs = {part.leg for _, part in parts}
-        if name := recording_id or (participant if legs == {"left", "right"} else None):
-            sources.append(Source(name, tuple(part for _, part in parts)))
+        parts = []
+        faults: list[UprightError] = []
+        for leg in dict.fromkeys(entry.leg for entry in group):
+            parts += _listed_parts(
+                [entry for entry in group if entry.leg == leg], next(iter(people), None), faults
+            )
+        errors += faults
+        name = recording_id or (participant if {entry.leg for entry in group} == {"left", "right"} else None)
+        if name and parts:
+            flags = tuple(left_out_flag(fault, tuple(entry.path for entry in group)) for fault in faults)
+            sources.append(Source(name, tuple(part for _, part in parts), flags))
         else:
             sources += [Source(_own_id(found), (part,)) for found, part in parts]
     return sources
 
 
-def _listed_parts(entries: list[Entry]) -> list[tuple[Found, Part]]:
-    people = sorted({entry.participant for entry in entries if entry.participant})
-    if len(people) > 1:
-        raise InputError(
-            f"The manifest gives {entries[0].recording_id} to both {people[0]} and {people[1]}. Correct it."
-        )
+def _listed_parts(
+    entries: list[Entry], participant: str | None, faults: list[UprightError]
+) -> list[tuple[Found, Part]]:
+    """The parts of one leg."""
+    search = _Search()
+    owners: dict[Path, Entry] = {}
+    for entry in entries:
+        search.add(entry.path)
+        owners |= dict.fromkeys(search.found.keys() - owners.keys(), entry)
+    found, doubts = pair_up(list(search.found.values()), together=True)
+    faults += [*search.errors, *search.unusable(search.found), *doubts]
     parts = []
-    for leg in dict.fromkeys(entry.leg for entry in entries):
-        search, owners = _Search(), {}
-        for entry in (entry for entry in entries if entry.leg == leg):
-            search.add(entry.path)
-            owners |= dict.fromkeys(search.found.keys() - owners.keys(), entry)
-        found, doubts = pair_up(list(search.found.values()), together=True)
-        usable = [Source("", (Part(each.format, each.files),)) for each in found]
-        if faults := [*search.errors, *search.unusable(usable), *doubts]:
-            raise InputError(str(faults[0]))
-        for each in found:
-            said = [owners[file.resolve()] for file in each.files if file.resolve() in owners]
-            gain = next((entry.gain for entry in said if entry.gain), None)
-            order = next((entry.date_order for entry in said if entry.date_order), None)
-            parts.append((each, Part(each.format, each.files, next(iter(people), None), leg, gain, order)))
+    for each in found:
+        said = [owners[file.resolve()] for file in each.files if file.resolve() in owners]
+        gain = next((entry.gain for entry in said if entry.gain), None)
+        order = next((entry.date_order for entry in said if entry.date_order), None)
+        parts.append((each, Part(each.format, each.files, participant, entries[0].leg, gain, order)))
     return parts
 
 
@@ -174,7 +184,10 @@ def _own_sources(found: list[Found], errors: list[UprightError]) -> list[Source]
             sources.append(Source(_own_id(each), (part,)))
     sources += [Source(recording_id, tuple(parts)) for (_, recording_id), parts in days.items()]
     for group in group_archives(each.metadata for each in archives.values() if each.metadata):
-        parts = [Part("archive", archives[member].files) for member in group.members]
+        parts = [
+            Part("archive", archives[member].files, leg=leg)
+            for member, leg in zip(group.members, group.legs, strict=True)
+        ]
         sources.append(Source(group.recording_id, tuple(parts)))
     return sorted(sources, key=lambda source: source.files)
 

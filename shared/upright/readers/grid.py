@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.tables.numbers import DecimalMark, decimal_mark_of, parse_number, possible_marks
+
+_ABSURD = 1e30  # Far past an epoch in ns, and far from overflowing when squared.
 
 Batch = dict[int, Any]  # By position: a numpy array for a column of numbers, an Arrow array for text.
 
@@ -34,9 +37,11 @@ class Grid(ABC):
         """The first cells of a column, NaN where one is not a number."""
         cells = [row[position] for row in self.head]
         mark = decimal_mark_of(cells) or self.decimal_mark or "."
-        return np.array(
-            [parse_number(cell, mark) if mark in possible_marks(cell) else None for cell in cells], float
-        )
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            with suppress(ValueError):
+                values[row] = parse_number(cell, mark)
+        return np.where(np.abs(values) < _ABSURD, values, np.nan)
 
     def note_bad(self, example: str, count: int = 1) -> None:
         self.bad_cells += count
@@ -47,7 +52,7 @@ class Grid(ABC):
         self.decimal_mark = self.decimal_mark or decimal_mark_of(cells)
         known = {cell: self._number(cell, position) for cell in dict.fromkeys(cells)}
         values = np.array([known[cell] for cell in cells], float)
-        for row in np.flatnonzero(np.isinf(values)):
+        for row in np.flatnonzero(np.isinf(values)).tolist():
             self.note_bad(cells[row])
         return values
 
@@ -57,7 +62,8 @@ class Grid(ABC):
         except ValueError:
             if possible_marks(cell) and not cell.isdigit() and "e" not in cell.lower():
                 raise InputError(
-                    f"{self.file} was damaged in a spreadsheet: {cell[:40]!r} in column {self.names[position]!r} "
-                    "has a thousands separator or another decimal mark than the rest. Use the original export."
+                    f"{self.file} was damaged in a spreadsheet: {cell[:40]!r} in column "
+                    f"{self.names[position]!r} has a thousands separator, or another decimal mark than the "
+                    "rest. Use the original export."
                 ) from None
             return np.inf

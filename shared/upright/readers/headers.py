@@ -22,10 +22,11 @@ UNITS: dict[Sensor, dict[str, float]] = {
 
 _PER = r"(?:[ _/·*.]|per)*"
 _SECOND = r"s(?:ec(?:ond)?)?"
+_SQUARED = rf"[ _^*]*(?:[-−]?2|/?{_SECOND}|\ufffd|sq(?:uared)?)"
 _UNIT_SPELLINGS = {
     unit: re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z0-9])", re.IGNORECASE)
     for unit, pattern in {
-        "m/s²": rf"m(?:et(?:er|re)s?|p)?{_PER}\(?{_SECOND}[ _^*]*(?:[-−]?2|/?{_SECOND}|\ufffd|sq(?:uared)?)\)?",
+        "m/s²": rf"m(?:et(?:er|re)s?|p)?{_PER}\(?{_SECOND}{_SQUARED}\)?",
         "mdeg/s": rf"mdps|m(?:illi)?(?:deg|°){_PER}{_SECOND}",
         "deg/s": rf"dps|(?:deg(?:ree)?s?|grad|°|o(?=/)|\ufffd+){_PER}{_SECOND}(?:\^?[-−]1)?",
         "rad/s": rf"rad(?:ian)?s?{_PER}{_SECOND}(?:\^?[-−]1)?",
@@ -40,7 +41,7 @@ _SENSOR_WORDS: dict[Sensor, str] = {
 }
 _INITIALS: dict[str, Sensor] = {"a": "accelerometer", "g": "gyroscope", "w": "gyroscope", "ω": "gyroscope"}
 _GLUED_AXIS = re.compile(
-    rf"({'|'.join([*_SENSOR_WORDS.values(), *_INITIALS])})([xyz])|([xyz])(axis|acc\w*|gyr\w*)"
+    rf"({'|'.join([*_SENSOR_WORDS.values(), *_INITIALS, 'rotation', 'velocity'])})([xyz])|([xyz])(axis|acc\w*|gyr\w*)"
 )
 _OTHER_WORDS = re.compile(
     r"mag[a-z]*|quat[a-z]*|euler|orientation|angle|pos|position|gravity|grav|bias|compass"

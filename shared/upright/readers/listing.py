@@ -10,13 +10,14 @@ from upright.readers.recognising import SUFFIXES
 
 _RESULT_MARKS = {"summary.json", "index.html"}
 _NOT_INPUT = re.compile(
-    r"[.~].*|__MACOSX|.*-Results\.csv|mp-report-.*\.csv|.*-SHA256SUMS\.txt", re.IGNORECASE
+    r"[.~].*|__MACOSX|.*-Results\.csv|mp-report-.*\.csv|.*-SHA256SUMS\.txt|(features|windows)\.(csv|parquet)",
+    re.IGNORECASE,
 )
 _PREPROCESSED = re.compile(r"(?P<id>.+)-Preprocessed\.(?P<kind>feather|parquet|csv)", re.IGNORECASE)
 
 
 def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """In name order, with subfolders. Results are passed over, and so are copies made from an original here."""
+    """In name order, with subfolders. Results are passed over, and so are copies of an original here."""
     for place, folders, files in os.walk(folder, onerror=on_error):
         here = Path(place)
         if "daily.csv" in files and _RESULT_MARKS & set(files):

@@ -15,7 +15,7 @@ LATEST_MS = 1e13  # The year 2286. Later stamps, and those before 1653, are no t
 
 # The seconds are cut out, so that what is left repeats and is parsed once for each minute.
 _SECONDS = (
-    r"^(?P<minute>.*?[ Tt_]\d\d?[:.\-]\d\d)(?:[:.\-](?P<whole>[0-5]\d)(?:[.,:](?P<part>\d{1,9}))?)"
+    r"^(?P<minute>.*?[ Tt_]\d\d?[:.]\d\d)[:.](?P<whole>[0-5]\d)(?:[.,:](?P<part>\d{1,9}))?"
     r"(?P<tail>(?:[^\d.,:].*)?)$"
 )
 _JUMP_MS = 25 * MS_PER_MINUTE  # Summer time moves a clock by at least half an hour.

@@ -8,6 +8,7 @@ from upright.errors import InputError
 from upright.recording import Leg
 from upright.tables import Table, column_key, read_table
 from upright.tables.dates import DateOrder
+from upright.tables.files import GZIP_MAGIC
 from upright.tables.numbers import is_missing
 
 Choice = TypeVar("Choice")
@@ -22,7 +23,7 @@ _NAMES = {
 }
 _LEGS: dict[str, Leg] = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _DATE_ORDERS: dict[str, DateOrder] = {"dayfirst": "day-first", "monthfirst": "month-first"}
-_LARGEST_BYTES = 4 << 20
+_LARGEST_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,11 @@ class Entry:
 def is_manifest(path: Path) -> bool:
     """Whether a file has a manifest's columns."""
     try:
-        if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
+        if (
+            not path.is_file()
+            or path.stat().st_size > _LARGEST_BYTES
+            or path.read_bytes().startswith(GZIP_MAGIC)
+        ):
             return False
         found = [name for name, column in _columns(_table(path)).items() if column]
     except (InputError, OSError):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +14,7 @@ from upright.archive.container import MAX_TEXT_MEMBER_BYTES, open_zip
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers.clock import stray_flags, survey
-from upright.readers.delimited import Opener, TextGrid
+from upright.readers.delimited import Opener, TextGrid, file_opener
 from upright.readers.headers import SENSORS, Sensor
 from upright.readers.local_time import zone_for
 from upright.readers.pace import Pace
@@ -64,7 +64,7 @@ def loose_files(metadata: Path) -> tuple[Path, ...]:
 def open_bundle(path: Path) -> Iterator[Bundle]:
     """`path` is a zip, or the metadata file of an unpacked one."""
     if member_role(path.name):
-        members = [(file.name, str(file), partial(file.open, "rb")) for file in loose_files(path)]
+        members = [(file.name, str(file), file_opener(file)) for file in loose_files(path)]
         yield _bundle(path, members, path.absolute().parent.name)
         return
     with open_zip(path) as archive:
@@ -96,8 +96,8 @@ def read_bundle(bundle: Bundle, spill: Spill, zone_name: str | None) -> tuple[Ra
             samples.streams[sensor] = dated = _shifted_and_cut(ordered, start_ms, end_ms)
             samples.units[sensor] = read.units[sensor]
             samples.flags += flags
-            if end_ms and (cut := ordered.rows - dated.rows):
-                message = f"{read.file}: {cut:,} rows after the end_time, {iso_utc(end_ms)}, were left out."
+            if end_ms and dated.rows < ordered.rows:
+                message = f"Samples after the end_time that staff typed, {iso_utc(end_ms)}, were left out."
                 samples.flags.append(Flag("cut_at_end_time", message))
     if not samples.streams:
         raise InputError(f"{bundle.file} is empty: its CSV files hold no samples.")
@@ -109,7 +109,7 @@ def read_bundle(bundle: Bundle, spill: Spill, zone_name: str | None) -> tuple[Ra
     return samples, participant, fields.get("comment") or fields.get("comments", "")
 
 
-def _bundle(path: Path, files: list[tuple[str, str, Opener]], fallback_id: str) -> Bundle:
+def _bundle(path: Path, files: Sequence[tuple[str, str, Opener]], fallback_id: str) -> Bundle:
     known = [(role, label, opener) for name, label, opener in files if (role := member_role(name))]
     members = {role: (label, opener) for (_, role), label, opener in known}
     if len(members) < len(known):
@@ -143,9 +143,9 @@ def _typed_ms(bundle: Bundle, fields: dict[str, str], key: str, zone_name: str) 
             raise ValueError("is not in this century")
     except ValueError as error:
         raise InputError(
-            f"{bundle.file}: its {key} {text[:40]!r} {error}. Write it as 2023-01-31T16.52.00 in the metadata."
+            f"{bundle.file}: its {key} {text[:40]!r} {error}. Write it as 2023-01-31T16.52.00."
         ) from error
-    return moment and to_epoch_ms(moment.replace(tzinfo=moment.tzinfo or parse_zone(zone_name)))
+    return to_epoch_ms(moment.replace(tzinfo=moment.tzinfo or parse_zone(zone_name))) if moment else None
 
 
 def _read_member(bundle: Bundle, spill: Spill, sensor: Sensor) -> RawSamples:

@@ -46,6 +46,10 @@ def measure_pace(steps_ms: np.ndarray) -> Pace | None:
     counted = steps <= min(gap_ms, max(2.5 * typical, 5.0))
     if steps[counted].sum() > 0:
         counted |= is_made_up_for(steps, float(steps[counted].mean()))
+    spaced = np.flatnonzero(steps >= CROWDED * typical)
+    if 0 < len(spaced) < 0.7 * len(steps) and not jittery:
+        # The last burst has no step after it to give it its time.
+        counted[spaced[-1] + 1 :] = False
     period_ms = float(steps[counted].mean() if steps[counted].sum() > 0 else inside.mean())
     return Pace(max(period_ms, 0.01), gap_ms, bool(jittery))
 

@@ -51,8 +51,8 @@ def recognise(path: Path) -> Found:
             return _zip(path)
         if b"<mvnx" in start:
             raise InputError(
-                f"{path} is an Xsens MVNX file. Its accelerations have gravity removed, so it cannot stand in "
-                "for an ankle sensor; use it with `upright acom`."
+                f"{path} is an Xsens MVNX file. Its accelerations have gravity removed, so it cannot "
+                "stand in for an ankle sensor on the leg. Use it with `upright acom`."
             )
         return _table(path)
 

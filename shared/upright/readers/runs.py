@@ -110,7 +110,7 @@ def placed(runs: list[Run], period_ms: float) -> list[Run]:
 
 
 def _undoes(leap_ms: float, step_back_ms: float) -> bool:
-    """After a small step back only its exact match counts, or a true gap would put two sensors out of step."""
+    """A small step back needs its exact match, or a true gap would put two sensors out of step."""
     if step_back_ms > MS_PER_MINUTE:
         return leap_ms > 0.99 * step_back_ms
     return leap_ms > GAP_MS and abs(leap_ms - step_back_ms) <= GAP_MS

@@ -10,7 +10,7 @@ from typing import Literal
 
 from upright.archive.reader import read_archive
 from upright.durable import sha256_of
-from upright.errors import InputError
+from upright.errors import InputError, UprightError
 from upright.flags import Flag, distinct
 from upright.readers.axivity import read_cwa
 from upright.readers.clock import repair
@@ -22,6 +22,8 @@ from upright.readers.tabular import RawSamples, find_layout, open_grid, read_gri
 from upright.readers.units import in_dps, in_g
 from upright.recording import InputFile, Leg, Recording
 from upright.tables.dates import DateOrder
+
+LEFT_OUT = "part_left_out"
 
 Format = Literal["archive", "metaprocessor", "axivity", "table"]
 
@@ -42,15 +44,34 @@ class Part:
 class Source:
     recording_id: str
     parts: tuple[Part, ...]
+    flags: tuple[Flag, ...] = ()  # About files that belong to it but cannot be used.
 
     @property
     def files(self) -> tuple[Path, ...]:
         return tuple(file for part in self.parts for file in part.files)
 
     def open(self, time_zone: str | None = None) -> list[Recording]:
-        """One recording for each leg. `time_zone` dates the files that hold only local time."""
-        spill = Spill()
-        return join_recordings(self.recording_id, [_read_part(part, spill, time_zone) for part in self.parts])
+        """One recording for each leg. `time_zone` dates the files that hold only local time.
+
+        One spoilt file among several is left out, with the flag `LEFT_OUT`. A damaged archive is an error,
+        since a sound copy of it can be fetched.
+        """
+        spill, pieces, errors = Spill(), [], {}
+        for part in self.parts:
+            try:
+                pieces.append(_read_part(part, spill, time_zone))
+            except InputError as error:
+                if part.format == "archive":
+                    raise
+                errors[part] = error
+        if not pieces:
+            raise errors[self.parts[0]]
+        flags = (*self.flags, *(left_out_flag(error, part.files) for part, error in errors.items()))
+        return [replace(leg, flags=leg.flags + flags) for leg in join_recordings(self.recording_id, pieces)]
+
+
+def left_out_flag(error: UprightError, files: tuple[Path, ...]) -> Flag:
+    return _without_folders(Flag(LEFT_OUT, f"A file of this recording was left out. {error}"), files)
 
 
 @contextmanager
@@ -131,5 +152,5 @@ def _without_folders(flag: Flag, files: tuple[Path, ...]) -> Flag:
     """A result should not depend on, or give away, where its input lay."""
     message = flag.message
     for file in files:
-        message = message.replace(str(file), file.name)
+        message = message.replace(f"{file}/", "").replace(str(file), file.name)
     return Flag(flag.code, message)

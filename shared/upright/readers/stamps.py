@@ -179,9 +179,10 @@ def _text_columns(grid: Grid, order: list[int]) -> tuple[int, ...]:
         return sum(bool(test(row[at])) for row in sample) > len(sample) / 2
 
     def is_date(at: int) -> bool:
-        """A bare number is one only in a column that says so."""
+        """A bare number is one only in a column that says so, or has no name."""
         return mostly(is_moment, at) and (
-            not mostly(is_number, at) or ("date" in words_of(grid.names[at]) and mostly(str.isdigit, at))
+            not mostly(is_number, at)
+            or ("date" in words_of(grid.names[at] or "date") and mostly(str.isdigit, at))
         )
 
     dates = list(filter(is_date, order))
@@ -208,7 +209,7 @@ def _undated(grid: Grid, numeric: list[int], levels: dict[int, float | None], da
         if stated or not dated:
             return TimeColumns(at, (stated or [1.0])[0], dated=not dated)
     raise InputError(
-        f"{grid.file} has no usable time column. Add epoch_ms (ms since 1970), or a column with date and time."
+        f"{grid.file} has no usable time column. Add epoch_ms (ms since 1970), or one with date and time."
     )
 
 
@@ -225,8 +226,9 @@ def _date_order(grid: Grid, position: int) -> DateOrder | None:
         if order := date_order_of(days):
             return order
     raise InputError(
-        f"{grid.file} has ambiguous dates: {min(filter(_is_ambiguous, days))} could have the day or the month "
-        "first. Write them as 2024-01-31, or list the file in a manifest with dates = day-first or month-first."
+        f"{grid.file} has ambiguous dates: {min(filter(_is_ambiguous, days))} could have the day or the "
+        "month first. Write them as 2024-01-31, or list the file in a manifest whose column dates says "
+        "day-first or month-first."
     )
 
 

@@ -1,4 +1,4 @@
-"""Streams on disk, and views of streams. Until `clock.repair` has seen one, its stamps may be in any order."""
+"""Streams on disk, and views of streams. Before `clock.repair`, their stamps may be in any order."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence

@@ -14,7 +14,7 @@ import numpy as np
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers.columnar import ColumnarGrid
-from upright.readers.delimited import TextGrid
+from upright.readers.delimited import TextGrid, file_opener
 from upright.readers.grid import Grid
 from upright.readers.headers import (
     NotMotionError,
@@ -38,6 +38,7 @@ from upright.tables.workbook import is_workbook, open_sheets
 
 _LARGEST_VALUE = 1e8  # Beyond any sensor in any unit.
 _BAD_SHARE = 0.01
+_HOPELESS_CELLS = 100_000  # With this many unreadable, and more than there are rows, reading stops.
 # Every MetaBase export has an elapsed column. Any other table of unknown columns may be a spoilt recording.
 _OTHER_SENSOR = re.compile(
     r"elapsed|magnet|mag_|quat|euler|pressure|temperature|humidity|illumin|battery|ppg"
@@ -46,6 +47,9 @@ _PILOT_STUDY: dict[Sensor, Triple] = {
     "accelerometer": Triple((2, 3, 4), "m/s²"),
     "gyroscope": Triple((5, 6, 7), "deg/s"),
 }
+
+
+Key = TimeColumns | int  # A clock, or the position of an axis.
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def open_grid(path: Path) -> Grid:
         return TextGrid(str(path), partial(gzip.open, path))  # type: ignore[arg-type]
     if magic.startswith(b"PK") and is_workbook(path):
         return TextGrid(str(path), partial(io.BytesIO, _sheet_as_text(path)))
-    return TextGrid(str(path), partial(path.open, "rb"))
+    return TextGrid(str(path), file_opener(path))
 
 
 def find_layout(grid: Grid, *, dated: bool = True) -> Layout:
@@ -100,13 +104,13 @@ def read_grid(
     readers = {clock: StampReader(grid, clock, zone_name, date_order) for clock in layout.clocks.values()}
     grid.bad_cells = 0  # A search for the order of dates has counted some already.
     try:
-        stamps, axes, faulty = _store(grid, layout, readers, spill)
+        stored, faulty = _store(grid, layout, readers, spill)
     except InputError as error:
         causes = {rounded_cause(clock.rounded_epoch) for clock in readers if clock.rounded_epoch}
         raise InputError(" ".join([str(error), *causes])) from error
     samples = RawSamples(grid.file, time_zone=next(iter(readers)).zone)
     samples.flags += [*grid.flags, *(flag for reader in readers.values() for flag in reader.flags)]
-    rows = len(next(iter(stamps.values())))
+    rows = len(next(iter(stored.values())))
     if grid.bad_cells:
         cause = f"{grid.bad_cells:,} cells or rows cannot be read, such as {grid.bad_example!r}"
         if grid.bad_cells > max(min(10, rows / 4), _BAD_SHARE * rows):
@@ -114,7 +118,7 @@ def read_grid(
         samples.flags.append(Flag("damaged_rows", f"{grid.file}: {cause}. Those rows were left out."))
     for sensor, triple in layout.triples.items():
         clock = layout.clocks[sensor]
-        stream: Stream = StoredStream(stamps[clock], [axes[at] for at in triple.positions])
+        stream: Stream = StoredStream(stored[clock], [stored[at] for at in triple.positions])
         if faulty & {clock, *triple.positions}:
             stream = filtered(stream, spill, _is_usable)
             message = f"{rows - stream.rows:,} of {rows:,} rows have an empty or unusable {sensor} cell"
@@ -128,27 +132,31 @@ def read_grid(
 
 def _store(
     grid: Grid, layout: Layout, readers: dict[TimeColumns, StampReader], spill: Spill
-) -> tuple[dict[TimeColumns, Column], dict[int, Column], set[TimeColumns | int]]:
+) -> tuple[dict[Key, Column], set[Key]]:
     """Every needed column, and which of them hold something unusable."""
-    stamps = {clock: Column(spill) for clock in readers}
-    axes = {at: Column(spill) for triple in layout.triples.values() for at in triple.positions}
+    axes = [at for triple in layout.triples.values() for at in triple.positions]
+    keys: list[Key] = [*readers, *axes]
+    stored = {key: Column(spill) for key in keys}
     numbers = sorted({*axes, *(clock.number for clock in readers if clock.number is not None)})
     texts = sorted({at for clock in readers for at in clock.texts})
-    faulty: set[TimeColumns | int] = set()
+    limits = {key: _LARGEST_VALUE if isinstance(key, int) else LATEST_MS for key in keys}
+    faulty: set[Key] = set()
     for batch in grid.batches(numbers, texts):
-        if not len(batch[numbers[0]]):
-            continue
-        for clock, column in stamps.items():
-            column.append(epoch_ms := readers[clock].read(batch))
-            faulty.update([] if _all_within(epoch_ms, LATEST_MS) else [clock])
-        for at, column in axes.items():
-            column.append(batch[at])
-            faulty.update([] if _all_within(batch[at], _LARGEST_VALUE) else [at])
-    return stamps, axes, faulty
+        columns = {key: batch[key] if isinstance(key, int) else readers[key].read(batch) for key in keys}
+        if not all(_all_within(values, limits[key]) for key, values in columns.items()):
+            filled = ~np.isnan(list(columns.values())).all(axis=0)  # A row of bare separators is no row.
+            columns = {key: values[filled] for key, values in columns.items()}
+            faulty |= {key for key, values in columns.items() if not _all_within(values, limits[key])}
+        for key, values in columns.items():
+            stored[key].append(values)
+        if grid.bad_cells > max(_HOPELESS_CELLS, len(stored[axes[0]])):
+            break
+    return stored, faulty
 
 
 def _all_within(values: np.ndarray, limit: float) -> bool:
-    return -limit < float(values.min()) and float(values.max()) < limit  # False with any NaN.
+    """False with any NaN."""
+    return -limit < float(values.min(initial=0)) and float(values.max(initial=0)) < limit
 
 
 def _is_usable(epoch_ms: np.ndarray, xyz: np.ndarray) -> np.ndarray:

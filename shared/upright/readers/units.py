@@ -9,29 +9,30 @@ from upright.readers.streams import Divided, first_row_from, probes
 from upright.recording import Stream
 
 _STEADY_S = 2.0  # Over a stride or two, the leg's own accelerations cancel and gravity remains.
+_GRAVITY_SPREAD = 0.15  # Those means differ by less than this share. Without gravity they are erratic.
 _TURN_S = 0.4
+_SLOWEST_WALK_DPS = 35.0  # Also the most that a gyroscope reads in rad/s.
 _FASTEST_DPS = 4500.0  # No wearable gyroscope reads more.
 
 
 def in_g(stream: Stream, stated: str | None, file: str) -> tuple[Stream, list[Flag]]:
     """Raises if no known unit makes the values show gravity."""
     units, unit = UNITS["accelerometer"], stated or "g"
-    length, steady = gravity_levels(stream)
-    if length and steady > length / 4 and 0.6 < length / units[unit] < 2.5 and steady / units[unit] > 0.5:
+    length, steady, spread = _gravity_levels(stream)
+    stated_fits = 0.6 < length / units[unit] < 2.5 and steady / units[unit] > 0.5
+    if stated_fits and (spread < 2 * _GRAVITY_SPREAD or abs(length / units[unit] - 1) < 0.1):
         return _divided(stream, units[unit]), []
     for other, size in units.items():
-        if 0.85 < length / size < 2.5 and 0.75 < steady / size < 1.7:
-            claim = f"its header says {stated}" if stated else "its header states no unit"
-            message = f"{file}: acceleration was read in {other}, as its values show; {claim}."
-            return _divided(stream, size), [Flag("units_inferred", message)]
-    if steady / units[unit] <= 0.6 or steady < length / 2:
+        if 0.85 < length / size < 2.5 and 0.75 < steady / size < 1.7 and spread < _GRAVITY_SPREAD:
+            return _divided(stream, size), [_inferred(file, "acceleration", other, stated)]
+    if steady / units[unit] <= 0.6 or spread >= _GRAVITY_SPREAD:
         raise InputError(
-            f"{file} has gravity removed, like a Linear Acceleration export: its steady acceleration is "
-            f"{steady:.2g} {unit}, not 1 g. Tilt cannot be found from it; use the Accelerometer export."
+            f"{file} has gravity removed, like a Linear Acceleration export: its mean over a few seconds "
+            f"is about {steady:.2g} {unit}, not a steady 1 g. Tilt needs the Accelerometer export."
         )
     raise InputError(
-        f"{file} has acceleration of typical size {length:.3g}, which is not gravity in any unit (g, mg or m/s²). "
-        "If these are raw counts, export calibrated values."
+        f"{file} has acceleration of typical size {length:.3g}, which is not gravity in any unit "
+        "(g, mg or m/s²). If these are raw counts, export calibrated values."
     )
 
 
@@ -52,23 +53,46 @@ def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) 
                 f"{file} has angular rates of {fast:.3g}, too large for the unit {unit}. "
                 "If these are raw counts, export calibrated values."
             )
-    if not shown or unit in shown:
-        return _divided(stream, units[unit]), []
+    if shown and unit not in shown:
+        return _divided(stream, units[shown[0]]), [_inferred(file, "angular rate", shown[0], stated)]
+    flags = []
+    if not shown and rates.max() / units[unit] < _SLOWEST_WALK_DPS and acc_g and _is_shaken(acc_g):
+        message = (
+            f"{file}: the angular rates are too small for its movement. They were read in {unit}; "
+            "if they are in rad/s, say so in the header, as in gx (rad/s)."
+        )
+        flags.append(Flag("units_doubtful", message))
+    return _divided(stream, units[unit]), flags
+
+
+def _inferred(file: str, quantity: str, unit: str, stated: str | None) -> Flag:
     claim = f"its header says {stated}" if stated else "its header states no unit"
-    message = f"{file}: angular rate was read in {shown[0]}, as its values show; {claim}."
-    return _divided(stream, units[shown[0]]), [Flag("units_inferred", message)]
+    return Flag("units_inferred", f"{file}: {quantity} was read in {unit}, as its values show; {claim}.")
 
 
-def gravity_levels(stream: Stream) -> tuple[float, float]:
-    """The median length of the vector, and of its mean over a few seconds. Rows of zeros say nothing."""
+def _gravity_levels(stream: Stream) -> tuple[float, float, float]:
+    """The median length of the vector and of its mean over a few seconds, and how unsteady they are."""
     width = _rows_in(stream, _STEADY_S)
-    parts = [stream.values(*rows) for rows in probes(stream.rows, 48, 8 * width)]
-    xyz = np.concatenate(parts, axis=1)
-    xyz = xyz[:, xyz.any(axis=0)]
+    xyz = np.concatenate([stream.values(*rows) for rows in probes(stream.rows, 48, 8 * width)], axis=1)
+    xyz = xyz[:, xyz.any(axis=0)]  # Rows of zeros say nothing.
     if not xyz.size:
-        return 0.0, 0.0
-    means = _window_means(xyz, min(width, xyz.shape[1]))
-    return float(np.median(np.linalg.norm(xyz, axis=0))), float(np.median(np.linalg.norm(means, axis=0)))
+        return 0.0, 0.0, 0.0
+    lengths = np.linalg.norm(xyz, axis=0)
+    means = np.linalg.norm(_window_means(xyz, min(width, xyz.shape[1])), axis=0)
+    # At rest the lengths are steady, whatever the posture does. In movement the means are.
+    return float(np.median(lengths)), float(np.median(means)), min(_spread(means), 2 * _spread(lengths))
+
+
+def _spread(values: np.ndarray) -> float:
+    middle = float(np.median(values))
+    return float(np.median(np.abs(values - middle))) / middle if middle else 1.0
+
+
+def _is_shaken(acc_g: Stream) -> bool:
+    lengths = np.concatenate(
+        [np.linalg.norm(acc_g.values(*rows), axis=0) for rows in probes(acc_g.rows, 48, 1024)]
+    )
+    return bool(np.count_nonzero(np.abs(lengths - np.median(lengths)) > 0.3) > max(5, len(lengths) / 200))
 
 
 def _turn_ratio(gyroscope: Stream, acc_g: Stream) -> float | None:

@@ -27,8 +27,9 @@ _DATES = [
     )
 ]
 _TIME = re.compile(
-    r"(?P<hour>\d\d?)[:.\-](?P<minute>\d\d)(?:[:.\-](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
-    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>z|utc|gmt)? *(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
+    r"(?P<hour>\d\d?)(?P<mark>[:.\-])(?P<minute>\d\d)(?:(?P=mark)(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>z|utc|gmt)?"
+    r" *(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
     re.ASCII,
 )
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII)  # A spreadsheet's day number, 1954 to 2091.

@@ -17,7 +17,7 @@ from upright.tables.workbook import OLD_EXCEL_MAGIC, cell_text, is_workbook, ope
 GZIP_MAGIC = b"\x1f\x8b"
 PARQUET_MAGIC = b"PAR1"
 FEATHER_MAGICS = (b"ARROW1", b"FEA1")
-MAX_TEXT_BYTES = 500_000_000
+MAX_TEXT_MB = 500
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 
@@ -40,7 +40,7 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
         if magic.startswith(OLD_EXCEL_MAGIC):
             raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
         with gzip.open(path) if magic.startswith(GZIP_MAGIC) else path.open("rb") as stream:
-            content = stream.read(MAX_TEXT_BYTES + 1)
+            content = b"".join(islice(iter(lambda: stream.read(1 << 20), b""), MAX_TEXT_MB + 1))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
     except OSError as error:
@@ -49,7 +49,7 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
 
 
 def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
-    if len(content) > MAX_TEXT_BYTES:
+    if len(content) > MAX_TEXT_MB << 20:
         raise InputError(f"{path} is too large for a table of this kind. Check that it is the right file.")
     text = decode_text(content)
     if looks_binary(text):

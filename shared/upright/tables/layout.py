@@ -26,7 +26,8 @@ def column_key(name: str) -> str:
 
 def find_separator(text: str) -> str:
     sample = text[:_SAMPLE_CHARACTERS]
-    if hint := _SEPARATOR_HINT.match(_LINE_END.split(sample, 1)[0]):
+    hint = _SEPARATOR_HINT.match(_LINE_END.split(sample, 1)[0])
+    if hint and _regularity(sample, hint[1])[0]:  # It stays behind when a file is saved with another one.
         return hint[1]
     # On a tie the comma loses, since it may be a decimal mark.
     best = max("\t;|,", key=lambda separator: _regularity(sample, separator))
