@@ -8,7 +8,7 @@ import pandas as pd
 from upright.errors import InputError
 from upright.study.inputs import membership
 from upright.study.inputs.angles import read_angle_curves
-from upright.study.inputs.columns import Roster
+from upright.study.inputs.columns import RESERVED_NAMES, Roster
 from upright.study.inputs.daily import DailyTable, daily_file, feature_file, read_daily
 from upright.study.inputs.days import is_chosen, judge, one_row_a_day, possible_values, validity
 from upright.study.inputs.features import features_by_day, mean_of_each_day
@@ -41,37 +41,37 @@ def assemble(daily: Path, plan: Plan) -> Study:
     measure = _main_measure(table, plan)
     wear["reason"] = judge(wear, values, measure, plan)
     days, wear["slot"] = one_row_a_day(wear, values, table.source, ledger)
-    daily_measures = [name for name in days if name not in wear]
     days = _with_use(days, groups, plan, table.source, ledger)
+    counted = wear[(wear["reason"] == "") & wear["slot"].isin(days.index[days["used"]])]
 
-    by_day, by_person = join_readings(_readings(days, daily_measures, plan, ledger), days, ledger)
-    days = days.join(by_day.drop(columns=daily_measures, errors="ignore"))
-    for name in by_day.columns.intersection(daily_measures):
-        days[name] = days[name].fillna(by_day[name])
-    daily_measures = list(dict.fromkeys([*daily_measures, *by_day]))
-    by_person = by_person.rename(columns={name: f"{name} (per person)" for name in daily_measures})
-    people = by_person.assign(group=groups.reindex(by_person.index, fill_value=""))
-    if measure and measure not in daily_measures and measure not in by_person:
-        known = ", ".join([*daily_measures, *by_person]) or "none"
-        raise InputError(f"There is no measure {measure!r}; the inputs have {known}. Choose one of these.")
+    days, scores = _with_readings(days, plan, ledger)
+    features = _features(daily, table, wear, counted, plan, ledger)
+    if features is not None and measure in features and measure not in days:
+        days = days.join(features[measure])
+    if measure and measure not in (known := [*_measures_of(days), *scores]):
+        raise InputError(
+            f"There is no measure {measure!r}; the inputs have {', '.join(known)}. Choose one of these."
+        )
 
-    used = days.index[days["used"]]
-    counted = wear[(wear["reason"] == "") & wear["slot"].isin(used)]
     order = membership.group_order(groups[groups.index.isin(counted["participant"])], plan, ledger)
     return Study(
         plan=plan,
         days=days,
-        people=people.rename_axis("participant"),
+        people=scores.assign(group=groups.reindex(scores.index, fill_value="")).rename_axis("participant"),
         order=order,
-        control=membership.control_group(order, groups, plan),
+        control=membership.control_group(order, groups, plan, ledger),
         measure=measure,
-        daily_measures=tuple(daily_measures),
-        person_measures=tuple(by_person),
+        daily_measures=_measures_of(days),
+        person_measures=tuple(scores),
         day_rule=day_rule,
-        features=_features(daily, table, wear, counted, plan, ledger),
+        features=features,
         angle_curve=read_angle_curves(daily_file(daily).parent, counted, ledger),
         ledger=ledger,
     )
+
+
+def _measures_of(days: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(name for name in days if name not in RESERVED_NAMES)
 
 
 def _with_groups(table: DailyTable, plan: Plan, ledger: Ledger) -> tuple[DailyTable, pd.Series]:
@@ -147,11 +147,12 @@ def _with_use(days: pd.DataFrame, groups: pd.Series, plan: Plan, source: str, le
     return days
 
 
-def _readings(days: pd.DataFrame, taken: list[str], plan: Plan, ledger: Ledger) -> list[Readings]:
+def _with_readings(days: pd.DataFrame, plan: Plan, ledger: Ledger) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The days with their survey and Oura measures, and the per-person scores."""
     roster, has_dates = Roster(days["participant"].unique()), bool(days["date"].notna().any())
     readings: list[Readings] = []
     for survey in plan.surveys:
-        names = [*taken, *(each.measure for each in readings)]
+        names = [*_measures_of(days), *(each.measure for each in readings)]
         survey = survey.overridden(date_order=survey.date_order or plan.date_order)
         readings += read_survey(survey, roster, names, has_dates, ledger)
     for export in plan.oura:
@@ -160,7 +161,14 @@ def _readings(days: pd.DataFrame, taken: list[str], plan: Plan, ledger: Ledger) 
         ledger.readings.append(
             ("Oura", "Joined by participant and date. A night counts on the day of waking.")
         )
-    return readings
+    by_day, scores = join_readings(readings, days, ledger)
+    in_both = days.reindex(columns=by_day.columns).notna() & by_day.notna()
+    ledger.enter(
+        "Surveys", days[in_both.any(axis=1)], "The daily table has a value too, and that one is used"
+    )
+    shared = by_day.columns.intersection(days.columns)
+    days = days.fillna(by_day[shared]).join(by_day.drop(columns=shared))
+    return days, scores.rename(columns={name: f"{name} (per person)" for name in days})
 
 
 def _features_beside(daily: Path, plan: Plan) -> Path | None:

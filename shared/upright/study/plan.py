@@ -93,7 +93,9 @@ def spoken(choice: Numbers) -> str:
 def load_plan(path: Path) -> Plan:
     """Paths in the file count from the file's own folder."""
     try:
-        plan = msgspec.convert(tomllib.loads(decode_text(path.read_bytes())), Plan, strict=False)
+        plan = msgspec.convert(
+            tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(path.read_bytes()))), Plan, strict=False
+        )
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}. Check the path of the study file.") from error
     except msgspec.ValidationError as error:

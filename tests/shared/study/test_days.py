@@ -186,6 +186,12 @@ def test_group_order_and_controls(study_of, names, choices, order, control):
     assert (study.order, study.control) == (order, control)
 
 
+def test_spellings_of_one_name_meet(study_of):
+    days = "id,day,uptime\nZoe\u0308,1,5\nb,1,6\n"
+    study = study_of(days, "id,group\nZo\u00eb,Control\nB,control.\n")
+    assert used(study, "participant", "group") == [["Zo\u00eb", "Control"], ["b", "Control"]]
+
+
 def test_groups_may_name_recordings_that_have_no_participant(study_of):
     assert used(study_of(RESULTS, "participant,group\nunassigned-D2,Control\n")) == [
         ["unassigned-D2", 1, 1, 10]

@@ -19,12 +19,12 @@ from upright.study.stats.features import rank_features
 DAILY = daily_table(18, 4)
 
 
-def study_of(folder, features, daily=None):
+def study_of(folder, features, daily=None, **choices):
     features.to_parquet(folder / "features.parquet")
     groups = save(folder / "groups.csv", DAILY[["participant", "group"]])
     if daily is not None:
         save(folder / "daily.csv", daily)
-    return assemble(folder, Plan(groups=str(groups), permutations=39))
+    return assemble(folder, Plan(groups=str(groups), permutations=19, **choices))
 
 
 def test_ranking_equals_one_test_at_a_time():
@@ -90,6 +90,17 @@ def test_beside_results_only_the_days_used_count_and_legs_are_averaged(tmp_path)
     study = study_of(tmp_path, pd.concat([left, right]), DAILY.assign(in_mail=DAILY["day"] == 4))
     assert study.measure == "uptime_pct"
     assert study.features["ax__mean"][study.days["participant"] == "P1"].tolist() == [11, 20, 31]
+
+
+def test_one_feature_can_be_the_main_measure(tmp_path):
+    table = feature_table(DAILY, 0).assign(ay__mean=DAILY["uptime_pct"])
+    as_feature = analyse(study_of(tmp_path, table, measure="ay__mean")).findings.terms(
+        "mixed_model", "ay__mean"
+    )
+    as_uptime = analyse(assemble(save(tmp_path / "d.csv", DAILY), Plan())).findings.terms(
+        "mixed_model", "uptime_pct"
+    )
+    assert as_feature["group"].p == as_uptime["group"].p
 
 
 def test_windows_and_newer_tables_are_refused(tmp_path):

@@ -118,6 +118,18 @@ def test_a_survey_that_nobody_has_answered_yet_is_no_fault(joined):
         joined("id,name\nA,Ann\n")
 
 
+def test_the_daily_table_keeps_its_own_hua(joined):
+    study = joined("id,day,hua\nA,1,6\nA,2,7\n", days="participant,day,uptime_pct,hua\nA,1,10,2\nA,2,10,\n")
+    assert values(study, "hua") == {("A", 1): 2, ("A", 2): 7}
+    assert reasons(study, "Surveys") == [("A", "The daily table has a value too, and that one is used")]
+
+
+def test_spreadsheet_dates_are_told_from_large_numbers(joined):
+    study = joined("id,date,steps_per_day,Form Complete\nA,45659,25000,2\nA,45660,45660,2\n")
+    assert study.daily_measures == ("uptime_pct", "steps_per_day")
+    assert values(study, "steps_per_day") == {("A", 2): 25000, ("A", 3): 45660}
+
+
 def test_two_files_share_hua_but_no_other_name(joined):
     study = joined("id,day,hua,score\nA,2,6,1\n", "id,day,hua,score\nB,1,2,9\n")
     assert values(study, "hua") == {("A", 2): 6, ("B", 1): 2}

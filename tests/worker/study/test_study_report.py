@@ -77,9 +77,12 @@ def test_odd_name_stays_text_and_leads_to_its_page(full, open_page):
 
 def test_figures_are_svg_and_300_dpi_png(full):
     main = {"groups", "means_by_day", "qq", "event", "roc", "hua_means", "hua_days", "legs", "critical_angle"}
-    assert {path.stem for path in (full / "figures").glob("*.svg")} == main | {"feature_grid"}
+    assert {path.stem for path in (full / "figures").glob("*.svg")} == main | {
+        "feature_grid",
+        "best_features",
+    }
     drawings = list((full / "figures").rglob("*.svg"))
-    assert len(drawings) == 10 + 1 + 9
+    assert len(drawings) == 11 + 1 + 9
     for path in drawings:
         assert ElementTree.parse(path).getroot().tag.endswith("svg")
         with Image.open(path.with_suffix(".png")) as image:

@@ -18,6 +18,7 @@ from upright_worker.study.plots import agreement, features, groups
 from upright_worker.study.wording import Measure
 
 MOST_MEASURE_FIGURES = 40
+BEST_FEATURES = 3
 
 
 def draw_figures(study: Study, results: Results, folder: Path) -> dict[str, Markup]:
@@ -89,3 +90,10 @@ def _further_figures(study: Study, results: Results) -> Iterator[tuple[str, str,
         yield "critical_angle", "UpTime against the critical angle", agreement.angle_figure(study.angle_curve)
     if len(results.ranked_features):
         yield "feature_grid", "p-values by feature and channel", features.grid_figure(results.ranked_features)
+        if best := list(results.ranked_features["p"].dropna().index[:BEST_FEATURES]):
+            samples = {name: study.sample(name) for name in best}
+            yield (
+                "best_features",
+                "The best features by group",
+                groups.side_by_side_figure(samples, study.order),
+            )

@@ -50,7 +50,7 @@ def refresh_study(study_file: Path, results: Path, out: Path) -> bool:
     try:
         plan = load_plan(study_file)
         if not (results / DAILY_TABLE).exists():
-            return _post_notice(out, "There are no results yet.")
+            return post_notice(out, "There are no results yet.")
         digests = [f"{path} {sha256_of(path)}" for path in (study_file, *input_files(results, plan))]
         made_from = _digest(__version__, *digests)
         if _is_current(out, made_from):
@@ -58,14 +58,15 @@ def refresh_study(study_file: Path, results: Path, out: Path) -> bool:
         publish_study(results, plan, out, made_from)
     except Exception as error:
         with suppress(OSError, UprightError):
-            _post_notice(out, f"The report could not be brought up to date. {describe(error)}")
+            post_notice(out, f"The report could not be brought up to date. {describe(error)}")
         if isinstance(error, OSError):
             raise InputError(describe(error)) from error
         raise
     return True
 
 
-def _post_notice(out: Path, text: str) -> bool:
+def post_notice(out: Path, text: str) -> bool:
+    """Replace all of a study's files by one page with `text`, and say whether that changed anything."""
     if _is_current(out, _digest(text)):
         return False
     page = render_page(__package__, "notice.html", text=text)

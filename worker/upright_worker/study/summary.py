@@ -93,6 +93,8 @@ def _data_methods(study: Study) -> Iterator[str]:
     plan, people = study.plan, count(len(study.included), "person", "people")
     yield f"The analysis used {count(len(study.used), 'day')} from {people}."
     yield f"A day counted if it {study.day_rule}."
+    if "hours_recorded" in study.daily_measures and study.used["hours_recorded"].notna().any():
+        yield f"The shortest had {study.used['hours_recorded'].min():.1f} recorded hours."
     for what, choice in (("days", plan.days), ("visits", plan.visits)):
         if choice is not None:
             yield f"Only {what} {spoken(choice)} were used."

@@ -30,7 +30,7 @@ class Measure:
     @classmethod
     def of(cls, column: str, values: ArrayLike) -> "Measure":
         """Shown to three digits of its largest value."""
-        name, unit = _NAMES.get(column, (column, ""))
+        name, unit = _NAMES.get(column, (column, "%" if column.endswith("_pct") else ""))
         largest = np.abs(np.asarray(values, dtype=float)).max(initial=0)
         decimals = 1 if unit or not largest else max(0, 2 - math.floor(math.log10(largest)))
         return cls(column, name, unit, decimals)

@@ -1,6 +1,7 @@
 """Finding a table's columns by their usual names, and turning them into arrays."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
@@ -48,7 +49,7 @@ _IDENTIFIER = re.compile(
     re.IGNORECASE,
 )
 _PLAIN_NUMBERS = re.compile(r"((-?\d+(\.\d+)?(e[+-]?\d+)?|-?inf|nan)?\n)*+", re.ASCII)
-_PLAIN_DECIMAL = re.compile(r"\.(\d\d?\n|\d{4})")  # 1.234 alone could be a thousand.
+_PLAIN_DECIMAL = re.compile(r"\.(\d\d?\n|\d{4})|inf")  # 1.234 alone could be a thousand.
 _DAY = re.compile(r"(?:d(?:ay)?[ _]*)?(-?\d{1,5})(?:[.,]0+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -80,9 +81,8 @@ def free_name(header: str, taken: Collection[str]) -> str:
 def labels(table: Table, at: int | None) -> pd.Series:
     """Text, with the empty string for what is missing. Other signs for "missing" could be someone's id."""
     cells = [""] * len(table.rows) if at is None else table.texts(at)
-    return pd.Series(
-        ["" if cell in ("NA", "N/A", "#N/A") else " ".join(cell.split()) for cell in cells], dtype=object
-    )
+    tidy = {cell: unicodedata.normalize("NFC", " ".join(cell.strip("\0").split())) for cell in set(cells)}
+    return pd.Series(["" if cell in ("NA", "N/A", "#N/A") else tidy[cell] for cell in cells], dtype=object)
 
 
 def plain_numbers(table: Table, at: int) -> np.ndarray | None:
@@ -140,7 +140,7 @@ def dates(table: Table, at: int | None, order: DateOrder | None) -> pd.Series:
 def holds_dates(table: Table, at: int) -> bool:
     """A spreadsheet's day numbers count only under a header that says so."""
     filled = [row[at] for row in table.rows if not is_missing(row[at])][:50]
-    named = bool(re.search(r"(^|[\W_])(date|day)([\W_]|$)", table.columns[at], re.IGNORECASE))
+    named = bool(re.search(r"^day$|(^|[\W_])date([\W_]|$)", table.columns[at], re.IGNORECASE))
     return sum(is_moment(cell) and (named or not is_number(cell)) for cell in filled) > len(filled) / 2
 
 
@@ -151,13 +151,13 @@ class Roster:
         self.names = dict.fromkeys(name for name in participants if name)
         spellings: dict[str, list[str]] = {}
         for name in self.names:
-            spellings.setdefault(_spelling(name), []).append(name)
+            spellings.setdefault(spelling(name), []).append(name)
         self.lookalikes = [names for names in spellings.values() if len(names) > 1]
         self._only: Mapping[str, str] = {key: names[0] for key, names in spellings.items() if len(names) == 1}
 
     def name_of(self, text: str) -> str:
         """`text` itself where it is nobody here."""
-        return text if text in self.names else self._only.get(_spelling(text), text)
+        return text if text in self.names else self._only.get(spelling(text), text)
 
     def resolve(self, texts: pd.Series, source: str, ledger: Ledger) -> pd.Series:
         names = {text: self.name_of(text) for text in texts.unique()}
@@ -177,6 +177,7 @@ class Roster:
         return required_position(table, "participant", chosen)
 
 
-def _spelling(name: str) -> str:
-    """Spreadsheets strip the zeros from 007, and people vary the case."""
-    return name.lstrip("0") if name.isdigit() else name.casefold()
+def spelling(name: str) -> str:
+    """Equal for spellings of one name. Spreadsheets strip the zeros from 007, and people vary the case."""
+    key = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
+    return key.lstrip("0") if key.isdigit() else key

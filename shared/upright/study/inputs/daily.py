@@ -94,7 +94,8 @@ def _measures(table: Table, plan: Plan, keys: set[int], rows: pd.DataFrame, ledg
     for name in (name for name in wanted if name not in _KEYS):
         if (at := columns.position(table, name, plan.columns.get(name))) is not None and at not in keys:
             names.setdefault(at, name)
-    measures, skipped = {}, []
+    measures: dict[str, np.ndarray] = {}
+    skipped = []
     for at, header in enumerate(table.columns):
         if at in keys or _FEATURE.match(header):
             continue

@@ -20,7 +20,8 @@ def read_groups(path: Path, plan: Plan, roster: columns.Roster, ledger: Ledger) 
     ledger.warnings += table.notes
     person = roster.column_in(table, table.find(plan.columns.get("participant", "participant")))
     group = columns.required_position(table, "group", plan.columns.get("group"))
-    ledger.readings.append((path.name, f"Groups from {table.columns[group]}, by {table.columns[person]}."))
+    reading = f"People are in the column “{table.columns[person]}”, and groups in “{table.columns[group]}”."
+    ledger.readings.append((path.name, reading))
     participants = roster.resolve(columns.labels(table, person), path.name, ledger)
     rows = pd.DataFrame(
         {"line": table.lines, "participant": participants, "group": columns.labels(table, group)}
@@ -33,9 +34,9 @@ def group_of_each(rows: pd.DataFrame, source: str, plan: Plan) -> pd.Series:
     """By participant. One filled row is enough, as in a longitudinal export; spelling may vary in case."""
     rows = rows[rows["group"] != ""]
     names = rows["group"].map(lambda code: plan.group_labels.get(code, code)).astype(object)
-    keys = names.str.casefold()
+    keys = names.map(columns.spelling)
     spellings = dict(zip(keys[::-1], names[::-1], strict=True)) | {
-        name.casefold(): name for name in plan.group_order
+        columns.spelling(name): name for name in plan.group_order
     }
     rows = rows.assign(group=keys.map(spellings)).drop_duplicates(["participant", "group"])
     if len(second := rows[rows.duplicated("participant")]):
@@ -49,15 +50,15 @@ def group_of_each(rows: pd.DataFrame, source: str, plan: Plan) -> pd.Series:
 
 def group_order(groups: pd.Series, plan: Plan, ledger: Ledger) -> tuple[str, ...]:
     """The study file's order; else controls, then rising severity; else as the groups first appear."""
-    stated = {name.casefold(): at for at, name in enumerate(dict.fromkeys(plan.group_order))}
+    stated = {columns.spelling(name): at for at, name in enumerate(dict.fromkeys(plan.group_order))}
     names = list(groups.unique())
-    if stated and (missing := [name for name in names if name.casefold() not in stated]):
+    if stated and (missing := [name for name in names if columns.spelling(name) not in stated]):
         ledger.warnings.append(f"group_order does not name {', '.join(missing)}, which therefore comes last.")
 
     def place(name: str) -> tuple[int, bool, int]:
         severity = [at for at, word in enumerate(_SEVERITIES) if word in column_key(name)]
         return (
-            stated.get(name.casefold(), len(stated)),
+            stated.get(columns.spelling(name), len(stated)),
             not _is_control(name, plan),
             max(severity, default=-1),
         )
@@ -65,7 +66,7 @@ def group_order(groups: pd.Series, plan: Plan, ledger: Ledger) -> tuple[str, ...
     return tuple(sorted(sorted(names, key=lambda name: int(name) if name.isdecimal() else 0), key=place))
 
 
-def control_group(order: tuple[str, ...], every_group: pd.Series, plan: Plan) -> str | None:
+def control_group(order: tuple[str, ...], every_group: pd.Series, plan: Plan, ledger: Ledger) -> str | None:
     """None where the controls have no days yet. Without a telling name, the first group stands in."""
     if any(_is_control(name, plan) for name in every_group.unique()):
         return next((name for name in order if _is_control(name, plan)), None)
@@ -74,10 +75,15 @@ def control_group(order: tuple[str, ...], every_group: pd.Series, plan: Plan) ->
         raise SettingsError(
             f"control_group is {plan.control_group!r}, but the groups are {known}. Correct it."
         )
-    return order[0] if len(order) > 1 else None
+    if len(order) < 2:
+        return None
+    ledger.readings.append(
+        ("Groups", f"{order[0]} stands in as the controls. To change that, set control_group.")
+    )
+    return order[0]
 
 
 def _is_control(name: str, plan: Plan) -> bool:
     if plan.control_group:
-        return name.casefold() == plan.control_group.casefold()
+        return columns.spelling(name) == columns.spelling(plan.control_group)
     return column_key(name) in _CONTROL_NAMES

@@ -69,7 +69,8 @@ def oura_files(export: OuraExport) -> list[Path]:
 def read_oura(
     export: OuraExport, roster: columns.Roster, order: DateOrder | None, ledger: Ledger
 ) -> list[Readings]:
-    readings, root = [], Path(export.file)
+    readings: list[Readings] = []
+    root = Path(export.file)
     if not (files := oura_files(export)):
         raise InputError(f"{root} holds no JSON or CSV file. Give the folder of Oura exports.")
     for path in files:

@@ -18,9 +18,9 @@ from upright.tables import Table, column_key, read_table
 from upright.tables.numbers import is_missing
 
 _EVENT_NAMES = ("redcap_event_name", "Event Name")
-_FORM_END = re.compile(r".*_complete|Complete\?", re.IGNORECASE)
+_FORM_END = re.compile(r".*[_ ]complete|Complete\??", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
-    r"redcap_.*|Repeat Instance|Survey Identifier|.*___\w+|.*\(choice=.*", re.IGNORECASE
+    r"redcap[_ ].*|Repeat Instance|Survey Identifier|.*___\w+|.*\(choice=.*", re.IGNORECASE
 )
 _EVENT_DAY = re.compile(r"day[ _]?(\d+)(?!\d)", re.IGNORECASE)
 _DAILY_STEP = pd.Timedelta(days=3)  # A measure that is usually taken this often is a daily one.
@@ -92,7 +92,8 @@ class _Sheet:
 
     def numeric(self, taken: Collection[str]) -> Iterator[tuple[Readings, str]]:
         keys = {self.person, self.day, self.visit, columns.position(self.table, "group"), *self._date_columns}
-        names, skipped = [], []
+        names: list[str] = []
+        skipped = []
         for at, header in enumerate(self.table.columns):
             if at in keys or _BOOKKEEPING.fullmatch(header) or _FORM_END.fullmatch(header):
                 continue

@@ -65,8 +65,8 @@ def _reliability(term: str, people: pd.DataFrame) -> Iterator[Finding | Note]:
         yield Note("icc", f"People ({term}) differ no more than days do, so no number of days is enough.")
         return
     for target in RELIABILITIES:
-        needed = [_days_needed(each, target) for each in (icc, high, low)]
-        yield Finding("days_needed", f"{term}: {target}", *needed)
+        needed, fewest, most = (_days_needed(each, target) for each in (icc, high, low))
+        yield Finding("days_needed", f"{term}: {target}", needed, fewest, most)
 
 
 def _days_needed(icc: float, target: float) -> float:

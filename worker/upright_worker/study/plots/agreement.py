@@ -59,7 +59,7 @@ def angle_figure(curve: pd.DataFrame) -> Figure:
     )
     for axes, (mean, sd, name) in zip(figure.subplots(1, 2), panels, strict=True):
         axes.plot(curve.index, curve[mean], color=BLUE)
-        band = (curve[mean] - curve[sd]).clip(lower=0), curve[mean] + curve[sd]
+        band = (curve[mean] - curve[sd]).clip(lower=0), (curve[mean] + curve[sd]).clip(upper=100)
         axes.fill_between(curve.index, *band, color=BLUE, alpha=0.2, linewidth=0)
         axes.axvline(PUBLISHED_CRITICAL_ANGLE_DEG, color=MUTED, linestyle=":", linewidth=1)
         axes.set(xlabel="Critical angle (°)", ylabel=name)

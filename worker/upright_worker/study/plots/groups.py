@@ -49,9 +49,19 @@ def measure_figure(
     if sample.days["day"].nunique() == 1:
         return groups_figure(sample, measure, order, welch)
     figure = new_figure(7.0, 3.0)
-    left, right = figure.subfigures(1, 2, width_ratios=[3, 4])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[3, 4])[0]
     _draw_people(left.subplots(), sample, measure, order, welch)
     _draw_days_and_counts(right, sample.days, measure, order, None)
+    return figure
+
+
+def side_by_side_figure(samples: Mapping[str, Sample], order: Sequence[str]) -> Figure:
+    figure = new_figure(7.0, 3.0)
+    for axes, name in zip(figure.subplots(1, len(samples), squeeze=False)[0], samples, strict=True):
+        _draw_people(axes, samples[name], Measure.of(name, []), order, {})
+        axes.set_title(label(name, 30, 3), fontsize=7.5)
+        axes.set_ylabel("")
+        axes.tick_params(labelsize=7)
     return figure
 
 
@@ -80,6 +90,14 @@ def _draw_people(
             height += step
             axes.plot([a, a, b, b], height - step * np.array([0.2, 0, 0, 0.2]), color=MUTED, linewidth=0.8)
             axes.text((a + b) / 2, height, p_phrase(test.p), ha="center", va="bottom", fontsize=7.5)
+    _start_at_zero(axes, sample.days, measure)
+
+
+def _start_at_zero(axes: Axes, days: pd.DataFrame, measure: Measure) -> None:
+    """For shares of the day, whose differences a cut axis would exaggerate."""
+    if measure.unit == "%" and days["value"].min() >= 0:
+        top = axes.get_ylim()[1] * 1.04
+        axes.set_ylim(-0.02 * top, top)
 
 
 def _draw_days_and_counts(
@@ -108,6 +126,7 @@ def _draw_days_and_counts(
         above.axvline(event_day - 0.5, color=MUTED, linestyle=":", linewidth=1)
     above.set_ylabel(label(measure.axis_label))
     above.grid(axis="y")
+    _start_at_zero(above, days, measure)
     below.set_xlabel("Day")
     if is_short:
         below.set_yticks(range(len(names)), [f"n, {label(name, 12, 1)}" for name in names], fontsize=7.5)
