@@ -44,7 +44,7 @@ _QUIRKS = {
 
 
 class Case:
-    """One recording. Its counts are random, so every sample can be told from every other."""
+    """One recording. Its counts are random, so that any sample out of place shows."""
 
     def __init__(self, random: Random, number: int, folder: Path) -> None:
         self.number = number
@@ -54,9 +54,9 @@ class Case:
         self._random = random
         self._folder = folder
         rng = np.random.default_rng(random.getrandbits(32))
-        self.counts = rng.integers(-800, 800, (6, random.randrange(300, 2000)))
+        self.counts = rng.integers(-60, 60, (6, random.randrange(300, 2000)))
         self.counts[1] += 4096
-        self.counts[3:] *= 40
+        self.counts[3:] *= 500
         self.start_ms = 0.0
         self._presence = ExitStack()
         self._replug_at_s: float | None = None

@@ -25,9 +25,9 @@ SCALES = np.array([4096] * 3 + [32.8] * 3)[:, None]
 
 def counts_of(samples):
     """Near 1 g, and otherwise random, so that each sample can be told from every other."""
-    counts = np.random.default_rng(samples).integers(-800, 800, (6, samples))
+    counts = np.random.default_rng(samples).integers(-60, 60, (6, samples))
     counts[1] += 4096
-    counts[3:] *= 40
+    counts[3:] *= 500
     return counts
 
 

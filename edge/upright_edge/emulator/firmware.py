@@ -49,6 +49,7 @@ class Firmware:
         self._cleared = False
         self._macros: list[tuple[bool, list[bytes]]] = []
         self._macro_prefix = b""
+        self._processors: list[bytes] = []
         self._at_disconnect: set[str] = set()
         if behaviour.boot_macro:
             self._macros.append((True, [bytes.fromhex(packet) for packet in _FOREIGN_MACRO]))
@@ -115,6 +116,9 @@ class Firmware:
             "0201": lambda data: setattr(self, "led", self._colour if data[0] else None),
             "0202": lambda _: setattr(self, "led", None),
             "0203": lambda data: setattr(self, "_colour", ("green", "red", "blue")[data[0]]),
+            "0902": self._add_processor,
+            "0982": lambda data: self._processors[data[0]],
+            "0908": lambda _: self._processors.clear(),
             "0B01": self._switch_logging,
             "0B81": lambda _: bytes([recorder.logging]),
             "0B02": self._add_trigger,
@@ -160,6 +164,11 @@ class Firmware:
 
     def _switch_notice(self, notice: bytes, data: bytes) -> None:
         (self.sender.notices.add if data[0] else self.sender.notices.discard)(notice)
+
+    def _add_processor(self, set_up: bytes) -> bytes:
+        """It is remembered, but computes nothing."""
+        self._processors.append(set_up)
+        return bytes([len(self._processors) - 1])
 
     def _add_trigger(self, data: bytes) -> bytes | None:
         slot = next((slot for slot in range(SLOTS) if slot not in self.recorder.slots), None)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
+from upright.archive.writer import RawBlock
 from upright.flags import Flag
 from upright_edge.sensor.chips import RATE_HZ, Chip, rate_hz
 from upright_edge.sensor.decoder import Decoder, Pair
@@ -14,7 +15,8 @@ from upright_edge.sensor.protocol import MS_PER_TICK, Trigger
 from upright_edge.sensor.records import Arming, ChipState, Status
 
 _USUAL_PAIRS = (Pair(0, 1), Pair(2, 3))
-_GRAVITY_TOLERANCE = 0.3  # Ranges are a factor of 2 apart, and walking adds some tenths of a g.
+_GRAVITY_TOLERANCE = 0.15
+_REST_SPREAD = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,36 +58,32 @@ def foreign_layout(statuses: Sequence[Status], opening: bytes) -> Layout:
         lag_ticks = min(max(int(500 / rate / MS_PER_TICK), 1), used.max_lag_ticks)
         pairs[sensor] = used._replace(max_lag_ticks=lag_ticks)
         settings[sensor] = StreamSetting(_setting(chip, state.config).counts_per_unit, rate)
-    settings, scale_flags = _checked_scales(status, pairs, settings, slots, opening)
-    return Layout(pairs, frozenset(slots), settings, (*flags, *scale_flags))
+    if pairs:
+        counts = _opening_samples(pairs.get(ACCELEROMETER) or pairs[GYROSCOPE], slots, opening).counts
+        settings, scale_flag = _checked_scales(status, settings, counts)
+        flags.append(scale_flag)
+    return Layout(pairs, frozenset(slots), settings, tuple(flags))
 
 
 def _checked_scales(
-    status: Status,
-    pairs: Mapping[str, Pair],
-    settings: dict[str, StreamSetting],
-    slots: Mapping[int, Trigger],
-    opening: bytes,
-) -> tuple[dict[str, StreamSetting], list[Flag]]:
-    if not pairs:
-        return settings, []
-    chips = {sensor: chip for sensor, _, chip in _known_chips(status)}
-    message = "Other software started this recording, so its ranges are those that the sensor has now."
-    scale = None
-    if ACCELEROMETER in pairs:
-        scale = _gravity_scale(chips[ACCELEROMETER], pairs[ACCELEROMETER], slots, opening)
-    if scale and scale == settings[ACCELEROMETER].counts_per_unit:
-        message += " Gravity reads 1 g, as it should."
-    elif scale:
-        # The registers have changed since, so the gyroscope's says nothing either.
-        scales = {sensor: _setting(chip, chip.our_config).counts_per_unit for sensor, chip in chips.items()}
-        scales[ACCELEROMETER] = scale
-        settings = {name: StreamSetting(scales[name], old.nominal_rate_hz) for name, old in settings.items()}
-        message = (
-            f"The sensor had lost its ranges. Gravity shows ±{32768 / scale:g} g; "
-            "the gyroscope is taken to have been at ±1000 deg/s, which could not be checked."
-        )
-    return settings, [Flag("scale_assumed", message)]
+    status: Status, settings: dict[str, StreamSetting], counts: np.ndarray
+) -> tuple[dict[str, StreamSetting], Flag]:
+    """`settings` have the registers' scales and the measured rates. `counts` are the accelerometer's."""
+    registers = {sensor: (state.config, chip) for sensor, state, chip in _known_chips(status)}
+    scale = _gravity_scale(registers[ACCELEROMETER][1], counts) if ACCELEROMETER in settings else None
+    same_rates = all(rate_hz(registers[name][0]) == each.nominal_rate_hz for name, each in settings.items())
+    if same_rates and (scale is None or scale == settings[ACCELEROMETER].counts_per_unit):
+        message = "Its ranges were not noted at the start, so they are those that the sensor had at download."
+        return settings, Flag("scale_assumed", message + (" At rest it reads 1 g." if scale else ""))
+
+    # The registers have changed since, as in a reboot, so none of them says anything.
+    scales = {name: _setting(chip, chip.our_config).counts_per_unit for name, (_, chip) in registers.items()}
+    scales |= {ACCELEROMETER: scale} if scale else {}
+    known = f"Gravity shows ±{32768 / scale:g} g, and ±1000 deg/s is" if scale else "±8 g and ±1000 deg/s are"
+    return (
+        {name: StreamSetting(scales[name], each.nominal_rate_hz) for name, each in settings.items()},
+        Flag("scale_assumed", f"The sensor had lost its ranges. {known} assumed, and could not be checked."),
+    )
 
 
 def _known_chips(record: Status | Arming) -> list[tuple[str, ChipState, Chip]]:
@@ -108,25 +106,24 @@ def _pairs_of(chip: Chip, slots: Mapping[int, Trigger]) -> list[Pair]:
     return [Pair(xy, z) for xy, z in zip(xy_slots, z_slots, strict=False)]
 
 
-def _opening_samples(pair: Pair, slots: Collection[int], opening: bytes) -> tuple[np.ndarray, np.ndarray]:
-    block = Decoder({"": pair}, slots).feed(opening, last=True).samples[""]
-    return block.tick, block.counts
+def _opening_samples(pair: Pair, slots: Collection[int], opening: bytes) -> RawBlock:
+    return Decoder({"": pair}, slots).feed(opening, last=True).samples[""]
 
 
 def _measured_rate_hz(pair: Pair, slots: Mapping[int, Trigger], opening: bytes) -> float | None:
     """The chip's rate that the ticks show. The register forgets it in a reboot."""
-    ticks, _ = _opening_samples(pair, slots, opening)
+    ticks = _opening_samples(pair, slots, opening).tick
     period_ms = float(np.median(np.diff(ticks))) * MS_PER_TICK if len(ticks) > 10 else 0
     return RATE_HZ * 2.0 ** round(np.log2(1000 / period_ms / RATE_HZ)) if period_ms > 0 else None
 
 
-def _gravity_scale(chip: Chip, pair: Pair, slots: Collection[int], opening: bytes) -> float | None:
-    """The one scale of `chip` at which these samples are mostly near 1 g."""
-    _, counts = _opening_samples(pair, slots, opening)
-    if counts.shape[1] < RATE_HZ:
+def _gravity_scale(chip: Chip, counts: np.ndarray) -> float | None:
+    """The scale of `chip` at which these samples read 1 g at rest. In a run, an ankle reads about 2."""
+    seconds = np.linalg.norm(counts[:, : counts.shape[1] // RATE_HZ * RATE_HZ], axis=0).reshape(-1, RATE_HZ)
+    at_rest = seconds[seconds.std(axis=1) < _REST_SPREAD * seconds.mean(axis=1)]
+    if len(at_rest) < 3:
         return None
-    gravity = float(np.median(np.linalg.norm(counts.astype(float), axis=0)))
-    scales = chip.counts_by_range.values()
+    gravity, scales = float(np.median(at_rest)), chip.counts_by_range.values()
     return next((scale for scale in scales if abs(gravity / scale - 1) < _GRAVITY_TOLERANCE), None)
 
 
@@ -138,7 +135,8 @@ def _guess_slots(status: Status, opening: bytes) -> dict[int, Trigger]:
     chips = [chip for _, _, chip in _known_chips(status)]
     if len(chips) != 2 or not z_is_short:
         return {}
-    shows_gravity = [bool(_gravity_scale(chips[0], pair, range(4), opening)) for pair in _USUAL_PAIRS]
+    streams = (_opening_samples(pair, range(4), opening) for pair in _USUAL_PAIRS)
+    shows_gravity = [bool(_gravity_scale(chips[0], stream.counts)) for stream in streams]
     if sum(shows_gravity) != 1:
         return {}
     first, second = chips if shows_gravity[0] else chips[::-1]

@@ -8,6 +8,7 @@ from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN, Trigger
 
 ARMING_VERSION = 1
 PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
+_LAST_PAGES_ENTRIES = 1024  # A full log may stop a little short of its capacity.
 
 # How far a sensor's crystal and two stations' clocks may differ while still telling the same time.
 _DRIFT = 500e-6
@@ -82,6 +83,10 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def capacity_days(self) -> float:
         return _logging_ms(self.capacity_entries) / MS_PER_DAY
+
+    @property
+    def is_full(self) -> bool:
+        return self.entries >= self.capacity_entries - _LAST_PAGES_ENTRIES
 
     @property
     def holds_data(self) -> bool:

@@ -61,7 +61,9 @@ def _download_anchor(status: Status, boots: Sequence[Boot]) -> Anchor | None:
         return None
     boot = boots[numbers[-1]]
     step = tick_step(boot.last_tick, reading.tick)
-    if status.logging:  # The log went on after the reading, perhaps across a wrap.
+    if status.logging and status.is_full:  # No reboot since, however long it has been idle.
+        step = (step + JUMP_TICKS) % TICK_SPAN - JUMP_TICKS
+    elif status.logging:  # The log went on after the reading, perhaps across a wrap.
         step = (step + TICK_SPAN // 2) % TICK_SPAN - TICK_SPAN // 2
     earliest_tick = boot.first_tick if status.logging else boot.last_tick
     tick = boot.last_tick + step

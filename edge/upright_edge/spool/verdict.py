@@ -6,7 +6,7 @@ from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
 from upright.flags import Flag
 from upright.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
 from upright_edge.sensor.chips import RATE_HZ
-from upright_edge.sensor.protocol import MS_PER_TICK
+from upright_edge.sensor.protocol import MS_PER_TICK, PROCESSOR_MODULE, TICK_SPAN
 from upright_edge.sensor.records import Arming
 from upright_edge.spool.anchors import PROMPT_START_MS, start_delay_ms
 from upright_edge.spool.pages import Kind
@@ -52,7 +52,7 @@ def _ended_on_flat_battery(part: Part, survey: Survey, arming: Arming | None) ->
     if found.logging:
         return False
     last = survey.boots[-1]
-    rebooted = found.clock.reset_uid != last.reset_uid or found.clock.tick < last.last_tick % 2**32
+    rebooted = found.clock.reset_uid != last.reset_uid or found.clock.tick < last.last_tick % TICK_SPAN
     lost_power = found.reset_cause == 0 and (rebooted or arming is not None)  # Arming reboots by software.
     return lost_power or found.battery.percent < _EMPTY_BATTERY_PERCENT
 
@@ -67,7 +67,7 @@ def download_flags(part: Part, survey: Survey, metadata: Metadata, arming: Armin
         yield Flag(
             "left_on_sensor", f"The sensor counts {state.left_on_sensor:,} entries that it did not send."
         )
-    if (state.counted_entries or 0) >= state.statuses[0].capacity_entries - 1024:
+    if state.statuses[0].is_full:
         yield Flag("log_full", "The sensor's memory was full, so it recorded nothing after the end.")
     yield from _time_flags(survey, metadata, arming)
     yield from _leftover_flags(part, survey)
@@ -98,7 +98,8 @@ def _leftover_flags(part: Part, survey: Survey) -> Iterator[Flag]:
     if halves > 2:  # Stopping can cut each stream's last sample in two.
         yield Flag("entries_lost", f"{halves:,} halves of samples lack their other half.")
     undecoded = left.get("unknown_slot", 0)
-    undecoded += left.get("other_source", 0) if any(each.processors for each in part.state.statuses) else 0
+    if any(trigger.module == PROCESSOR_MODULE for trigger in part.state.statuses[0].slots.values()):
+        undecoded += left.get("other_source", 0)  # It may be movement, unlike a battery's entries.
     if undecoded:
         yield Flag("undecoded_entries", f"{undecoded:,} entries of an unknown kind are kept undecoded.")
     kinds = {record.kind for record in survey.oddities}

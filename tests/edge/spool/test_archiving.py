@@ -1,5 +1,6 @@
 """Whose a log is, when it was made, and what is said about it."""
 
+import dataclasses
 import time
 import zipfile
 
@@ -61,6 +62,12 @@ def test_a_flat_battery(tmp_path, ours):
 def test_a_battery_that_ran_out_in_the_mail_is_no_news(tmp_path):
     with bench(tmp_path, known_wear(), battery_days=35 / 86_400) as rig:
         assert verdict(rig, planned_s=20) == {}
+
+
+def test_a_foreign_log_that_has_been_full_for_two_months_keeps_its_date(tmp_path):
+    wear = known_wear(ago_ms=60 * MS_PER_DAY, still_logging=True)
+    with bench(tmp_path, wear, capacity_entries=4000, first_tick=2**30) as rig:
+        assert {"log_full", "dates_unconfirmed"} <= codes(rig.assert_whole(ours=False))
 
 
 def test_a_full_log_keeps_its_start(tmp_path):
@@ -158,6 +165,7 @@ def foreign_archive(tmp_path, triggers):
     with bench(tmp_path) as rig, rig.open() as board:
         for chip in CHIPS:
             configure(board, chip)
+        board.ask(bytes.fromhex("0902 0304FFA0 1B0101"), bytes)
         for trigger in triggers:
             board.ask(protocol.ADD_TRIGGER + trigger.encode(), bytes)
         start_logging(board)
@@ -177,6 +185,29 @@ def test_interleaved_slots_and_a_sensor_armed_twice(tmp_path):
     assert 2 * sum(archived.samples.values()) + leftover_entries(archived) == entries
     assert leftover_entries(archived) == 2 * archived.samples["Accelerometer"] >= 1000
     assert stream_of(archived.path, "Accelerometer")[1][2].mean() == pytest.approx(4096, abs=2)
+
+
+def test_a_processors_set_up_is_saved_with_the_log(tmp_path):
+    archived, _ = foreign_archive(tmp_path, [*CHIPS[0].triggers, protocol.Trigger(0x09, 0x03, 0, 0, 4)])
+    assert archived.metadata.download["statuses"][0]["processors"] == {"0": "0304ffa01b0101"}
+
+
+def test_a_run_at_two_g_is_not_mistaken_for_another_range(tmp_path):
+    wear = known_wear()
+    epoch_ms, acc_g, gyr_dps = next(wear.blocks())
+    running = (epoch_ms, acc_g * (2 + np.sin(np.arange(1000))), gyr_dps)
+    with bench(tmp_path, dataclasses.replace(wear, blocks=lambda: iter([running]))) as rig:
+        rig.download(ours=False)
+        assert rig.archive().metadata.accelerometer.counts_per_unit == 4096
+
+
+def test_a_reboot_to_the_same_g_range_does_not_vouch_for_the_gyroscopes(tmp_path):
+    with bench(tmp_path, known_wear()) as rig:
+        rig.sensor.reboot()
+        with rig.open() as board:
+            board.send(protocol.write_config(protocol.ACCELEROMETER_MODULE, b"\xa8\x02"))
+        rig.download(ours=False)
+        assert rig.archive().metadata.gyroscope.counts_per_unit == 32.8
 
 
 def test_a_log_that_cannot_be_decoded_is_archived_raw(tmp_path):
