@@ -166,8 +166,9 @@ def _with_readings(days: pd.DataFrame, plan: Plan, ledger: Ledger) -> tuple[pd.D
     ledger.enter(
         "Surveys", days[in_both.any(axis=1)], "The daily table has a value too, and that one is used"
     )
-    shared = by_day.columns.intersection(days.columns)
-    days = days.fillna(by_day[shared]).join(by_day.drop(columns=shared))
+    days = days.assign(
+        **{name: days[name].fillna(by_day[name]) if name in days else by_day[name] for name in by_day}
+    )
     return days, scores.rename(columns={name: f"{name} (per person)" for name in days})
 
 

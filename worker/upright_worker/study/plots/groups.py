@@ -84,20 +84,25 @@ def _draw_people(
     pairs = [(b - a, a, b) for a, b in combinations(range(len(names)), 2)]
     pairs = pairs if len(pairs) <= MOST_BRACKETS else [pair for pair in pairs if pair[0] == 1]
     tests = [(a, b, welch.get(difference(sample.order[a], sample.order[b]))) for _, a, b in sorted(pairs)]
-    height, step = sample.people["mean"].max(), np.ptp(sample.people["mean"]) * 0.11
+    height, from_zero = sample.people["mean"].max(), _is_share(sample.days, measure)
+    step = 0.1 * (height if from_zero else 1.2 * np.ptp(sample.people["mean"]))
     for a, b, test in tests:
         if test:
             height += step
             axes.plot([a, a, b, b], height - step * np.array([0.2, 0, 0, 0.2]), color=MUTED, linewidth=0.8)
             axes.text((a + b) / 2, height, p_phrase(test.p), ha="center", va="bottom", fontsize=7.5)
-    _start_at_zero(axes, sample.days, measure)
+    if from_zero:
+        _start_at_zero(axes)
 
 
-def _start_at_zero(axes: Axes, days: pd.DataFrame, measure: Measure) -> None:
-    """For shares of the day, whose differences a cut axis would exaggerate."""
-    if measure.unit == "%" and days["value"].min() >= 0:
-        top = axes.get_ylim()[1] * 1.04
-        axes.set_ylim(-0.02 * top, top)
+def _is_share(days: pd.DataFrame, measure: Measure) -> bool:
+    """A cut axis would exaggerate the differences between shares of the day."""
+    return measure.unit == "%" and days["value"].min() >= 0
+
+
+def _start_at_zero(axes: Axes) -> None:
+    top = axes.get_ylim()[1] * 1.04
+    axes.set_ylim(-0.02 * top, top)
 
 
 def _draw_days_and_counts(
@@ -126,7 +131,8 @@ def _draw_days_and_counts(
         above.axvline(event_day - 0.5, color=MUTED, linestyle=":", linewidth=1)
     above.set_ylabel(label(measure.axis_label))
     above.grid(axis="y")
-    _start_at_zero(above, days, measure)
+    if _is_share(days, measure):
+        _start_at_zero(above)
     below.set_xlabel("Day")
     if is_short:
         below.set_yticks(range(len(names)), [f"n, {label(name, 12, 1)}" for name in names], fontsize=7.5)
