@@ -99,6 +99,21 @@ class Download:
                 part, log_of(part, self._pages, self._archived_until()), given, path, metaprocessor_csv
             )
 
+    def adopt(self, arming: Arming) -> bool:
+        """Take a record that came to light late, if the log is that recording and none of it was released."""
+        with take_lock(self.folder / "archive.lock", self._busy()):
+            offered = msgspec.structs.replace(self.state, arming=arming)
+            if self.part or not self.entries or arming_of(offered, self._pages) is None:
+                return False
+            if self.state.arming != arming:
+                with self.writing():
+                    self.update(arming=arming)
+            if self.sealed:
+                part = load(self._part_file(0), Part)
+                state = msgspec.structs.replace(part.state, arming=arming)
+                save(self._part_file(0), msgspec.structs.replace(part, state=state))
+            return True
+
     def release(self, recording_id: str) -> None:
         """Note that the sealed part is safe elsewhere. Once all is, the download is removed."""
         if self.sealed:

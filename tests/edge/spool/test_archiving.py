@@ -9,6 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from support.sensors import assert_holds, bench, codes, known_wear, stream_of
+from upright.archive.metadata import Metadata
 from upright.archive.reader import read_archive
 from upright.times import MS_PER_DAY, MS_PER_HOUR
 from upright_edge.emulator import Fault
@@ -128,6 +129,19 @@ def test_a_log_that_someone_else_started_is_not_given_to_our_participant(tmp_pat
             start_logging(board)
             rig.sensor.pass_time(5)
             assert rig.spool.download(board, rig.sensor.arming()).arming is None
+
+
+def test_a_record_that_comes_to_light_late_dates_the_archive(tmp_path):
+    with bench(tmp_path, known_wear(1024)) as rig:
+        arming = rig.sensor.arming()
+        rig.sensor.reboot(lost_power=True)
+        download = rig.download(ours=False)
+        assert download.archive(Metadata(recording_id="R"), tmp_path / "early.zip").first_ms is None
+        assert not download.adopt(replace(arming, mac="F0:00:00:00:00:01"))
+        assert download.arming is None
+        assert download.adopt(arming)
+        assert download.adopt(arming)
+        assert_holds([rig.archive().path], rig.wear)
 
 
 def test_the_rest_of_a_log_that_another_station_began_is_still_ours(tmp_path):
