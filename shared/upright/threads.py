@@ -25,9 +25,13 @@ def using_cores(cores: int) -> Iterator[None]:
         _threads.reset(token)
 
 
+def thread_count() -> int:
+    return _threads.get()
+
+
 def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """Like `map`, in order, and at most one item further ahead than there are threads."""
-    threads = _threads.get()
+    threads = thread_count()
     if threads == 1:
         yield from map(function, items)
         return

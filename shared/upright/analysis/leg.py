@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -22,6 +23,7 @@ from upright.measures.gait_model import shipped_model
 from upright.measures.mounting import as_by_protocol
 from upright.measures.survey import Survey, survey_recording
 from upright.settings.analysis import AnalysisSettings
+from upright.threads import threaded_map
 from upright.timeline import Day, Samples, Timeline
 
 SampleSink = Callable[[pa.Table], None]
@@ -38,6 +40,15 @@ class LegTables:
     critical_angle: list[Row] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _DayTables:
+    day: Day
+    daily: Row
+    minutes: pa.Table
+    critical_angle: list[Row]
+    samples: pa.Table | None
+
+
 def analyze_leg(
     timeline: Timeline, days: Sequence[Day], settings: AnalysisSettings, on_samples: SampleSink | None
 ) -> LegTables:
@@ -48,35 +59,42 @@ def analyze_leg(
     mountings = survey.mountings if settings.correct_mounting else []
     gain = recording.gain or settings.gain
     angles_deg = daily_angles_deg(timeline, days, gain, mountings) if timeline.accelerometer else repeat(None)
-    for day, angle_deg in zip(days, angles_deg, strict=False):
-        _add_day(tables, day, angle_deg, settings, on_samples)
+    analyze_day = partial(_analyze_day, timeline, survey, settings, on_samples is not None)
+    # Per-sample tables are large, so they are made one at a time.
+    for done in (map if on_samples else threaded_map)(analyze_day, zip(days, angles_deg, strict=False)):
+        if done:
+            tables.days.append(done.day)
+            tables.daily.append(done.daily)
+            tables.minutes.append(done.minutes)
+            tables.critical_angle.extend(done.critical_angle)
+            if on_samples:
+                on_samples(done.samples)
+        del done
     return tables
 
 
-def _add_day(
-    tables: LegTables,
-    day: Day,
-    angle_deg: np.ndarray | None,
+def _analyze_day(
+    timeline: Timeline,
+    survey: Survey,
     settings: AnalysisSettings,
-    on_samples: SampleSink | None,
-) -> None:
-    timeline, recording, survey = tables.timeline, tables.timeline.recording, tables.survey
+    per_sample: bool,
+    day_and_angles: tuple[Day, np.ndarray | None],
+) -> _DayTables | None:
+    recording, (day, angle_deg) = timeline.recording, day_and_angles
     samples = timeline.read(day.start_ms, day.stop_ms)
     if not len(samples):
-        return
+        return None
     minutes = Minutes(samples.epoch_ms)
     figures = Figures()
     if angle_deg is not None:
         turned = as_by_protocol(samples, survey.mountings) if settings.correct_mounting else samples
         figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
-        tables.critical_angle.extend(critical_angle_rows(day, angle_deg))
     measured = measure(samples, survey, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
     in_mail = survey.wear.mail_from_ms is not None and survey.wear.mail_from_ms < day.stop_ms
     day = replace(day, valid=day.valid and not in_mail)
 
-    tables.days.append(day)
-    tables.daily.append(
+    daily = (
         dict.fromkeys(columns.names(columns.LEGS))
         | {"leg": recording.leg, "recording_id": recording.recording_id, "participant": recording.participant}
         | {"day": day.number, "date": day.date.isoformat(), "hours_recorded": day.hours_recorded}
@@ -87,12 +105,14 @@ def _add_day(
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
         "seconds_recorded": np.minimum(minutes.samples * timeline.period_ms / 1000, 60),
     }
-    tables.minutes.append(
-        _table(columns.MINUTES, by_minute | figures.minutes | validated.minutes, recording.leg)
+    by_sample = _signals(samples) | figures.samples | validated_samples(measured) if per_sample else None
+    return _DayTables(
+        day=day,
+        daily=daily,
+        minutes=_table(columns.MINUTES, by_minute | figures.minutes | validated.minutes, recording.leg),
+        critical_angle=[] if angle_deg is None else critical_angle_rows(day, angle_deg),
+        samples=by_sample and _table(columns.SAMPLES, by_sample, recording.leg),
     )
-    if on_samples:
-        by_sample = _signals(samples) | figures.samples | validated_samples(measured)
-        on_samples(_table(columns.SAMPLES, by_sample, recording.leg))
 
 
 def _signals(samples: Samples) -> dict[str, np.ndarray]:
