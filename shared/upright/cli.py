@@ -1,5 +1,6 @@
 """The root command. Subcommands come from entry points, and each is imported only when it is called."""
 
+import io
 import os
 import sys
 from importlib.metadata import entry_points
@@ -99,6 +100,8 @@ def _root_options_first(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the locale cannot spell must not end a run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         typer.main.get_command(app)(args=_root_options_first(sys.argv[1:]))
     except Exception as error:

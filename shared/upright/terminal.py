@@ -1,5 +1,6 @@
 """What commands print. Users' text is never read as Rich markup or as terminal control codes."""
 
+import json
 import os
 import re
 import sys
@@ -29,7 +30,8 @@ def note(message: str) -> None:
 
 
 def say_json(value: object) -> None:
-    print(msgspec.json.format(msgspec.json.encode(value)).decode(), flush=True)
+    """In ASCII, so that it is valid JSON in every locale."""
+    print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), flush=True)
 
 
 def report_error(error: BaseException) -> None:

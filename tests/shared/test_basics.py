@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -73,3 +74,12 @@ def test_arrow_columns_keep_what_is_unknown():
 )
 def test_zones_are_read_as_people_type_them(typed, zone):
     assert str(parse_zone(typed)) == zone
+
+
+def test_an_ascii_terminal_ends_no_command(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "Zoë.zip").write_text("content")
+    upright("object", "upload", tmp_path / "Zoë.zip", "--store", tmp_path / "store")
+    assert "Zoë.zip" in str(
+        json.loads(upright("object", "ls", "--json", "--store", tmp_path / "store").stdout)
+    )
