@@ -1,0 +1,1 @@
+"""`upright demo`: the real station and worker, as separate processes, on emulated patients."""
