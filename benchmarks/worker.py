@@ -46,7 +46,7 @@ def main() -> None:
             os.sched_setaffinity(0, usable)
             places = ("--store", home / "store", "--out", home / name)
             cost = upright_cost("worker", "run", "--once", *places, *flags)
-            assert len(list((home / name).glob("R*/report.html"))) == options.recordings
+            assert len(list((home / name).glob("*/report.html"))) == options.recordings
             shutil.rmtree(home / name)
             return cost.wall_s / options.recordings
 

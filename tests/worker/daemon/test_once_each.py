@@ -139,6 +139,17 @@ def test_other_data_with_the_same_id_replaces_nothing(clinic):
     assert clinic.earlier() == []
 
 
+def test_a_newcomer_never_takes_a_published_id(clinic):
+    clinic.upload("P1-D1", key="z.zip")
+    clinic.work()
+    clinic.upload("P1-D1", key="a.zip", upright_share=0.9)
+    clinic.work()
+    clinic.upload("P1-D1", upright_share=0.6)
+    assert "z.zip has the same recording id" in clinic.work(status=1)
+    assert clinic.recordings() == ["P1-D1", "a"]
+    assert clinic.earlier() == []
+
+
 def sensor_csv(header, epoch_ms, xyz):
     return "\n".join(
         [header, *(f"{t:.0f},{x},{y},{z}" for t, (x, y, z) in zip(epoch_ms, xyz.T, strict=True))]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import msgspec
 
@@ -13,8 +13,10 @@ from upright.names import name_key, safe_name
 from upright.readers import find_sources
 from upright.readers.archives import group_archives
 from upright.store.keys import is_archive_key, recording_id_of
-from upright_worker.daemon.holdings import Copy
+from upright_worker.daemon.holdings import Copy, Holdings
 from upright_worker.publishing.overview import Pending
+
+_stem = cache(recording_id_of)  # Asked for every key at every poll.
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,7 @@ class Part:
     @property
     def names(self) -> list[str]:
         """What its corrections may be filed under."""
-        stems = (
-            recording_id_of(copy.key) for copy in (*self.copies, *self.twins) if is_archive_key(copy.key)
-        )
+        stems = (_stem(copy.key) for copy in (*self.copies, *self.twins) if is_archive_key(copy.key))
         return list(dict.fromkeys(map(safe_name, [self.recording_id, *stems])))
 
     @property
@@ -49,16 +49,17 @@ class Group:
         return [copy for part in self.parts for copy in (*part.copies, *part.twins)]
 
 
-def find_parts(
-    drive: Drive, copies: Iterable[Copy], corrections: Mapping[str, Correction]
-) -> tuple[list[Part], list[Pending]]:
+def find_parts(holdings: Holdings) -> tuple[list[Part], list[Pending]]:
     """The parts, each with an id of its own and its corrections, and those that can be given no id."""
     filed = defaultdict(list)
-    for key in sorted(corrections):
-        filed[corrected_recording(key)].append(corrections[key])
-    ordered = sorted(copies, key=lambda copy: (recording_id_of(copy.key) != copy.recording_id, copy.key))
+    for key, correction in sorted(holdings.corrections.items()):
+        filed[corrected_recording(key)].append(correction)
+    published = {
+        key: result.recording_id for result in holdings.results.documents.values() for key in result.keys
+    }
+    ordered = sorted(holdings.copies.documents.values(), key=lambda copy: _precedence(copy, published))
     zips = [Part(copy.recording_id, (copy,)) for copy in ordered if is_archive_key(copy.key)]
-    loose, unused = _loose_parts(drive, [copy for copy in ordered if not is_archive_key(copy.key)])
+    loose, unused = _loose_parts(holdings.drive, [copy for copy in ordered if not is_archive_key(copy.key)])
     parts, clashes = _with_distinct_ids([*zips, *loose])
     corrected = [
         replace(part, corrections=found)
@@ -83,16 +84,24 @@ def group_parts(parts: Sequence[Part]) -> Iterator[Group]:
         yield Group(group.recording_id, tuple(by_id[member] for member in group.members))
 
 
+def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, str]:
+    """Whoever was published under an id keeps it. Among newcomers, the key that is named after it wins."""
+    is_named_so = _stem(copy.key) == copy.recording_id
+    has_it = copy.key in published and (is_named_so or published[copy.key] != _stem(copy.key))
+    return not has_it, not is_named_so, copy.key
+
+
 def _with_distinct_ids(parts: Iterable[Part]) -> tuple[list[Part], list[Pending]]:
     """The first to state an id has it. Other bytes that state it too go by their key's name."""
     by_id: dict[str, Part] = {}
     clashes = []
     for part in parts:
         key = part.copies[0].key
-        for recording_id in (part.recording_id, recording_id_of(key)):
+        for recording_id in (part.recording_id, _stem(key)):
             holder = by_id.get(name_key(recording_id))
             if holder is None:
-                by_id[name_key(recording_id)] = replace(part, recording_id=recording_id)
+                renamed = recording_id != part.recording_id
+                by_id[name_key(recording_id)] = replace(part, recording_id=recording_id) if renamed else part
                 break
             if {copy.sha256 for copy in holder.copies} == {copy.sha256 for copy in part.copies}:
                 by_id[name_key(recording_id)] = replace(holder, twins=holder.twins + part.copies)

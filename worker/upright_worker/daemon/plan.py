@@ -35,7 +35,7 @@ def make_plan(holdings: Holdings, survey: Survey, settings: Settings) -> Plan:
         if not (copy and copy.token == entry.token and holdings.has_sound_copy(key)):
             plan.tasks.append(TakeIn(key, entry.token, entry, copy.sha256 if copy else None))
 
-    parts, clashes = find_parts(holdings.drive, copies.values(), holdings.corrections)
+    parts, clashes = find_parts(holdings)
     plan.refused += [clash for clash in clashes if clash.name in entries]
     groups = list(group_parts(list(_usable(parts, holdings, survey, plan))))
     outdated = _outdated_results(holdings, groups)
