@@ -1,20 +1,16 @@
 """A store, a drive and the worker's commands, run in the test's own process so that many cases stay quick."""
 
 import contextlib
-import io
 import json
 import os
-import sys
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-import pytest
-
+from support.in_process import call
 from support.processes import read_csv
 from support.recordings import make_archive
-from upright.cli import main
 from upright.corrections import Correction, put_correction
 from upright.places import default_config_file
 from upright.settings.store import StoreSettings
@@ -44,22 +40,18 @@ class InlineRunner(Runner):
 
 
 def in_process(*arguments, status=0, answer=""):
-    """Run a command, check its exit status, and return all that it printed."""
-    output, umask = io.StringIO(), os.umask(0o077)
+    """Run a command with its jobs inline and a strict umask, and return all that it printed."""
+    umask = os.umask(0o077)
     inline = mock.Mock(side_effect=lambda *_, **__: contextlib.nullcontext(InlineRunner()))
-    with (
-        mock.patch.multiple(sys, argv=["upright", *map(str, arguments)], stdin=io.StringIO(answer)),
-        mock.patch.multiple(sys, stdout=output, stderr=output),
-        mock.patch("upright_worker.daemon.run.open_runner", inline),
-        mock.patch("upright_worker.analyze.open_runner", inline),
-        pytest.raises(SystemExit) as ended,
-    ):
-        try:
-            main()
-        finally:
-            os.umask(umask)
-    assert status in (None, ended.value.code), output.getvalue()
-    return output.getvalue()
+    try:
+        with (
+            mock.patch("upright_worker.daemon.run.open_runner", inline),
+            mock.patch("upright_worker.analyze.open_runner", inline),
+        ):
+            done = call(*arguments, status=mock.ANY if status is None else status, input=answer)
+    finally:
+        os.umask(umask)
+    return done.stdout + done.stderr
 
 
 def configure(**tables):

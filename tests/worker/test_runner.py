@@ -7,7 +7,7 @@ import pytest
 
 from support.jobs import act, dask_cluster, wait_at_gate
 from support.processes import wait_for
-from upright.errors import InputError, PassingError
+from upright.errors import InputError, PassingError, UsageError
 from upright_worker.runner import JobStoppedError, Limits, open_runner
 
 
@@ -86,3 +86,9 @@ def test_a_cluster_outlives_a_bad_job_and_a_killed_worker(tmp_path):
         (outcome,) = wait_for(lambda: runner.finished(1))
         assert isinstance(outcome.error, PassingError)
         assert address in str(outcome.error)
+
+
+@pytest.mark.parametrize("address", ["smoke://127.0.0.1:9", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_wrong_usage(address):
+    with pytest.raises(UsageError, match="scheduler's address"), open_runner(scheduler=address):
+        pass

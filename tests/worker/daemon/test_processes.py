@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import threading
@@ -60,6 +61,9 @@ def test_the_daemon_rides_out_a_killed_job_an_outage_and_an_unmount_then_stops_c
             gate.opened.set()
             wait_for(lambda: clinic.recordings() == ["P1-D1"])
             assert wait_for(lambda: clinic.status(None)["ok"] and clinic.status(None)["running"])
+
+            shutil.rmtree(clinic.drive / ".staging")
+            wait_for((clinic.drive / ".staging").exists)
 
             s3_proxy.down = True
             wait_for(lambda: "cannot be reached" in problems())

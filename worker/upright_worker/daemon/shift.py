@@ -11,6 +11,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from upright.drive import DriveError, folder_name
 from upright.durable import write_durably
 from upright.errors import InputError, UprightError, describe
 from upright.service import Backoff, Service, Stopped
@@ -44,6 +45,7 @@ class Shift:
         self._runner = runner
         self._service = service
         self._local = local
+        self._area = area
         self._drafts = (area / str(number) for number in count())
         self._holdings = Holdings(site.drive, claim.drive_id)
         self._agenda = Agenda(self._settings, local.state.setbacks)
@@ -86,6 +88,8 @@ class Shift:
     def _poll(self) -> float:
         """Look at the drive and the store, and return the seconds until the next look."""
         self._claim.confirm()
+        if not self._area.is_dir():
+            raise DriveError(f"{self._area.parent} was removed while it was in use. Leave it to the worker.")
         patiently(self._service, self._holdings.scan)
         known, heard = self._holdings.corrections.keys(), self._local.state.heard
         try:
@@ -109,10 +113,12 @@ class Shift:
         for key, (correction, content) in survey.corrections.items():
             self._service.progress()
             self._holdings.corrections[key] = correction
+            result = self._holdings.results.documents.get(folder_name(correction.recording_id))
+            owner = correction.participant or (result.participant if result else None)
             with folder_lock(self._site.drive.root):
                 self._claim.confirm()
                 self._holdings.withdrawals.scan()
-                if not self._holdings.withdrawals.cover(correction.recording_id, correction.participant):
+                if not self._holdings.withdrawals.cover(correction.recording_id, owner):
                     write_durably(self._site.drive.archive_copy(key), content)
 
     def _replan(self) -> None:

@@ -51,6 +51,7 @@ class ClusterRunner(Runner):
         self._counted_at = -float("inf")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its tracebacks repeat our errors.
         try:
+            distributed.comm.get_address_host_port(address)  # A client that fails on this never closes.
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except OSError as error:
             raise self._unreachable() from error
