@@ -9,17 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from upright import compat
+from upright.archive.container import is_upright_archive
+from upright.archive.reader import read_archive
 from upright.durable import write_durably
 from upright.errors import InputError
 from upright.exporting.tables import GYROSCOPE_COLUMNS, Block, SampleTable
 from upright.exporting.writers import write_blocks
-from upright.flags import Flag
+from upright.flags import Flag, distinct
 from upright.readers.metaprocessor import open_bundle, read_bundle
 from upright.readers.source import explained
 from upright.readers.spill import Spill
 from upright.readers.streams import first_row_from, stamp_at
 from upright.readers.tabular import find_layout, open_grid, read_grid
 from upright.readers.units import in_dps, in_g
+from upright.recording import Recording
 from upright.spreadsheet import csv_text
 from upright.tables import read_table
 from upright.times import MS_PER_DAY
@@ -33,21 +36,20 @@ Results = dict[str, list[float | None]]  # By column, a value a day.
 
 def preprocess(archive: Path, zone_name: str | None) -> list[Flag]:
     """Write the preprocessed table, whole and by day, into the folder beside the zip."""
-    with explained(archive), open_bundle(archive) as bundle:
-        samples, _, _ = read_bundle(bundle, Spill(), zone_name)
-    accelerometer, gyroscope = samples.streams.get("accelerometer"), samples.streams.get("gyroscope")
-    if not accelerometer or not gyroscope:
+    with explained(archive):
+        recording = read_archive(archive) if is_upright_archive(archive) else _unrepaired(archive, zone_name)
+    if not recording.accelerometer or not recording.gyroscope:
         raise InputError(
             f"{archive} holds only one sensor's samples. `upright analyze` salvages what it can."
         )
-    accelerometer, acc_flags = in_g(accelerometer, samples.units["accelerometer"], samples.file)
-    gyroscope, gyr_flags = in_dps(gyroscope, samples.units["gyroscope"], samples.file, accelerometer)
-    table = SampleTable(accelerometer, gyroscope)
-    for number, day in enumerate(_utc_days(table), 1):
+    table = SampleTable(recording.accelerometer, recording.gyroscope)
+    worn_ms = recording.wear_start_ms or -np.inf, recording.wear_end_ms or np.inf
+    for number, day in enumerate(_utc_days(table, *worn_ms), 1):
         write_blocks(archive.with_suffix("") / "Days" / f"{archive.stem}-{number}.csv", day)
     for suffix in ("csv", "feather"):
-        write_blocks(_output(archive, f"Preprocessed.{suffix}"), table.blocks())
-    return [flag for flag in samples.flags + acc_flags + gyr_flags if flag.code != "cut_at_end_time"]
+        if not write_blocks(_output(archive, f"Preprocessed.{suffix}"), table.blocks(*worn_ms)):
+            raise InputError(f"{archive} has no sample within its wear window. Check the window.")
+    return [flag for flag in recording.flags if flag.code != "cut_at_end_time"]
 
 
 def uptime(archive: Path, zone_name: str | None) -> list[Flag]:
@@ -85,6 +87,18 @@ def write_reports(results: dict[str, Results], folder: Path, now: datetime) -> l
     return paths
 
 
+def _unrepaired(archive: Path, zone_name: str | None) -> Recording:
+    """Every row that MetaProcessor would keep, with repeated stamps as they are."""
+    with open_bundle(archive) as bundle:
+        samples, _, _ = read_bundle(bundle, Spill(), zone_name)
+    accelerometer, gyroscope = samples.streams.get("accelerometer"), samples.streams.get("gyroscope")
+    if accelerometer and gyroscope:
+        accelerometer, acc_flags = in_g(accelerometer, samples.units["accelerometer"], samples.file)
+        gyroscope, gyr_flags = in_dps(gyroscope, samples.units["gyroscope"], samples.file, accelerometer)
+        samples.flags += acc_flags + gyr_flags
+    return Recording(archive.stem, accelerometer, gyroscope, flags=distinct(samples.flags))
+
+
 def _measure(
     archive: Path, zone_name: str | None, column: str, measure: Callable[[Block], float]
 ) -> list[Flag]:
@@ -110,12 +124,15 @@ def _read_preprocessed(path: Path) -> SampleTable:
     return SampleTable(streams["accelerometer"], streams["gyroscope"])
 
 
-def _utc_days(table: SampleTable) -> Iterator[Iterator[Block]]:
-    row = 0
-    while row < table.leader.rows:
-        start_ms = stamp_at(table.leader, row) // MS_PER_DAY * MS_PER_DAY
-        yield table.blocks(start_ms, start_ms + MS_PER_DAY)
-        row = first_row_from(table.leader, start_ms + MS_PER_DAY, row + 1)
+def _utc_days(
+    table: SampleTable, start_ms: float = -np.inf, stop_ms: float = np.inf
+) -> Iterator[Iterator[Block]]:
+    row, stop = first_row_from(table.leader, start_ms), first_row_from(table.leader, stop_ms)
+    while row < stop:
+        first_ms = stamp_at(table.leader, row)
+        midnight_ms = (first_ms // MS_PER_DAY + 1) * MS_PER_DAY
+        yield table.blocks(first_ms, min(midnight_ms, stop_ms))
+        row = first_row_from(table.leader, midnight_ms, row + 1)
 
 
 def _whole(day: Iterator[Block]) -> Block:

@@ -55,6 +55,9 @@ def repair(raw: Stream, name: str, spill: Spill) -> tuple[Stream, list[Flag]]:
     first_ms, last_ms = min(run.first_ms for run in sound), max(run.last_ms for run in sound)
     if first_ms < EARLIEST_REAL_MS <= last_ms:
         first_ms, last_ms = time_span_ms(stream)
+    if last_ms < EARLIEST_REAL_MS:
+        message = f"{name} counts time from an unknown start, so its dates and times of day mean nothing."
+        flags.append(Flag("no_date", message))
     repaired = View(stream)
     repaired.facts = StreamFacts(raw.rows, pace.rate_hz if raw.rows > 1 else None, first_ms, last_ms)
     return repaired, flags

@@ -129,8 +129,11 @@ class TextGrid(Grid):
     def _is_whole(self, line: bytes, lines_before: list[bytes], last_needed: int) -> bool:
         """Some apps end without a line end, so only a row that is shorter than the others shows a cut."""
         cells = self._cells(line)
+        filled = min(
+            (max(at for at, cell in enumerate(row) if cell) for row in self.head[:-1] if any(row)), default=0
+        )
         if self._spaced or len(cells) > last_needed + 1:
-            return True
+            return self._spaced or len(cells) > filled
         if len(cells) <= last_needed or not re.search(r"\d$", cells[-1]):
             return False
         decimals = [
@@ -146,8 +149,8 @@ class TextGrid(Grid):
             self.flags.append(Flag("file_cut_short", message))
 
     def _parse(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
-        if (batch := self._parse_clean(block, numbers, texts)) is not None:
-            yield batch
+        if clean := self._parse_clean(block, numbers, texts):
+            yield clean
         elif len(block) > _SLOW_BYTES and (
             middle := _LINE_END.search(block, len(block) // 2, len(block) - 2)
         ):

@@ -40,9 +40,9 @@ _SENSOR_WORDS: dict[Sensor, str] = {
     "gyroscope": r"gyr[a-z]*?|gir[oa][a-z]*?|angular[a-z]*?|angvel|omega|rotationrate|rate|drehrate",
 }
 _INITIALS: dict[str, Sensor] = {"a": "accelerometer", "g": "gyroscope", "w": "gyroscope", "ω": "gyroscope"}
-_GLUED_AXIS = re.compile(
-    rf"({'|'.join([*_SENSOR_WORDS.values(), *_INITIALS, 'rotation', 'velocity'])})([xyz])|([xyz])(axis|acc\w*|gyr\w*)"
-)
+_BEFORE_AXIS = "|".join([*_SENSOR_WORDS.values(), *_INITIALS, "rotation", "velocity"])
+_GLUED_AXIS = re.compile(rf"({_BEFORE_AXIS})([xyz])|([xyz])(axis|acc\w*|gyr\w*)")
+_PLAIN_NAMES = {"ax", "ay", "az", "gx", "gy", "gz"}
 _OTHER_WORDS = re.compile(
     r"mag[a-z]*|quat[a-z]*|euler|orientation|angle|pos|position|gravity|grav|bias|compass"
 )
@@ -109,8 +109,9 @@ def channel_of(name: str) -> Channel | None:
 def find_triples(names: Sequence[str], file: str) -> dict[Sensor | None, Triple]:
     """The x, y and z columns of each sensor. Raises if some are missing, unusable or in doubt."""
     sets: dict[Sensor | None, dict[tuple[str, ...], list[tuple[int, Channel]]]] = defaultdict(dict)
+    plain = {name.lower() for name in names} >= _PLAIN_NAMES  # Then every other column is ignored.
     for position, name in enumerate(names):
-        if channel := channel_of(name):
+        if (not plain or name.lower() in _PLAIN_NAMES) and (channel := channel_of(name)):
             sets[channel.sensor].setdefault(channel.rest, []).append((position, channel))
     if len(sets) > 1:
         sets.pop(None, None)

@@ -5,48 +5,54 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from upright.readers.metaprocessor import loose_files, member_role
+from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE
+from upright.readers.metaprocessor import member_role
 from upright.readers.recognising import SUFFIXES
 
-_RESULT_MARKS = {"summary.json", "index.html"}
 _NOT_INPUT = re.compile(
     r"[.~].*|__MACOSX|.*-Results\.csv|mp-report-.*\.csv|.*-SHA256SUMS\.txt|(features|windows)\.(csv|parquet)",
     re.IGNORECASE,
 )
-_PREPROCESSED = re.compile(r"(?P<id>.+)-Preprocessed\.(?P<kind>feather|parquet|csv)", re.IGNORECASE)
+_PREPROCESSED = re.compile(r"(?P<id>.+)-Preprocessed\.(feather|parquet|csv)", re.IGNORECASE)
+_RAW = re.compile(r"(?P<id>.+)[-_ ](Accelerometer|Gyroscope)\.(feather|parquet|csv)", re.IGNORECASE)
 
 
 def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     """In name order, with subfolders. Results are passed over, and so are copies of an original here."""
     for place, folders, files in os.walk(folder, onerror=on_error):
         here = Path(place)
-        if "daily.csv" in files and _RESULT_MARKS & set(files):
-            folders.clear()
-            continue
         names = sorted(name for name in files if not _NOT_INPUT.fullmatch(name))
+        folders[:] = sorted(name for name in folders if not _NOT_INPUT.fullmatch(name))
+        if DAILY_TABLE in names and {"summary.json", INDEX_PAGE} & set(names):
+            # The folder that was asked for may hold the inputs beside their results.
+            beside_inputs = here == folder and INDEX_PAGE in names
+            names = [name for name in names if beside_inputs and name not in (DAILY_TABLE, DATA_DICTIONARY)]
+            folders[:] = [name for name in folders if beside_inputs and not name.startswith("_")]
         zipped = {name[:-4] for name in names if name.lower().endswith(".zip")}
-        originals = zipped | {name.rpartition("-Accelerometer.")[0] for name in names} - {""}
-        passed: set[str] = set()
-        for name in names:
-            if (role := member_role(name)) and role[1] == "metadata":
-                members = [path.name for path in loose_files(here / name)]
-                passed.update(members)
-                if role[0] not in zipped and len(members) > 1:
-                    yield here / name
-                    originals.add(role[0])
-        for name in sorted(names, key=lambda name: (name.lower().endswith(".csv"), name)):
-            if copy := _PREPROCESSED.fullmatch(name):
-                passed.update([name] if copy["id"] in originals else [])
-                originals.add(copy["id"])
-        yield from (here / name for name in names if name not in passed and name.lower().endswith(SUFFIXES))
-        folders[:] = sorted(
-            name
-            for name in folders
-            if not _NOT_INPUT.fullmatch(name) and name not in zipped and not _days_of(here / name, originals)
-        )
+        originals, held_ids = _originals(names, zipped)
+        yield from (here / name for name in originals)
+        folders[:] = [name for name in folders if not _is_made_from(here / name, held_ids)]
 
 
-def _days_of(folder: Path, originals: set[str]) -> bool:
-    return folder.name == "Days" and all(
-        path.stem.rpartition("-")[0] in originals for path in folder.iterdir()
-    )
+def _originals(names: list[str], zipped: set[str]) -> tuple[list[str], set[str]]:
+    """Of each recording, the form nearest to the source; and the ids of those recordings."""
+    bundles = {
+        role[0]: name for name in names if (role := member_role(name)) and role[1] == "metadata" and role[0]
+    }
+    kept = [name for recording_id, name in bundles.items() if recording_id not in zipped]
+    held_ids = zipped | bundles.keys() | {raw["id"] for raw in map(_RAW.fullmatch, names) if raw}
+    for name in sorted(names, key=lambda name: name.lower().endswith(".csv")):
+        if copy := _PREPROCESSED.fullmatch(name):
+            kept += [] if copy["id"] in held_ids else [name]
+            held_ids.add(copy["id"])
+        elif name.lower().endswith(SUFFIXES) and not ((raw := _RAW.fullmatch(name)) and raw["id"] in bundles):
+            kept.append(name)
+    return sorted(kept), held_ids
+
+
+def _is_made_from(folder: Path, held_ids: set[str]) -> bool:
+    """Whether a folder holds only what was unpacked, preprocessed or cut into days from those recordings."""
+    if folder.name != "Days" and folder.name not in held_ids:
+        return False
+    names = [path.name for path in folder.glob("[!.]*")]
+    return all(name in ("Days", "manifest.csv") or name.rpartition("-")[0] in held_ids for name in names)

@@ -20,7 +20,7 @@ from upright.tables.workbook import is_workbook
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".pq", ".feather", ".arrow", ".zip", ".cwa")
 
-_FUSION_NAME = re.compile(r"(?<![a-z])(linear[ _-]?acc[a-z]*|gravity(?=_\d|\.))", re.IGNORECASE)
+_FUSION_NAME = re.compile(r"(?<![a-z])(linear[ _-]?acc[a-z]*|(?<=_)gravity(?=_\d))", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,8 @@ def _lacks_gravity(grid: Grid, layout: Layout) -> bool:
 
 
 def _first_ms(grid: Grid, layout: Layout) -> float | None:
-    """A stamp from the first rows that is no stray. None where it takes the whole file or a zone to tell."""
+    """A stamp from the first rows that is no stray. Local time is taken for UTC, which pairs as well."""
     columns = next(iter(layout.clocks.values()))
-    if columns.texts and not columns.zone:
-        return None
     if columns.number is None:
         import pyarrow as pa
 

@@ -14,6 +14,7 @@ from upright.readers.grid import Batch, Grid
 from upright.readers.headers import words_of
 from upright.readers.local_time import WallClock, text_to_ms, zone_for
 from upright.readers.pace import LONGEST_BURST_MS
+from upright.tables import column_key
 from upright.tables.dates import AmbiguousDate, DateOrder, date_order_of, is_moment, parse_moment, parse_time
 from upright.tables.numbers import is_missing, is_number
 from upright.times import MS_PER_DAY, to_epoch_ms
@@ -29,7 +30,8 @@ _MS_PER_UNIT = {
 _EPOCH_RANGE_MS = (3e11, 5e12)  # 1979 to 2128: narrow enough that only one unit fits.
 _SERIAL_RANGE = (30_000, 70_000)
 _SERIAL_OF_1970 = 25_569
-_IOS_OFFSET = re.compile(r"\(([+-]\d{4})\)")  # Android writes 01:00 there, and it is often wrong.
+_OFFSET_IN_CELL = re.compile(r":\d\d(?:[.,]\d+)? ?(?![+-]00:?00)([+-][01]\d:?[0-5]\d)$")
+_IOS_OFFSET = re.compile(r"\(([+-][01]\d[0-5]\d)\)")  # Android writes 01:00 there, and it is often wrong.
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,6 @@ class TimeColumns:
     wall_clock: bool = False
     zone: str | None = None  # The offset from UTC, where the file shows it.
     rounded_epoch: str | None = None  # A cell of an epoch column that could not be used.
-    dated: bool = True
 
 
 def find_time_columns(grid: Grid, before: int, *, dated: bool = True) -> TimeColumns:
@@ -51,9 +52,8 @@ def find_time_columns(grid: Grid, before: int, *, dated: bool = True) -> TimeCol
     order = sorted(range(len(grid.names)), key=lambda at: (at > before, abs(before - at)))
     named = [at for at in order if any(map(_TIME_WORD.fullmatch, words_of(grid.names[at])))]
     levels = {at: _level(grid.head_numbers(at)) for at in named}
-    numeric = sorted(
-        (at for at in named if levels[at] is not None), key=lambda at: not _says_utc(grid.names[at])
-    )
+    numeric = [at for at in named if levels[at] is not None]
+    numeric.sort(key=lambda at: (column_key(grid.names[at]) != "epochms", not _says_utc(grid.names[at])))
     rounded = None
     for at in numeric:
         unit_ms = _unit_by_size(levels[at] or 0)
@@ -67,6 +67,8 @@ def find_time_columns(grid: Grid, before: int, *, dated: bool = True) -> TimeCol
         name = grid.names[texts[-1]]
         offset = _IOS_OFFSET.search(name)
         zone = f"UTC{offset[1]}" if offset else "UTC" if _says_utc(name) else None
+        if offset := _OFFSET_IN_CELL.search(grid.head[0][texts[-1]]):
+            zone = f"UTC{offset[1]}"
         return TimeColumns(texts=texts, wall_clock=True, zone=zone, rounded_epoch=rounded)
     if rounded:
         raise InputError(f"{grid.file}: {rounded_cause(rounded)} Use the original export.")
@@ -102,9 +104,6 @@ class StampReader:
             self.flags.append(
                 Flag("epoch_rounded", f"{cause} Times come from its text column, read in {zone}.")
             )
-        if not columns.dated:
-            message = f"{file} counts time from an unknown start, so its dates and times of day mean nothing."
-            self.flags.append(Flag("no_date", message))
 
     def read(self, batch: Batch) -> np.ndarray:
         columns = self.columns
@@ -207,7 +206,7 @@ def _undated(grid: Grid, numeric: list[int], levels: dict[int, float | None], da
         words = words_of(grid.names[at])
         stated = [ms for unit, ms in _MS_PER_UNIT.items() if any(re.fullmatch(unit, word) for word in words)]
         if stated or not dated:
-            return TimeColumns(at, (stated or [1.0])[0], dated=not dated)
+            return TimeColumns(at, (stated or [1.0])[0])
     raise InputError(
         f"{grid.file} has no usable time column. Add epoch_ms (ms since 1970), or one with date and time."
     )

@@ -38,6 +38,7 @@ from upright.tables.workbook import is_workbook, open_sheets
 
 _LARGEST_VALUE = 1e8  # Beyond any sensor in any unit.
 _BAD_SHARE = 0.01
+_SPREADSHEET_ROWS = 1_048_576
 _HOPELESS_CELLS = 100_000  # With this many unreadable, and more than there are rows, reading stops.
 # Every MetaBase export has an elapsed column. Any other table of unknown columns may be a spoilt recording.
 _OTHER_SENSOR = re.compile(
@@ -111,6 +112,11 @@ def read_grid(
     samples = RawSamples(grid.file, time_zone=next(iter(readers)).zone)
     samples.flags += [*grid.flags, *(flag for reader in readers.values() for flag in reader.flags)]
     rows = len(next(iter(stored.values())))
+    if rows + 1 == _SPREADSHEET_ROWS:
+        message = (
+            f"{grid.file} has exactly the most rows that a spreadsheet holds, which probably cut it short."
+        )
+        samples.flags.append(Flag("file_cut_short", message))
     if grid.bad_cells:
         cause = f"{grid.bad_cells:,} cells or rows cannot be read, such as {grid.bad_example!r}"
         if grid.bad_cells > max(min(10, rows / 4), _BAD_SHARE * rows):

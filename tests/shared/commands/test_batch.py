@@ -1,14 +1,17 @@
 """`mp run`, and MetaProcessor's library functions."""
 
 import shutil
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from support.exports import read_one, samples, write_metaprocessor_zip
+from support.exports import read_one, samples, stamps_of, values_of, write_metaprocessor_zip
 from support.processes import read_csv, upright
+from support.recordings import MS_PER_TICK, NOON_MS, make_archive, metadata, raw_block
 from upright import UprightError, compat
+from upright.archive.writer import write_archive
 from upright.compat import batch
 from upright.published.reference import reference_angle_deg
 
@@ -61,6 +64,24 @@ def test_what_run_wrote_is_no_second_recording(tmp_path):
     assert read_one(tmp_path).inputs[0].name == archive.name
     archive.unlink()
     assert read_one(tmp_path).recording_id == ID
+
+
+def test_the_verbs_take_our_own_archives_too(tmp_path):
+    archive = make_archive(tmp_path, ID, seconds=120, wear_end_ms=NOON_MS + 60_000)
+    batch.uptime(archive, None)
+    assert batch.read_results(archive) == {"uptime (%)": [pytest.approx(0.5, abs=0.02)]}
+
+
+def test_a_stations_archive_can_be_read_by_metaprocessors_rule(tmp_path):
+    epoch_ms, signals = samples()
+    ticks = ((epoch_ms - NOON_MS) / MS_PER_TICK).round().astype(int)
+    blocks = [[raw_block(ticks, counts.round())] for counts in (signals[:3] * 4096, signals[3:] * 32.8)]
+    write_archive(tmp_path / "a.zip", metadata(ID, time_zone="UTC-07:00"), *blocks, metaprocessor_csv=True)
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        archive.extractall(tmp_path / "unpacked")
+    ours, theirs = read_one(tmp_path / "a.zip"), read_one(tmp_path / "unpacked", zone="UTC-07:00")
+    np.testing.assert_allclose(values_of(theirs), values_of(ours), rtol=0, atol=1e-6)
+    np.testing.assert_allclose(stamps_of(theirs.gyroscope), stamps_of(ours.gyroscope), rtol=0, atol=1)
 
 
 def test_the_clinics_results_reproduce(test_data, tmp_path):

@@ -94,7 +94,7 @@ def originals(tmp_path_factory):
         "shimmer": '"sep=;"\n'
         + as_text([shimmer, ["ms", *["m/(s^2)"] * 3, *["deg/s"] * 3], *ROWS], ";", ";\r\n"),
         "pilot": as_text([f"{to_datetime(float(row[0])):%Y-%m-%d,%H:%M:%S.%f}", *row[1:]] for row in ROWS),
-        "manifest": f"file,recording_id,leg,gain\n{folder}/parquet,V1,left,0.8\n{folder}/feather,V1,right,1\n",
+        "manifest": f"file,recording_id,leg,gain\n{folder}/parquet,V1,L,0.8\n{folder}/feather,V1,R,1\n",
     }
     for name, text in texts.items():
         (folder / name).write_text(text)

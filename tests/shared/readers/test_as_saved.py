@@ -74,6 +74,19 @@ def test_float32_stays_exact_also_through_the_disk(tmp_path, monkeypatch, write,
     np.testing.assert_array_equal(recording.gyroscope.values(7, 90), stored[3:, 7:90])
 
 
+def test_a_plain_tables_other_columns_are_ignored(tmp_path):
+    header = ["epoch_ms", "epoch_s", *CHANNELS, "acc_x", "rate_z"]
+    columns = np.vstack([EPOCH_MS // 1000, SIGNALS, SIGNALS[:2]])
+    assert_holds(read_one(write_csv(tmp_path / "a.csv", EPOCH_MS, columns, header)), EPOCH_MS, SIGNALS)
+    (tmp_path / "a.csv").write_bytes((tmp_path / "a.csv").read_bytes()[:-10])
+    assert codes(read_one(tmp_path / "a.csv")) == {"file_cut_short"}
+
+
+def test_time_from_an_unknown_start_is_flagged(tmp_path):
+    recording = read_one(write_csv(tmp_path / "a.csv", EPOCH_MS - EPOCH_MS[0], SIGNALS))
+    assert (recording.accelerometer.facts.rate_hz, codes(recording)) == (25, {"no_date"})
+
+
 def test_a_workbook(tmp_path):
     workbook = Workbook()
     workbook.active.append(["Notes"])

@@ -195,3 +195,18 @@ def test_axivity(tmp_path):
         stamps_of(recording.gyroscope), NOON_MS - MS_PER_HOUR + kept * 1000 / 98.4, rtol=0, atol=12
     )
     assert codes(recording) == {"damaged_rows", "file_cut_short"}
+
+
+def test_results_among_the_inputs_are_passed_over(tmp_path):
+    write_csv(tmp_path / "a.csv", EPOCH_MS, SIGNALS)
+    for name in (
+        "daily.csv",
+        "index.html",
+        "a/daily.csv",
+        "a/summary.json",
+        "a/samples.parquet",
+        "_earlier/x.csv",
+    ):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("A result")
+    assert found(tmp_path) == ({"a": ["a.csv"]}, [])
