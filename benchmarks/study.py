@@ -17,6 +17,7 @@ from upright.study.analyse import FEATURES, analyse
 from upright.study.assemble import assemble
 from upright.study.findings import ALPHA
 from upright.study.plan import Plan
+from upright.study.stats.control_chart import control_chart
 from upright.study.stats.mixed import mixed_model
 
 EFFICIENT_FEATURES_PER_CHANNEL = 777
@@ -41,7 +42,7 @@ def growth(card: Scorecard, options: argparse.Namespace, folder: Path) -> None:
 
 
 def null(card: Scorecard, options: argparse.Namespace, folder: Path) -> None:
-    """How often the mixed model finds a difference between groups that have none."""
+    """How often the mixed model, and a control chart, find a difference where there is none."""
     for people, person_sd in ((15, 4.7), (15, 1.0), (51, 4.7)):
         tables = (
             daily_table(people, 6, seed=seed, group_step=0, person_sd=person_sd, day_sd=8.3, missing=0.1)
@@ -51,6 +52,13 @@ def null(card: Scorecard, options: argparse.Namespace, folder: Path) -> None:
         name = f"False rejections, {people} people, person SD {person_sd}"
         card.at_least(name, rate, 3, "%")
         card.at_most(name, rate, 7, "%")
+    random, visits = np.random.default_rng(0), pd.DataFrame({"visit": np.repeat([1, 2], 5)})
+    charts = [
+        control_chart(visits.assign(value=random.normal(size=10)), None, None) for _ in range(options.studies)
+    ]
+    card.figure(
+        "False changes on a chart of two 5-day visits", 100 * np.mean([each.is_clear for each in charts]), "%"
+    )
 
 
 def noise(card: Scorecard, options: argparse.Namespace, folder: Path) -> None:

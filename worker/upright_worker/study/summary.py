@@ -68,6 +68,12 @@ def _about_the_features(results: Results) -> Iterator[str]:
     following = (hits & ranked["follows_day_length"]).sum()
     caveat = f", {following:,} of them following the length of the day" if following else ""
     yield f"Of {tested} tested, {hits.sum():,} passed a false-discovery rate of 5%{caveat}."
+    if found := results.findings.terms("classifier", FEATURES):
+        score, chance = found["balanced_accuracy"], found["shuffled"]
+        yield (
+            f"A classifier's balanced accuracy on new people was {score.estimate:.0%}, "
+            f"against {chance.estimate:.0%} by chance ({p_phrase(score.p)})."
+        )
 
 
 def _listed(items: list[str]) -> str:
@@ -135,7 +141,7 @@ def _further_methods(study: Study, results: Results) -> Iterator[str]:
         yield "The critical-angle curve is the mean and SD over the days used."
     if tested := sum(bool(results.findings.terms("anova_means", name)) for name in results.other_measures):
         yield (
-            f"The same group tests were run on {count(tested, 'other measure')}, "
+            f"For {count(tested, 'other measure')}, groups were compared by one-way ANOVA on people's means, "
             "with Benjamini and Hochberg's false-discovery correction across the measures."
         )
     if FEATURES in done:
