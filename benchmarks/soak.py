@@ -52,10 +52,9 @@ class Station:
         self._limit_files(resource.RLIM_INFINITY)
         self._point_share("store")
 
-    def is_idle(self) -> bool:
-        state = self._folder / "state" / "upright" / "station"
-        waiting = any(state.glob("outbox/*.json"))
-        return not waiting and not any(path.stat().st_size for path in state.glob("spool/*/pages.bin"))
+    def backlog(self) -> int:
+        """Downloads that the store has not yet verified."""
+        return len(list(self._folder.glob("state/upright/station/spool/*/pages.bin")))
 
     def stop(self) -> None:
         assert self._process.poll() is None, f"the station ended by itself: see {self._log.name}"
@@ -93,8 +92,9 @@ def soak(folder: Path, recordings: int, seed: int, cables: int, mishap_every: in
         stack.callback(lambda: [case.leave() for case in plugged])
         strike_at_s = mend_at_s = float("inf")
         progress_s = time.monotonic()
-        while (waiting or plugged or not _settled(station)) and time.monotonic() < progress_s + _PATIENCE_S:
-            while waiting and len(plugged) < cables:
+        while (waiting or plugged or station.backlog()) and time.monotonic() < progress_s + _PATIENCE_S:
+            # No faster than the station uploads, or most faults would find it with the same work in hand.
+            while waiting and len(plugged) < cables and station.backlog() < cables:
                 plugged.append(waiting.pop())
                 plugged[-1].arrive()
                 if (recordings - len(waiting)) % mishap_every == 0:
@@ -115,13 +115,6 @@ def soak(folder: Path, recordings: int, seed: int, cables: int, mishap_every: in
     tally = audit(cases, folder / "store")
     tally.faults += mishaps
     return tally
-
-
-def _settled(station: Station) -> bool:
-    try:
-        return station.is_idle()
-    except FileNotFoundError:
-        return False
 
 
 def main() -> None:
