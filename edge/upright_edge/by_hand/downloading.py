@@ -93,7 +93,7 @@ def download_to_folder(desk: Desk, board: Board, recording_id: str | None, folde
     if not any(
         filing.is_of(download) for filing in desk.outbox.filings()
     ):  # Else it is still to be uploaded.
-        if back.loan_started_ms is not None:
+        if back.loan_rank_ms is not None:
             desk.ledger.add(replace(back, outcome="file"))
         download.release(metadata.recording_id)
     _tell(back)

@@ -94,6 +94,4 @@ def _sensor_findings(port: Path) -> Iterator[Finding]:
         checks = check_hardware(board, lambda step: note(f"{step}..."))
     # Upright is built to be safe under either answer, so a difference is news and not a failure.
     for check in checks:
-        yield Finding(
-            check.name, "ok" if check.outcome == "ok" else "warning", f"{check.outcome}: {check.detail}"
-        )
+        yield Finding(check.name, check.outcome, check.detail)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-Outcome = Literal["ok", "warning", "failed"]
+Outcome = Literal["ok", "warning", "failed", "differs", "unknown"]  # The last two are of firmware.
 
 _WIDTH = 100
 _MARGIN = 22
@@ -18,7 +18,7 @@ class Finding(msgspec.Struct, frozen=True):
     fix: str = ""
 
     def text(self) -> str:
-        head = f"{self.outcome.upper():<9}{self.check} ".ljust(_MARGIN)
+        head = f"{self.outcome.upper():<9}{self.check}: ".ljust(_MARGIN)
         margin = " " * _MARGIN
         paragraphs = [(head, self.found), *([(margin, f"Fix: {self.fix}")] if self.fix else [])]
         return "\n".join(

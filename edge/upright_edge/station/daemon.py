@@ -12,7 +12,6 @@ from upright.durable import make_folder
 from upright.errors import UprightError, UsageError
 from upright.service import Service
 from upright_edge.station.attendant import Attendant
-from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.control import serving
 from upright_edge.station.courier import Courier
 from upright_edge.station.desk import Desk, now_ms
@@ -157,10 +156,7 @@ class Station:
         desk, registry = self._desk, self._desk.outbox.registry()
         if not registry.about(typed.recording_id) and typed.recording_id not in desk.ids_on_their_way():
             raise UsageError(f"{typed.recording_id} is not known here. Choose it again from the list.")
-        clock_trusted = clock_is_trusted(desk.settings.station)
-        desk.ledger.add(
-            correction_from(typed, registry, desk.settings.ids, desk.name, now_ms(), clock_trusted)
-        )
+        desk.ledger.add(correction_from(typed, registry, desk.settings, desk.name, now_ms()))
         self._courier.wake()
 
     def _print_sheet(self, recording_id: str) -> str:

@@ -112,6 +112,7 @@ class Desk:
         stored_entries = self.spool.stored_entries(status)
         sequence.check_ready(status, needs, stored_entries)
         recording_id = self._free_id(naming, board.mac)
+        follows_ms = self.outbox.registry().latest_ms(board.mac)
 
         def loan_of(arming: Arming) -> Loan:
             return Loan(
@@ -122,6 +123,7 @@ class Desk:
                 wear_ms=needs.wear_days * MS_PER_DAY,
                 station=self.name,
                 arming=arming,
+                follows_ms=follows_ms,
             )
 
         if naming.label and naming.label != self.outbox.registry().labels.get(board.mac):
@@ -180,7 +182,7 @@ class Desk:
                     outcome="erased",
                     made_ms=now_ms(),
                     station=self.name,
-                    loan_started_ms=loan.started_ms,
+                    loan_rank_ms=loan.rank_ms,
                 )
             )
 

@@ -73,7 +73,7 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
         outcome="partial" if any(flag.code == "partial" for flag in metadata.flags) else "stored",
         made_ms=float(round(time.time() * 1000)),
         station=station,
-        loan_started_ms=loan.started_ms if loan else None,
+        loan_rank_ms=loan.rank_ms if loan else None,
         recording_id=metadata.recording_id,
         participant=metadata.participant,
         time_zone=metadata.time_zone,

@@ -10,6 +10,8 @@ from upright.settings.ids import IdSettings, fits
 from upright.store import Store
 from upright.times import to_datetime
 
+UNASSIGNED = "unassigned-"
+
 _ROOM_FOR_SUFFIXES = 12
 
 
@@ -77,7 +79,7 @@ def naming_of(recording_id: str, ids: IdSettings) -> Naming:
 
 def name_for_unassigned(label: str | None, mac: str, downloaded_ms: float) -> Naming:
     stamp = f"{to_datetime(downloaded_ms):%Y%m%dT%H%M%SZ}"
-    return Naming(None, label, safe_name(f"unassigned-{label or mac_digits(mac)}-{stamp}"))
+    return Naming(None, label, safe_name(f"{UNASSIGNED}{label or mac_digits(mac)}-{stamp}"))
 
 
 def mac_digits(mac: str) -> str:

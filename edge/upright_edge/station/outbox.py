@@ -24,9 +24,9 @@ from upright.store.content import no_progress
 from upright.store.errors import ReadDenied
 from upright_edge.spool import Download, Spool
 from upright_edge.station.filing import Filing, new_filing, return_of
-from upright_edge.station.ids import Naming
+from upright_edge.station.ids import UNASSIGNED, Naming
 from upright_edge.station.ledger import Ledger
-from upright_edge.station.registry import Registry
+from upright_edge.station.registry import Loan, Registry
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +96,7 @@ class Outbox:
             return filing
 
     def _upload(self, filing: Filing, store: Store, progress: Progress) -> Filing:
+        filing = self._with_late_loan(filing, store)
         if not self._has_sound_archive(filing):
             filing = self._write_again(filing)
         try:
@@ -109,6 +110,23 @@ class Outbox:
         assert filing.back
         self._ledger.add(filing.back)
         return filing
+
+    def _with_late_loan(self, filing: Filing, store: Store) -> Filing:
+        """A sensor that came back while the store was away may have a loan there, which also dates it."""
+        download = self._download_of(filing)
+        if not (download and filing.back and filing.recording_id.startswith(UNASSIGNED)):
+            return filing
+        self._ledger.fetch_sensor(store, download.mac)
+        # The sensor may have been lent again since, and that loan is not this recording's.
+        back_ms = filing.back.made_ms
+        earlier = (r for r in self._ledger.records() if not (isinstance(r, Loan) and r.rank_ms > back_ms))
+        loan = Registry(earlier).open_loan(download.mac)
+        if not loan or store.stat(archive_key(filing.recording_id)) or not download.adopt(loan.arming):
+            return filing
+        taken = {name_key(other.recording_id) for other in self.filings()}
+        claimed = new_filing(download, self.registry(), self._settings, taken)
+        self._move_corrections(filing, claimed)
+        return claimed
 
     def _is_another(self, filing: Filing, store: Store) -> bool:
         """A store that cannot prove our own upload must not get a further copy under each new id."""
@@ -125,12 +143,15 @@ class Outbox:
         taken = filing.naming.taken_in(store) | self.registry().taken_ids(mac="")
         taken |= {name_key(other.recording_id) for other in self.filings()}
         renamed = filing.renamed(filing.naming.first_free(taken))
-        log.warning("The store has another %s, so this is %s.", filing.recording_id, renamed.recording_id)
+        self._move_corrections(filing, renamed)
+        return renamed
+
+    def _move_corrections(self, filing: Filing, renamed: Filing) -> None:
+        log.warning("%s will be stored as %s.", filing.recording_id, renamed.recording_id)
         for record in self._ledger.unsent():
             if isinstance(record, Correction) and record.recording_id == filing.recording_id:
                 self._ledger.add(replace(record, recording_id=renamed.recording_id))
                 self._ledger.withdraw(record)
-        return renamed
 
     def _has_sound_archive(self, filing: Filing) -> bool:
         """An archive can wait here for days, on an SD card."""

@@ -33,6 +33,7 @@ class Loan(Document, frozen=True, kw_only=True):
     wear_ms: float
     station: str
     arming: Arming
+    follows_ms: float = 0.0  # The latest time in this sensor's earlier records.
 
     @property
     def mac(self) -> str:
@@ -41,6 +42,11 @@ class Loan(Document, frozen=True, kw_only=True):
     @property
     def started_ms(self) -> float:
         return self.arming.clock.epoch_ms
+
+    @property
+    def rank_ms(self) -> float:
+        """Puts a sensor's loans and returns in order, even if some station's clock was wrong."""
+        return max(self.started_ms, self.follows_ms + 1)
 
     @property
     def planned_end_ms(self) -> float:
@@ -59,7 +65,7 @@ class Return(Document, frozen=True, kw_only=True):
     outcome: Literal["stored", "partial", "file", "erased"]
     made_ms: float
     station: str
-    loan_started_ms: float | None = None  # Names the loan, since this station's clock may be wrong.
+    loan_rank_ms: float | None = None  # Names the loan that it ends, if this station knew of one.
     recording_id: str | None = None
     participant: str | None = None
     time_zone: str | None = None
@@ -70,9 +76,7 @@ class Return(Document, frozen=True, kw_only=True):
     def ends(self, loan: Loan) -> bool:
         if self.mac != loan.mac or self.outcome == "partial":
             return False
-        if self.loan_started_ms is not None:
-            return self.loan_started_ms >= loan.started_ms
-        return self.made_ms > loan.started_ms
+        return (self.made_ms if self.loan_rank_ms is None else self.loan_rank_ms) >= loan.rank_ms
 
 
 Record = Enrolment | Loan | Return | Correction
@@ -82,13 +86,11 @@ class Registry:
     def __init__(self, records: Iterable[Record]) -> None:
         records = list(records)
         enrolments = sorted((r for r in records if isinstance(r, Enrolment)), key=lambda r: r.made_ms)
-        loans = sorted(
-            (r for r in records if isinstance(r, Loan)), key=lambda r: (r.started_ms, r.arming.armed)
-        )
+        loans = sorted((r for r in records if isinstance(r, Loan)), key=lambda r: (r.rank_ms, r.arming.armed))
         holders = {name_key(enrolment.label): enrolment.mac for enrolment in enrolments}
         latest = {enrolment.mac: enrolment.label for enrolment in enrolments}
         self.labels = {mac: label for mac, label in latest.items() if holders[name_key(label)] == mac}
-        self.loans = list({(loan.mac, loan.started_ms): loan for loan in loans}.values())
+        self.loans = list({(loan.mac, loan.rank_ms): loan for loan in loans}.values())
         self.returns = sorted({r for r in records if isinstance(r, Return)}, key=lambda r: r.made_ms)
         self._latest_loans = {loan.mac: loan for loan in self.loans}
         self._corrections: dict[str | None, list[Correction]] = {}
@@ -100,6 +102,10 @@ class Registry:
         loan = self._latest_loans.get(mac)
         return None if loan is None or any(back.ends(loan) for back in self.returns) else loan
 
+    def latest_ms(self, mac: str) -> float:
+        times_ms = [loan.rank_ms for loan in self.loans if loan.mac == mac]
+        return max(times_ms + [back.made_ms for back in self.returns if back.mac == mac], default=0.0)
+
     def loans_out(self) -> list[Loan]:
         loans = (self.open_loan(mac) for mac in self._latest_loans)
         return sorted(
@@ -107,7 +113,9 @@ class Registry:
         )
 
     def loan_for(self, arming: Arming | None) -> Loan | None:
-        return next((loan for loan in self.loans if arming and loan.arming.clock == arming.clock), None)
+        """Two sensors can be started at the same moment, so the clock alone does not tell whose it is."""
+        own = (loan for loan in self.loans if arming and loan.mac == arming.mac)
+        return next((loan for loan in own if arming and loan.arming.clock == arming.clock), None)
 
     def last_loan_before(self, back: Return) -> Loan | None:
         """The loan that was open when a sensor came back with a recording that nobody claims."""

@@ -116,9 +116,10 @@ def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingVie
 
 
 def _standing_problems(desk: Desk, view: StationView) -> list[Problem]:
+    unreadable = (desk.spool.unreadable | desk.ledger.unreadable | desk.outbox.unreadable).values()
     problems = [
         Problem("One of the station's records cannot be read. Get help.", describe(error))
-        for error in (*desk.ledger.unreadable.copy().values(), *desk.outbox.unreadable.values())
+        for error in unreadable
     ]
     if not view.clock_trusted:
         problems.append(

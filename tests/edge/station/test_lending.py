@@ -12,6 +12,7 @@ from upright.times import MS_PER_DAY
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.station import clock
 from upright_edge.station.ledger import put_record
+from upright_edge.station.registry import Return
 from upright_edge.station.view import Annotate, Finish, PrintSheet, Start
 
 
@@ -84,6 +85,17 @@ def test_a_start_that_was_cut_short_is_confirmed_when_the_sensor_is_seen_again(c
     with clinic.station():
         clinic.panel(sensor, "ready_to_wear")
         assert [loan.recording_id for loan in clinic.view().sensors_out] == ["P1-D001"]
+
+
+def test_a_record_from_a_clock_that_ran_ahead_ends_no_later_loan(clinic):
+    sensor, desk = clinic.sensor(), clinic.desk()
+    next_year_ms = time.time() * 1000 + 365 * MS_PER_DAY
+    desk.ledger.add(Return(mac=sensor.mac, outcome="erased", made_ms=next_year_ms, station="wrong"))
+    with desk.open(sensor.port) as board:
+        loan = desk.lend(board, Start(sensor.mac, "P1"), print)
+        assert desk.outbox.registry().loans_out() == [loan]
+        desk.erase(board, even_data=True)
+    assert desk.outbox.registry().loans_out() == []
 
 
 def test_a_replacement_sensor_can_take_over_a_label(clinic):

@@ -12,11 +12,12 @@ from upright.corrections import Correction, list_corrections, put_correction
 from upright.documents import decode_document
 from upright.store import KeyTaken
 from upright.store.errors import ReadDenied
+from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.station.filing import Filing
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.registry import Registry
 from upright_edge.station.summary import summarise
-from upright_edge.station.view import Annotate
+from upright_edge.station.view import Annotate, Start
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "station"
 
@@ -95,6 +96,34 @@ def test_an_id_that_the_store_already_holds_is_changed_and_its_corrections_follo
     assert [each.recording_id for each in clinic.archives().values()] == ["P1-2-D001"]
     assert list_corrections(desk.store, "P1-D001") == []
     assert [each.comment for each in list_corrections(desk.store, "P1-2-D001")] == ["about ours"]
+
+
+def test_a_loan_that_arrives_only_after_the_download_still_names_and_dates_it(clinic):
+    sensor = clinic.sensor(1, "P1", "D001")
+    sensor.reboot(lost_power=True)
+    desk = clinic.desk()
+    with desk.open(sensor.port) as board:
+        filing = desk.outbox.file(desk.download(board, lambda progress: None).key)
+    assert (filing.back.participant, filing.back.first_ms) == (None, None)
+    desk.ledger.add(Correction(recording_id=filing.recording_id, comment="Found in the mail room"))
+
+    deliver(desk)
+
+    assert {name: each.participant for name, each in clinic.archives().items()} == {"P1-D001": "P1"}
+    (back,) = desk.outbox.registry().returns
+    assert back.first_ms == pytest.approx(sensor.arming().clock.epoch_ms, abs=3000)
+    assert [each.comment for each in list_corrections(desk.store, "P1-D001")] == ["Found in the mail room"]
+
+
+def test_a_waiting_unassigned_recording_is_never_given_to_the_next_borrower(clinic):
+    alike_after_a_reboot = Behaviour(reboot_changes_uid=False, first_tick=1000)
+    sensor, desk = clinic.sensor(1, behaviour=alike_after_a_reboot), clinic.desk()
+    with desk.open(sensor.port) as board:
+        desk.outbox.file(desk.download(board, lambda progress: None).key)
+        desk.lend(board, Start(sensor.mac, "P2"), print)
+    deliver(desk)
+    assert [each.participant for each in clinic.archives().values()] == [None]
+    assert [loan.participant for loan in desk.outbox.registry().loans_out()] == ["P2"]
 
 
 def test_a_store_that_cannot_prove_an_upload_gets_no_second_copy_and_ours_stays(clinic, desk, monkeypatch):

@@ -58,6 +58,20 @@ def test_three_sensors_download_at_once_and_leave_only_stored_copies(clinic):
     assert (view.sensors_out, clinic.local_data()) == ((), [])
 
 
+def test_sensors_started_at_the_very_same_moment_keep_their_own_participants(clinic):
+    wear = worn(MINUTES, start_ms=time.time() * 1000 - 600_000)
+    first, second, still_out = (clinic.sensor(1, f"P{n}", f"D00{n}", wear=wear) for n in (1, 2, 3))
+    assert first.arming().clock == second.arming().clock == still_out.arming().clock
+    still_out.unplug()
+    with clinic.station():
+        view = clinic.all_sent(2)
+    assert {name: (each.participant, each.device.mac) for name, each in clinic.archives().items()} == {
+        "P1-D001": ("P1", first.mac),
+        "P2-D002": ("P2", second.mac),
+    }
+    assert [loan.participant for loan in view.sensors_out] == ["P3"]
+
+
 def test_an_unknown_recording_is_uploaded_unasked_and_assigned_later(clinic):
     clinic.configure(CLINIC_IDS, time_zone="America/Denver")
     sensor = clinic.sensor(10)
