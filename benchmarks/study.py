@@ -78,7 +78,7 @@ def noise(card: Scorecard, options: argparse.Namespace, folder: Path) -> None:
     card.figure(
         f"Classifier on noise, mean of {len(accuracies)} studies (chance is 33.3)", np.mean(accuracies), "%"
     )
-    card.at_most("  distance from chance", abs(np.mean(accuracies) - 100 / 3), 5, "points")
+    card.at_most("  distance from chance", abs(np.mean(accuracies) - 100 / 3), 5, "%")
     card.at_most("Features found in the median study", np.median(discoveries), 0)
     card.at_most(
         "Studies with any false discovery (5 expected)", 100 * np.mean(np.array(discoveries) > 0), 15, "%"
