@@ -15,9 +15,9 @@ from support.recordings import MS_PER_TICK, NOON_MS, make_archive, metadata, raw
 from upright.archive.clock import clock_flags, date_ticks
 from upright.archive.container import verify_archive
 from upright.archive.metadata import Anchor
-from upright.archive.reader import read_archive
 from upright.archive.writer import write_archive
 from upright.errors import InputError
+from upright.readers.archive_samples import read_archive
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "archive-v1" / "S01-P01-D001.zip"
 WEEK_TICKS = 412_876_800

@@ -10,12 +10,12 @@ import numpy as np
 
 from upright import compat
 from upright.archive.container import is_upright_archive
-from upright.archive.reader import read_archive
 from upright.durable import write_durably
 from upright.errors import InputError
 from upright.exporting.tables import GYROSCOPE_COLUMNS, Block, SampleTable
 from upright.exporting.writers import write_blocks
 from upright.flags import Flag, distinct
+from upright.readers.archive_samples import read_archive
 from upright.readers.metaprocessor import open_bundle, read_bundle
 from upright.readers.source import explained
 from upright.readers.spill import Spill

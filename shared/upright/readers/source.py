@@ -8,10 +8,10 @@ from gzip import BadGzipFile
 from pathlib import Path
 from typing import Literal
 
-from upright.archive.reader import read_archive
 from upright.durable import sha256_of
 from upright.errors import InputError, UprightError
 from upright.flags import Flag, distinct
+from upright.readers.archive_samples import read_archive
 from upright.readers.axivity import read_cwa
 from upright.readers.clock import repair
 from upright.readers.joining import join_recordings

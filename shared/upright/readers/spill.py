@@ -52,8 +52,9 @@ class Spill:
 class Column:
     """Numbers that are appended in blocks, kept in their own type, and read by row as float64."""
 
-    def __init__(self, spill: Spill) -> None:
+    def __init__(self, spill: Spill, counts_per_unit: float = 1.0) -> None:
         self._spill = spill
+        self._counts_per_unit = counts_per_unit
         self._blocks: list[tuple[np.ndarray | int, np.dtype]] = []
         self._edges = [0]
 
@@ -81,6 +82,8 @@ class Column:
                 stored = np.empty(inside.stop - inside.start, dtype)
                 self._spill.get(block + inside.start * dtype.itemsize, stored)
                 out[placed] = stored
+        if self._counts_per_unit != 1:
+            out /= self._counts_per_unit
 
 
 def overlaps(edges: Sequence[int], start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from support.sensors import assert_holds, bench, codes, known_wear, stream_of
 from upright.archive.metadata import Metadata
-from upright.archive.reader import read_archive
+from upright.readers.archive_samples import read_archive
 from upright.times import MS_PER_DAY, MS_PER_HOUR
 from upright_edge.emulator import Fault
 from upright_edge.sensor import protocol

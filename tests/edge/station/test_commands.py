@@ -12,7 +12,7 @@ import pytest
 from support.processes import running, upright, wait_for
 from support.station import CLINIC_IDS, MINUTES
 from upright.archive.container import verify_archive
-from upright.archive.reader import read_archive
+from upright.readers.archive_samples import read_archive
 from upright.service import is_locked, lock_file
 from upright_edge.emulator.behaviour import Behaviour, Fault
 from upright_edge.emulator.wear import worn

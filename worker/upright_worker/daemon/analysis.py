@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from upright.archive.reader import read_archive
 from upright.corrections import apply_corrections
 from upright.drive import folder_name
 from upright.durable import sha256_of
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers import find_sources
+from upright.readers.archive_samples import read_archive
 from upright.readers.joining import join_recordings
 from upright.recording import Recording
 from upright_worker.daemon.groups import Group, Part
