@@ -14,6 +14,7 @@ from upright.readers.grid import Batch, Grid
 from upright.readers.streams import CHUNK_ROWS
 from upright.tables.files import PARQUET_MAGIC
 from upright.tables.layout import HEAD_ROWS
+from upright.tables.numbers import is_missing
 from upright.tables.workbook import cell_text
 
 _TICKS_PER_MS = {"s": 1e-3, "ms": 1.0, "us": 1e3, "ns": 1e6}
@@ -26,10 +27,13 @@ class ColumnarGrid(Grid):
         self._magic = magic
         self.names, self.head = [], []
         with self._explained():
-            if (first := next(self._stored(None, HEAD_ROWS), None)) is None:
-                raise InputError(f"{path} is empty: it has no rows. Check the export.")
-            self.names = first.schema.names
-            self.head = [list(row) for row in zip(*map(_head_cells, first.columns), strict=True)]
+            for first in self._stored(None, HEAD_ROWS):
+                self.names = first.schema.names
+                self.head = [list(row) for row in zip(*map(_head_cells, first.columns), strict=True)]
+                if not all(is_missing(cell) for row in self.head for cell in row):
+                    break
+            else:
+                raise InputError(f"{path} is empty: it has no rows with values. Check the export.")
         self.wall_clock_columns = frozenset(
             at for at, kind in enumerate(first.schema.types) if pa.types.is_timestamp(kind) and not kind.tz
         )

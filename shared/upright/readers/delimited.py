@@ -31,6 +31,7 @@ _READ_BYTES = 1 << 18  # What a damaged gzip file can lose before its fault.
 _BLOCK_BYTES = 4 << 20
 _SLOW_BYTES = 1 << 15
 _LONGEST_LINE_BYTES = 1 << 20
+_AXIS_LETTER = re.compile("[xyzXYZ]")
 _LINE_END = re.compile(rb"\r\n?|\n")
 
 
@@ -204,11 +205,12 @@ class TextGrid(Grid):
 
 
 def _header_row(rows: list[list[str]]) -> int:
-    """The first row that names three axes; failing that, the usual guess."""
-    for index, row in enumerate(rows[:HEAD_ROWS]):
-        if sum(channel_of(cell) is not None for cell in row[:500] if not cell[-1:].isdigit()) >= 3:
-            return index
-    return find_header(rows)
+    """The first of the rows that name most axes; with fewer than three, the usual guess."""
+    named = [
+        sum(channel_of(cell) is not None for cell in row[:500] if _AXIS_LETTER.search(cell))
+        for row in rows[:HEAD_ROWS]
+    ]
+    return named.index(max(named)) if max(named) >= 3 else find_header(rows)
 
 
 def _holds_data(row: list[str]) -> bool:

@@ -28,7 +28,7 @@ _UNIT_SPELLINGS = {
     for unit, pattern in {
         "m/s²": rf"m(?:et(?:er|re)s?|p)?{_PER}\(?{_SECOND}{_SQUARED}\)?",
         "mdeg/s": rf"mdps|m(?:illi)?(?:deg|°){_PER}{_SECOND}",
-        "deg/s": rf"dps|(?:deg(?:ree)?s?|grad|°|o(?=/)|\ufffd+){_PER}{_SECOND}(?:\^?[-−]1)?",
+        "deg/s": rf"dps|(?:deg(?:ree)?s?|grad|°|[od](?=/)|\ufffd+){_PER}{_SECOND}(?:\^?[-−]1)?",
         "rad/s": rf"rad(?:ian)?s?{_PER}{_SECOND}(?:\^?[-−]1)?",
         "mg": r"mg|milli[ _-]?g",
         "g": r"(?<=[^a-z])g(?:'?s)?(?=[\W_]*$)|g[ _-]?force",
@@ -48,6 +48,7 @@ _OTHER_WORDS = re.compile(
 )
 _NO_GRAVITY_WORDS = {"linear", "lin", "user", "free", "dynamic"}
 _COUNT_WORDS = {"uncal", "counts", "count", "lsb", "adc"}
+_OTHER_UNITS = {"rpm", "rps", "rev", "mrad", "ft", "cm", "mm", "gal"}
 _FILLER_WORDS = {"axis", "value", "cal", "velocity", "vel", "rotation", "in", "ln", "low", "noise"}
 
 
@@ -139,6 +140,8 @@ def _best_triple(
         raise InputError(
             f"{file} has gravity removed ({listed}), so tilt cannot be found. Use the raw export."
         )
+    if unknown := _OTHER_UNITS & set(best):
+        raise InputError(f"{file} has a unit that is not read: {min(unknown)}. Convert it to g or deg/s.")
     axes = [channel.axis for _, channel in members]
     if missing := [axis for axis in "xyz" if axis not in axes]:
         example = re.sub(f"(?i){axes[0]}(?!is)(?!.*{axes[0]}(?!is))", missing[0], names[members[0][0]])

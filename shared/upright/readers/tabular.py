@@ -132,7 +132,9 @@ def read_grid(
         if stream.rows:
             samples.streams[sensor], samples.units[sensor] = stream, triple.unit
     if not samples.streams:
-        raise InputError(f"{grid.file} has no row with a time and all three axes: its cells are empty.")
+        raise InputError(
+            f"{grid.file} has no row with a time and all three axes: its cells are empty or all zero."
+        )
     return samples
 
 
@@ -153,11 +155,22 @@ def _store(
             filled = ~np.isnan(list(columns.values())).all(axis=0)  # A row of bare separators is no row.
             columns = {key: values[filled] for key, values in columns.items()}
             faulty |= {key for key, values in columns.items() if not _all_within(values, limits[key])}
+        if (triple := layout.triples.get("accelerometer")) and _blank_zeros(columns, triple):
+            faulty.add(triple.positions[0])
         for key, values in columns.items():
             stored[key].append(values)
         if grid.bad_cells > max(_HOPELESS_CELLS, len(stored[axes[0]])):
             break
     return stored, faulty
+
+
+def _blank_zeros(columns: dict[Key, np.ndarray], triple: Triple) -> bool:
+    """No accelerometer reads 0, 0, 0: some programs write that where they have no sample."""
+    x, y, z = triple.positions
+    zeros = (columns[x] == 0) & (columns[y] == 0) & (columns[z] == 0)
+    if zeros.any():
+        columns[x] = np.where(zeros, np.nan, columns[x])
+    return bool(zeros.any())
 
 
 def _all_within(values: np.ndarray, limit: float) -> bool:

@@ -74,9 +74,6 @@ def _gravity_levels(stream: Stream) -> tuple[float, float, float]:
     """The median length of the vector and of its mean over a few seconds, and how unsteady they are."""
     width = _rows_in(stream, _STEADY_S)
     xyz = np.concatenate([stream.values(*rows) for rows in probes(stream.rows, 48, 8 * width)], axis=1)
-    xyz = xyz[:, xyz.any(axis=0)]  # Rows of zeros say nothing.
-    if not xyz.size:
-        return 0.0, 0.0, 0.0
     lengths = np.linalg.norm(xyz, axis=0)
     means = np.linalg.norm(_window_means(xyz, min(width, xyz.shape[1])), axis=0)
     # At rest the lengths are steady, whatever the posture does. In movement the means are.

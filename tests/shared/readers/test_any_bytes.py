@@ -3,6 +3,8 @@
 import gzip
 import io
 import json
+import re
+import shutil
 import time
 import tracemalloc
 import zipfile
@@ -10,7 +12,7 @@ import zipfile
 import numpy as np
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 from pyarrow import feather, parquet
@@ -33,7 +35,6 @@ FORMATS = [
     "xlsx",
     "cwa",
     "zip",
-    "manifest",
 ]
 TOKENS = [
     b",",
@@ -94,7 +95,6 @@ def originals(tmp_path_factory):
         "shimmer": '"sep=;"\n'
         + as_text([shimmer, ["ms", *["m/(s^2)"] * 3, *["deg/s"] * 3], *ROWS], ";", ";\r\n"),
         "pilot": as_text([f"{to_datetime(float(row[0])):%Y-%m-%d,%H:%M:%S.%f}", *row[1:]] for row in ROWS),
-        "manifest": f"file,recording_id,leg,gain\n{folder}/parquet,V1,L,0.8\n{folder}/feather,V1,R,1\n",
     }
     for name, text in texts.items():
         (folder / name).write_text(text)
@@ -154,6 +154,15 @@ def test_damage(tmp_path, originals, name, edits, kept, same_length):
 @given(st.sampled_from(list(ZIP_MEMBERS)), EDITS)
 def test_damage_inside_a_sound_zip(tmp_path, name, edits):
     streams_in(tmp_path / "a.zip", packed(ZIP_MEMBERS | {name: edited(ZIP_MEMBERS[name], edits)}))
+
+
+@given(EDITS)
+def test_a_damaged_manifest(tmp_path, originals, edits):
+    for name in ("parquet", "feather"):
+        shutil.copy(originals / name, tmp_path)
+    content = edited(b"file,recording_id,leg,gain\nparquet,V1,left,0.8\nfeather,V1,right,1\n", edits)
+    assume(not re.search(rb"[/\\]|\.\.", content))  # Its paths must stay in the test's folder.
+    assert streams_in(tmp_path / "file", content) or edits
 
 
 @given(st.binary(min_size=510, max_size=510))

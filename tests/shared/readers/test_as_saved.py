@@ -42,7 +42,7 @@ SAVED = {
     "blanks.dat": as_text(ROWS, "  ").encode(),
     "quoted.csv": as_text([[f'"{cell}"' for cell in row] for row in ROWS]).encode(),
     "quoted-commas.csv": as_text([[f'"{cell.replace(".", ",")}"' for cell in row] for row in ROWS]).encode(),
-    "gaps.csv": ("Ankle, left\n\n" + CLEAN.replace("\n", "\n\n", 40) + ",,,,,,\n  \n").encode(),
+    "gaps.csv": ("Ankle accel x, y, z\n\n" + CLEAN.replace("\n", "\n\n", 40) + ",,,,,,\n  \n").encode(),
     "backwards.csv": as_text([[*row[::-1], "x"] for row in ROWS]).encode(),
     "pasted.csv": as_text([*ROWS[:100], ROWS[0], *ROWS[100:]]).encode(),
     "minus.csv": CLEAN.replace("-", "−").encode(),
@@ -228,6 +228,7 @@ def test_values_win_over_a_wrong_unit_and_say_so(tmp_path, header, scales):
         (SIGNALS[[3, 4, 5, 3, 4, 5]] * 14, PLAIN_HEADER, "gravity removed"),  # About 1 long, but unsteady.
         (SIGNALS * 4096, PLAIN_HEADER, "not gravity in any unit"),
         (SIGNALS * [[1], [1], [1], [1e5], [1], [1]], PLAIN_HEADER, "too large"),
+        (SIGNALS, [*PLAIN_HEADER[:4], "gx (rpm)", "gy (rpm)", "gz (rpm)"], "unit that is not read: rpm"),
         (SIGNALS[:5], PLAIN_HEADER[:6], "missing the column gz"),
         (SIGNALS, ["n", *CHANNELS], "no usable time column"),
         (

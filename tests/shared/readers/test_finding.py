@@ -118,7 +118,7 @@ def test_a_manifests_faults_are_named(tmp_path, rows, words):
 
 
 def test_one_spoilt_leg_leaves_the_other(tmp_path):
-    write_csv(tmp_path / "l.csv", EPOCH_MS, SIGNALS * 0)
+    write_csv(tmp_path / "l.csv", EPOCH_MS, SIGNALS * 4096)
     write_csv(tmp_path / "r.csv", EPOCH_MS, SIGNALS)
     (tmp_path / "list.csv").write_text("file,participant,leg\nl.csv,P1,left\nr.csv,P1,right\n")
     recording = read_one(tmp_path)

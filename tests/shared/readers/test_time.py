@@ -140,9 +140,10 @@ def test_a_file_cut_in_mid_row(tmp_path, lost_bytes):
     assert any("ends in mid-row" in flag.message for flag in result.flags)
 
 
-def test_empty_cells_are_not_wear(tmp_path):
+@pytest.mark.parametrize("filler", ["", "NaN", "0"])
+def test_empty_cells_are_not_wear(tmp_path, filler):
     rows = [
-        row if number < 1500 else [row[0], *[""] * 6]
+        row if number < 1500 else [row[0], *[filler] * 6]
         for number, row in enumerate(plain_rows(EPOCH_MS, SIGNALS))
     ]
     (tmp_path / "a.csv").write_text(as_text([PLAIN_HEADER, *rows]))
