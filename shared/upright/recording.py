@@ -42,6 +42,10 @@ class Stream(ABC):
     def values(self, start: int, stop: int) -> np.ndarray:
         """float64, C-contiguous, of shape (3, rows): x, y and z, in g or deg/s."""
 
+    def values_into(self, start: int, out: np.ndarray) -> None:
+        """Fill `out`, of shape (3, rows). A stream that can do so without a copy overrides this."""
+        out[:] = self.values(start, start + out.shape[1])
+
 
 class ArrayStream(Stream):
     """A stream held in memory."""

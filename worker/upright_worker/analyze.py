@@ -1,7 +1,7 @@
 """Analysing a batch of inputs into a results folder, and telling the user how each went."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +11,16 @@ from upright.errors import InputError, UprightError, UsageError, describe
 from upright.readers import Source, find_sources
 from upright.settings.analysis import AnalysisSettings
 from upright.terminal import note, report_error, say
-from upright.threads import using_cores
+from upright.threads import thread_count, using_cores
 from upright_worker.publishing.draft import Receipt, sync_draft, write_draft
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
 from upright_worker.publishing.tables import write_tables
 from upright_worker.runner import Outcome, default_jobs, open_runner
+from upright_worker.warm_up import warming_up
+
+_LONG_FROM_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,9 @@ def perform(job: Job) -> Receipt:
             f"{job.draft.parents[2]} is not there for the job. Every node of a cluster must see the inputs "
             "and the results folder under the same paths."
         )
-    legs = job.source.open(job.settings.time_zone)
+    is_long = sum(file.stat().st_size for file in job.source.files) > _LONG_FROM_BYTES
+    with warming_up() if is_long and thread_count() > 1 else nullcontext():
+        legs = job.source.open(job.settings.time_zone)
     receipt = write_draft(legs, job.settings, job.draft, per_sample=job.per_sample, report=job.report)
     sync_draft(job.draft)
     return receipt

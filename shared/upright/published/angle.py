@@ -9,7 +9,7 @@ import numpy as np
 from upright.published import kernel
 from upright.published.lanes import LANES
 
-_TILE_SAMPLES = 1024
+_MOST_SAMPLES_AT_ONCE = 2**15
 
 Block = tuple[np.ndarray, np.ndarray, np.ndarray]  # acc_g, gyr_dps and starts_run, as in `Samples`.
 
@@ -35,34 +35,34 @@ def side_by_side(days: Sequence[Iterable[Block]], rate_hz: float) -> Iterator[tu
     """
     if len(days) > LANES:
         raise ValueError(f"at most {LANES} days fit side by side")
-    state = np.repeat(kernel.INITIAL_STATE[:, None], LANES, axis=1)
-    tile = np.zeros((_TILE_SAMPLES * kernel.CHANNELS, LANES))
-    angles_deg = np.empty((_TILE_SAMPLES, LANES))
-    coefficients = kernel.butterworth(rate_hz)
+    low_pass = kernel.butterworth(rate_hz)
     feeds = [_pieces(blocks) for blocks in days]
-    pieces = {lane: piece for lane, feed in enumerate(feeds) if (piece := next(feed, None))}
+    pieces = {day: piece for day, feed in enumerate(feeds) if (piece := next(feed, None))}
+    states = dict.fromkeys(pieces, kernel.INITIAL_STATE)
 
     while pieces:
-        count = min(_TILE_SAMPLES, *(piece.stop - piece.at for piece in pieces.values()))
-        if len(pieces) < LANES:
-            tile[: count * kernel.CHANNELS] = 0  # Left-over values could decay into slow subnormal numbers.
-        for lane in range(LANES):
-            piece = pieces.get(lane)
-            if piece is None or piece.restarts:
-                state[:, lane] = kernel.INITIAL_STATE
-            if piece is not None:
-                kernel.fill_lane(tile, lane, piece.acc_g, piece.gyr_dps, piece.at, count)
-        kernel.low_pass(tile, count, state, *coefficients)
-        kernel.kalman(tile, count, state, 1 / rate_hz)
-        kernel.to_degrees(tile, count, angles_deg)
-
-        for lane, piece in list(pieces.items()):
-            yield lane, angles_deg[:count, lane].copy()
-            piece.at, piece.restarts = piece.at + count, False
+        lanes = [*pieces, *[next(iter(pieces))] * (LANES - len(pieces))]  # The day in each lane.
+        state = np.column_stack(
+            [kernel.INITIAL_STATE if pieces[day].restarts else states[day] for day in lanes]
+        )
+        count = min(_MOST_SAMPLES_AT_ONCE, *(piece.stop - piece.at for piece in pieces.values()))
+        angles_deg = np.empty((len(pieces), count))
+        kernel.advance(
+            tuple(pieces[day].acc_g for day in lanes),
+            tuple(pieces[day].gyr_dps for day in lanes),
+            np.array([pieces[day].at for day in lanes]),
+            state,
+            low_pass,
+            1 / rate_hz,
+            angles_deg,
+        )
+        for lane, (day, piece) in enumerate(list(pieces.items())):
+            yield day, angles_deg[lane]
+            states[day], piece.at, piece.restarts = state[:, lane], piece.at + count, False
             if piece.at == piece.stop:
-                del pieces[lane]
-                if following := next(feeds[lane], None):
-                    pieces[lane] = following
+                del pieces[day]
+                if following := next(feeds[day], None):
+                    pieces[day] = following
 
 
 @dataclass

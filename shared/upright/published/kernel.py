@@ -16,6 +16,7 @@ from upright.published.reference import CUTOFF_HZ, MEASUREMENT_NOISE, PROCESS_NO
 from upright.published.trigonometry import elevation, sine_cosine
 
 CHANNELS = 6
+TILE_SAMPLES = 256
 
 # Rows of the state. The first twelve are the low-pass filters' delays.
 _PHI, _PHI_BIAS, _THETA, _THETA_BIAS, _SIN_PHI, _COS_PHI, _TAN_THETA, _P00, _P01, _P11 = range(12, 22)
@@ -37,7 +38,47 @@ def butterworth(rate_hz: float) -> tuple[float, float, float]:
 
 
 @compiled
-def fill_lane(
+def advance(
+    acc_g: tuple[np.ndarray, ...],
+    gyr_dps: tuple[np.ndarray, ...],
+    starts: np.ndarray,
+    state: np.ndarray,
+    low_pass: tuple[float, float, float],
+    dt: float,
+    angles_deg: np.ndarray,
+) -> None:
+    """Fill `angles_deg`, of shape (lanes in use, count), from each lane's samples after its start.
+
+    The tuples have `LANES` entries, of which only the first are in use.
+    """
+    lanes, total = angles_deg.shape
+    tile, by_sample = np.zeros((TILE_SAMPLES * CHANNELS, LANES)), np.empty((TILE_SAMPLES, LANES))
+    for done in range(0, total, TILE_SAMPLES):
+        count = min(TILE_SAMPLES, total - done)
+        for lane in range(lanes):
+            _fill_lane(tile, lane, acc_g[lane], gyr_dps[lane], starts[lane] + done, count)
+        if lanes < LANES:
+            _copy_first_lane(tile, count * CHANNELS, lanes)
+        _low_pass(tile, count, state, low_pass[0], low_pass[1], low_pass[2])
+        _kalman(tile, count, state, dt)
+        _to_degrees(tile, count, by_sample)
+        for lane in range(lanes):
+            for index in range(count):
+                angles_deg[lane, np.uint64(done + index)] = by_sample[index, lane]
+
+
+@compiled
+def _copy_first_lane(tile: np.ndarray, rows: int, lanes: int) -> None:
+    """An idle lane does the first one's work again, since left-over values could become slow subnormals."""
+    numbers = np.empty((1, LANES))
+    for lane in range(LANES):
+        numbers[0, lane] = lane
+    for row in range(rows):
+        store(tile, row, if_greater(lanes, load(numbers, 0), load(tile, row), tile[row, 0]))
+
+
+@compiled
+def _fill_lane(
     tile: np.ndarray, lane: int, acc_g: np.ndarray, gyr_dps: np.ndarray, start: int, count: int
 ) -> None:
     """Without a gyroscope the rates are 0, and the filter follows gravity alone."""
@@ -51,7 +92,7 @@ def fill_lane(
 
 
 @compiled
-def low_pass(tile: np.ndarray, count: int, state: np.ndarray, b0: float, a1: float, a2: float) -> None:
+def _low_pass(tile: np.ndarray, count: int, state: np.ndarray, b0: float, a1: float, a2: float) -> None:
     """Filter all six channels, and put the measured φ and θ in the place of ax and ay."""
     for row in range(0, count * CHANNELS, CHANNELS):
         for channel in range(CHANNELS):
@@ -66,7 +107,7 @@ def low_pass(tile: np.ndarray, count: int, state: np.ndarray, b0: float, a1: flo
 
 
 @compiled
-def kalman(tile: np.ndarray, count: int, state: np.ndarray, dt: float) -> None:
+def _kalman(tile: np.ndarray, count: int, state: np.ndarray, dt: float) -> None:
     """Run both filters, and leave the cosine of half the angle in each sample's first row."""
     for row in range(0, count * CHANNELS, CHANNELS):
         p01 = load(state, _P01) - dt * load(state, _P11)
@@ -101,7 +142,7 @@ def kalman(tile: np.ndarray, count: int, state: np.ndarray, dt: float) -> None:
 
 
 @compiled
-def to_degrees(tile: np.ndarray, count: int, angles_deg: np.ndarray) -> None:
+def _to_degrees(tile: np.ndarray, count: int, angles_deg: np.ndarray) -> None:
     """Write twice the arccosine of each sample's first row into `angles_deg`, of shape (count, LANES)."""
     for index in range(count):
         cosine = load(tile, index * CHANNELS)

@@ -74,16 +74,15 @@ class Column:
     def read_into(self, start: int, out: np.ndarray) -> None:
         for index, inside, placed in overlaps(self._edges, start, start + len(out)):
             block, dtype = self._blocks[index]
-            if not isinstance(block, int):
-                out[placed] = block[inside]
-            elif dtype == out.dtype:
-                self._spill.get(block + inside.start * dtype.itemsize, out[placed])
-            else:
-                stored = np.empty(inside.stop - inside.start, dtype)
+            if isinstance(block, int):
+                stored = out[placed] if dtype == out.dtype else np.empty(inside.stop - inside.start, dtype)
                 self._spill.get(block + inside.start * dtype.itemsize, stored)
-                out[placed] = stored
-        if self._counts_per_unit != 1:
-            out /= self._counts_per_unit
+            else:
+                stored = block[inside]
+            if self._counts_per_unit != 1:
+                np.divide(stored, self._counts_per_unit, out=out[placed], dtype=out.dtype)
+            else:
+                out[placed] = stored  # numpy skips copying an array onto itself.
 
 
 def overlaps(edges: Sequence[int], start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:

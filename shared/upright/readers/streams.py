@@ -24,9 +24,12 @@ class StoredStream(Stream):
 
     def values(self, start: int, stop: int) -> np.ndarray:
         out = np.empty((3, max(0, min(stop, self.rows) - start)))
+        self.values_into(start, out)
+        return out
+
+    def values_into(self, start: int, out: np.ndarray) -> None:
         for axis, row in zip(self._axes, out, strict=True):
             axis.read_into(start, row)
-        return out
 
 
 class View(Stream):

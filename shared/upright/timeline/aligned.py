@@ -22,7 +22,7 @@ NATIVE_RATES_HZ = (24.0, 33.0)  # Input in this range runs on its own samples.
 
 _USUAL_RATES_HZ = (10.0, 25.0, 30.0, 32.0)
 _RATE_TOLERANCE = 0.02  # How far a sensor's own oscillator may be from its setting.
-_SAMPLES_PER_STEP = 2**15
+_SAMPLES_PER_STEP = 2**16
 _LAST_EPOCH_MS = 2e14  # Later than this, dates cannot be written.
 
 
@@ -80,28 +80,46 @@ class Timeline:
 
     def read(self, start_ms: float, stop_ms: float) -> Samples:
         """The samples from `start_ms` up to, but not including, `stop_ms`."""
-        epoch_ms, starts_run = self._clock(start_ms, stop_ms)
-        gyr_dps = _values_at(self.gyroscope, epoch_ms)
+        epoch_ms, starts_run, own_row = self._clock(start_ms, stop_ms)
+        acc_g, gyr_dps = np.empty((3, len(epoch_ms))), np.empty((3, len(epoch_ms)))
+        for surveyed, out in ((self.accelerometer, acc_g), (self.gyroscope, gyr_dps)):
+            if surveyed is None:
+                out[:] = np.nan
+            elif surveyed is self._leader and own_row is not None:
+                surveyed.stream.values_into(own_row, out)
+            else:
+                _resample_into(surveyed, epoch_ms, out)
         for first, stop in _rows_in(epoch_ms, self._runs.without_gyroscope_ms):
             gyr_dps[:, first:stop] = np.nan
-        return Samples(epoch_ms, _values_at(self.accelerometer, epoch_ms), gyr_dps, starts_run)
+        return Samples(epoch_ms, acc_g, gyr_dps, starts_run)
 
-    def _clock(self, start_ms: float, stop_ms: float) -> tuple[np.ndarray, np.ndarray]:
+    def _clock(self, start_ms: float, stop_ms: float) -> tuple[np.ndarray, np.ndarray, int | None]:
+        """The stamps and `starts_run`; and if they are simply consecutive rows of the leader, the first."""
         runs_ms = self.runs_ms[(self.runs_ms[:, 1] >= start_ms) & (self.runs_ms[:, 0] < stop_ms)]
         if not len(runs_ms):
-            return np.empty(0), np.empty(0, bool)
+            return np.empty(0), np.empty(0, bool), None
         start_ms, stop_ms = max(start_ms, runs_ms[0, 0]), min(stop_ms, runs_ms[-1, 1] + 1)
         # From a little earlier, so that a run which is already under way does not seem to start here.
         if self._resampled:
-            epoch_ms = _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms)
+            first_row, epoch_ms = (
+                None,
+                _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms),
+            )
         else:
             rows = self._leader.rows_around(start_ms, stop_ms)
             epoch_ms = fill_holes(self._leader.stream.epoch_ms(*rows), self.period_ms)
-        wanted, starts_run = np.zeros((2, len(epoch_ms)), bool)
-        for first, stop in _rows_in(epoch_ms, runs_ms):
-            wanted[first:stop] = starts_run[first] = True
-        wanted &= (epoch_ms >= start_ms) & (epoch_ms < stop_ms)
-        return epoch_ms[wanted], starts_run[wanted]
+            first_row = rows[0] if len(epoch_ms) == rows[1] - rows[0] else None
+
+        run_rows = _rows_in(epoch_ms, runs_ms)
+        starts_run = np.zeros(len(epoch_ms), bool)
+        starts_run[run_rows[:, 0]] = True
+        firsts, stops = np.clip(run_rows, *np.searchsorted(epoch_ms, [start_ms, stop_ms])).T
+        if len(firsts) and (firsts[1:] == stops[:-1]).all():
+            kept = slice(firsts[0], stops[-1])
+            own_row = None if first_row is None else first_row + int(firsts[0])
+            return np.require(epoch_ms[kept], requirements=["W"]), starts_run[kept], own_row
+        picked = np.repeat(firsts, stops - firsts) + count_within(stops - firsts)
+        return epoch_ms[picked], starts_run[picked], None
 
     def _usable(self, sensor: str) -> SurveyedStream | None:
         stream: Stream | None = getattr(self.recording, sensor)
@@ -144,17 +162,7 @@ def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms:
     return np.repeat(runs_ms[:, 0], sizes) + (np.repeat(first, sizes) + count_within(sizes)) * period_ms
 
 
-def _own_rows(epoch_ms: np.ndarray, at_ms: np.ndarray) -> slice | None:
-    """The rows with exactly these stamps, if there are such: copying is far quicker than interpolating."""
-    first = int(np.searchsorted(epoch_ms, at_ms[0]))
-    rows = slice(first, first + len(at_ms))
-    return rows if np.array_equal(epoch_ms[rows], at_ms) else None
-
-
-def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray:
-    if surveyed is None:
-        return np.full((3, len(at_ms)), np.nan)
-    out = np.empty((3, len(at_ms)))
+def _resample_into(surveyed: SurveyedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
     going_down = round(1000 / surveyed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
     for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
         step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
@@ -169,8 +177,5 @@ def _values_at(surveyed: SurveyedStream | None, at_ms: np.ndarray) -> np.ndarray
             filled = np.empty((3, len(filled_ms)))
             interpolate(epoch_ms, values, filled_ms, filled, 0)
             low_pass_at(filled_ms, filled, step_ms, out, at)
-        elif (own := _own_rows(epoch_ms, step_ms)) is not None:
-            out[:, at : at + len(step_ms)] = values[:, own]
         else:
             interpolate(epoch_ms, values, step_ms, out, at)
-    return out

@@ -12,18 +12,28 @@ _WEIGHTS_PER_MS = 16
 _LAGS_MS = np.linspace(-_REACH_MS, _REACH_MS, int(2 * _REACH_MS * _WEIGHTS_PER_MS) + 1)
 _WEIGHTS = np.sinc(2 * _CUTOFF_HZ * _LAGS_MS / 1000) * np.blackman(len(_LAGS_MS))
 
+_HOLE_FROM_PERIODS = 1.6
+
 
 def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     """The stamps, with evenly spaced ones added where samples were lost. Gaps stay open."""
-    steps_ms = np.diff(epoch_ms)
-    holes = np.flatnonzero(steps_ms > 1.6 * period_ms)
-    holes = holes[steps_ms[holes] <= GAP_MS]
-    if not len(holes):
+    if not _has_holes(np.require(epoch_ms, requirements=["C", "W"]), _HOLE_FROM_PERIODS * period_ms):
         return epoch_ms
+    steps_ms = np.diff(epoch_ms)
+    holes = np.flatnonzero((steps_ms > _HOLE_FROM_PERIODS * period_ms) & (steps_ms <= GAP_MS))
     lost = np.round(steps_ms[holes] / period_ms).astype(np.int64) - 1
     hole_of = np.repeat(holes, lost)
     share = (count_within(lost) + 1) / np.repeat(lost + 1, lost)
     return np.insert(epoch_ms, hole_of + 1, epoch_ms[hole_of] + share * steps_ms[hole_of])
+
+
+@njit(cache=True, nogil=True)
+def _has_holes(epoch_ms: np.ndarray, longest_step_ms: float) -> bool:
+    holes = 0
+    for row in range(len(epoch_ms) - 1):
+        step_ms = epoch_ms[row + 1] - epoch_ms[row]
+        holes += (step_ms > longest_step_ms) & (step_ms <= GAP_MS)
+    return holes > 0
 
 
 def count_within(sizes: np.ndarray) -> np.ndarray:

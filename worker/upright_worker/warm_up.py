@@ -1,0 +1,40 @@
+"""Loading the compiled kernels and the templates on a spare core, while a long recording is being read."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from upright.analysis.run import analyze_legs
+from upright.recording import ArrayStream, Recording
+from upright.settings.analysis import AnalysisSettings
+from upright_worker.report import render_report
+
+# Loading is all Python. At the usual 5 ms, the reader would wait that long after each of its many calls.
+_SWITCH_INTERVAL_S = 0.0002
+
+
+@contextmanager
+def warming_up() -> Iterator[None]:
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    thread = threading.Thread(target=_analyse_a_moment)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
+        sys.setswitchinterval(usual_s)
+
+
+def _analyse_a_moment() -> None:
+    """A few seconds of a swinging leg, whose result nobody sees."""
+    time_s = np.arange(250) / 25
+    swing, level = np.sin(2 * np.pi * time_s), np.zeros(250)
+    accelerometer = ArrayStream(1000 * time_s, np.array([0.3 * swing, level + 1, level]))
+    gyroscope = ArrayStream(1000 * time_s, np.array([level, level, 200 * swing]))
+    render_report(
+        analyze_legs([Recording("warm-up", accelerometer, gyroscope)], AnalysisSettings(time_zone="UTC"))
+    )
