@@ -1,4 +1,4 @@
-"""The published angle of each day of a timeline, eight days at a time."""
+"""The published angle of up to eight days of a timeline, side by side."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -17,23 +17,21 @@ BLOCK_MS = MS_PER_HOUR
 
 def daily_angles_deg(
     timeline: Timeline, days: Sequence[Day], gain: float | None, mountings: Sequence[Mounting]
-) -> Iterator[np.ndarray]:
-    """One array for each day. Only the finished angle is rounded to float32, to halve its memory."""
+) -> list[np.ndarray]:
+    """An array for each of up to `LANES` days. Only the finished angle is rounded to float32, for memory."""
 
     def filter_days(some: Sequence[Day]) -> list[np.ndarray]:
-        parts: list[list[np.ndarray]] = [[np.empty(0, np.float32)] for _ in some]
-        for lane, angle_deg in side_by_side(
-            [_blocks(timeline, day, mountings) for day in some], timeline.rate_hz
-        ):
-            parts[lane].append(with_gain(angle_deg, gain).astype(np.float32))
-        return [np.concatenate(parts.pop(0)) for _ in some]
+        buffers = [
+            bytearray() for _ in some
+        ]  # They grow in place, where pieces to join would fragment the heap.
+        blocks = [_blocks(timeline, day, mountings) for day in some]
+        for lane, angle_deg in side_by_side(blocks, timeline.rate_hz):
+            buffers[lane] += with_gain(angle_deg, gain).astype(np.float32).data
+        return [np.frombuffer(buffer, np.float32) for buffer in buffers]
 
     share = LANES // thread_count()  # Reading costs more than filtering, so each thread takes some lanes.
-    for first in range(0, len(days), LANES):
-        shares = [days[at : at + share] for at in range(first, min(first + LANES, len(days)), share)]
-        angles_deg = [*chain.from_iterable(threaded_map(filter_days, shares))]
-        while angles_deg:
-            yield angles_deg.pop(0)
+    shares = [days[at : at + share] for at in range(0, len(days), share)]
+    return list(chain.from_iterable(threaded_map(filter_days, shares)))
 
 
 def _blocks(timeline: Timeline, day: Day, mountings: Sequence[Mounting]) -> Iterator[Block]:

@@ -22,6 +22,7 @@ from upright.measures.findings import survey_flags
 from upright.measures.gait_model import shipped_model
 from upright.measures.mounting import as_by_protocol
 from upright.measures.survey import Survey, survey_recording
+from upright.published.lanes import LANES
 from upright.settings.analysis import AnalysisSettings
 from upright.threads import threaded_map
 from upright.timeline import Day, Samples, Timeline
@@ -58,18 +59,22 @@ def analyze_leg(
     tables = LegTables(timeline, survey, [*recording.flags, *timeline.flags, *findings])
     mountings = survey.mountings if settings.correct_mounting else []
     gain = recording.gain or settings.gain
-    angles_deg = daily_angles_deg(timeline, days, gain, mountings) if timeline.accelerometer else repeat(None)
     analyze_day = partial(_analyze_day, timeline, survey, settings, on_samples is not None)
-    # Per-sample tables are large, so they are made one at a time.
-    for done in (map if on_samples else threaded_map)(analyze_day, zip(days, angles_deg, strict=False)):
-        if done:
+    each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
+    for first in range(0, len(days), LANES):
+        batch = days[first : first + LANES]
+        angles_deg = (
+            daily_angles_deg(timeline, batch, gain, mountings) if timeline.accelerometer else repeat(None)
+        )
+        for done in filter(None, each_day(analyze_day, zip(batch, angles_deg, strict=False))):
             tables.days.append(done.day)
             tables.daily.append(done.daily)
             tables.minutes.append(done.minutes)
             tables.critical_angle.extend(done.critical_angle)
             if on_samples:
                 on_samples(done.samples)
-        del done
+            del done
+        del angles_deg  # Before the next are made.
     return tables
 
 
