@@ -40,6 +40,8 @@ def test_fit_then_predict_from_segments_and_from_imus(inputs, tmp_path):
     model, motion = tmp_path / "model.json", rigid_bodies(9, seconds=20, rate_hz=50, sway_rad=0.1)
     fit = ("acom", "fit", *inputs.glob("s*"), "--activity", "Sway", "--out", model)
     assert "lacks the segment head" in upright(*fit, "--segments", "pelvis,head", status=1).stderr
+    recorded = inputs / "s0_hop_1.parquet"
+    assert "is no model" in upright(*fit, "--segments", "pelvis", "--out", recorded, status=2).stderr
     upright(*fit, "--segments", "pelvis,sternum", "--family", "gyro-exact")
     assert json.loads(model.read_text())["training"]["subjects"] == ["s0", "s1", "s2", "s3", "s4"]
 

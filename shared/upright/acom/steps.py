@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,20 +14,32 @@ from upright.errors import InputError
 CONTACT_SHARE = 0.1  # Of that foot's greatest speed.
 SHORTEST_SWING_S = 0.15  # The bare threshold chatters.
 
-Limits = Mapping[
-    str, tuple[float, float]
-]  # By a word of the activity's name: the shortest and longest step, s.
+# By a word of the activity's name: the shortest and the longest step, in s.
+Limits = Mapping[str, tuple[float, float]]
 
 # The thesis's limits, which it gives as frames at 240 Hz.
 DEFAULT_LIMITS_S: Limits = {"turn": (0, 250 / 240), "terrain": (90 / 240, math.inf), "stairs": (0, 210 / 240)}
 
-_GAIT = re.compile("walk|gait|run|jog|slalom|zigzag|turn|beam|terrain|stair")
+_GAIT = ("walk", "gait", "run", "jog", "slalom", "zigzag", "beam", "stair", *DEFAULT_LIMITS_S)
+
+
+def words_in(activity: str, words: Iterable[str]) -> list[str]:
+    """Those that start or end a word of the name: `running` and `fastrun` have run, and `trunk` has not."""
+    return [
+        word
+        for word in words
+        if re.search(f"(?<![a-z]){re.escape(word)}|{re.escape(word)}(?![a-z])", activity)
+    ]
 
 
 def cut_into_steps(trial: Trial, limits_s: Limits) -> Trial:
-    """The trial with its steps as pieces, if it is gait. It may be left with none."""
-    matching = [word for word in limits_s if word in trial.activity]
-    if not matching and not _GAIT.search(trial.activity):
+    """The trial with its steps as pieces, if it is gait. It may be left with none.
+
+    `limits_s` win over the thesis's.
+    """
+    limits_s = limits_s if words_in(trial.activity, limits_s) else DEFAULT_LIMITS_S
+    matching = words_in(trial.activity, limits_s)
+    if not matching and not words_in(trial.activity, _GAIT):
         return trial
     motion, (window,) = trial.motion, trial.pieces
     if motion.foot_speeds_m_s is None:

@@ -28,11 +28,13 @@ class SubjectFits:
 
     @property
     def apart(self) -> list[str]:
-        return [
+        far = [
             subject
             for index, (subject, distance) in enumerate(zip(self.subjects, self.distance, strict=True))
             if distance > max(APART_DISTANCE, APART_RATIO * float(np.median(np.delete(self.distance, index))))
         ]
+        # Of four, the middle two make the median, and so always seem close to it.
+        return far if 2 * len(far) < len(self.subjects) else []
 
 
 def fit_each_subject(comparison: Comparison, activity: str, candidate: Candidate) -> SubjectFits:

@@ -19,10 +19,11 @@ from support.acom import (
     write_mvnx,
     write_segment_table,
 )
-from support.recordings import NOON_MS, recording
+from support.recordings import NOON_MS, recording, write_plain_table
 from upright import acom
 from upright.acom.imu import predict_from_imus
-from upright.errors import InputError
+from upright.acom.inputs.imu_files import read_imus
+from upright.errors import InputError, UsageError
 
 MOTION = rigid_bodies(0, seconds=3)
 
@@ -116,6 +117,33 @@ def test_a_manifest_gives_windows_in_one_file(tmp_path):
     assert (second.activity, second.motion.time_s[second.rows[0]], len(second.rows)) == ("stand", 2.5, 30)
 
 
+@pytest.mark.parametrize("second", ["B,sit,,", "A,sit,1,", "B,stand,1,2"])
+def test_a_manifest_may_not_count_the_same_rows_twice(tmp_path, second):
+    write_segment_table(tmp_path / "a.parquet", MOTION)
+    (tmp_path / "list.csv").write_text(
+        f"file,subject,activity,start_s,end_s\na.parquet,A,sit,0,1.5\n./a.parquet,{second}\n"
+    )
+    with pytest.raises(InputError, match="same rows are listed as A sit 1 and as"):
+        acom.read_trials([], manifest=tmp_path / "list.csv")
+
+
+def test_what_a_manifest_leaves_unused_is_said(tmp_path):
+    for name in ("a.parquet", "b.parquet", "scores.csv"):
+        write_segment_table(tmp_path / name, MOTION)
+    (tmp_path / "list.csv").write_text("file,subject,activity,first frame\na.parquet,A,sit,60\n")
+    notes = []
+    acom.read_trials([tmp_path], manifest=tmp_path / "list.csv", on_note=notes.append)
+    assert "not used: first frame." in notes[0]
+    assert notes[1].endswith("does not list them: b.parquet.")
+
+
+def test_segments_listed_outside_the_body_are_not_counted(tmp_path):
+    path = write_mvnx(tmp_path / "a.mvnx", MOTION)
+    fingers = '<fingerTrackingSegmentsLeft><segment label="LeftCarpus"/></fingerTrackingSegmentsLeft>'
+    path.write_text(path.read_text().replace("<frames>", f"{fingers}<frames>"))
+    assert list(acom.read_motion(path).segments) == ["pelvis", "sternum"]
+
+
 @pytest.mark.parametrize(
     ("names", "without", "cause"),
     [
@@ -168,6 +196,12 @@ def test_rows_that_another_sensor_missed_are_unknown(imus):
     _, estimate = predict_from_imus(model, recordings | {"sternum": late}, {"sternum": "-z"})
     assert np.isnan(estimate[:, :995]).all()
     assert np.isfinite(estimate[:, 1000:]).all()
+
+
+def test_one_file_cannot_be_two_segments(tmp_path):
+    path = write_plain_table(tmp_path / "a.parquet", NOON_MS + 40 * np.arange(99), np.ones((6, 99)) / 2)
+    with pytest.raises(UsageError, match="both pelvis and sternum"):
+        read_imus({"pelvis": [path], "sternum": [path]}, None, print)
 
 
 def test_imus_that_cannot_serve_are_refused(imus):

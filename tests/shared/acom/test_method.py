@@ -12,9 +12,9 @@ from upright.acom.families import FAMILIES
 from upright.acom.regression import score, solve
 from upright.acom.screening import screen
 from upright.acom.signals import Signals
-from upright.acom.steps import DEFAULT_LIMITS_S, cut_into_steps, find_steps
-from upright.acom.subjects import subjects_apart
-from upright.errors import InputError
+from upright.acom.steps import cut_into_steps, find_steps
+from upright.acom.subjects import SubjectFits, subjects_apart
+from upright.errors import InputError, UsageError
 
 MODEL_V1 = Path(__file__).parents[2] / "fixtures" / "acom-model-v1.json"
 
@@ -157,12 +157,25 @@ def test_steps_run_from_foot_off_to_the_other_foots_and_ignore_chatter():
 
 @pytest.mark.parametrize(
     ("activity", "kept", "dropped_s"),
-    [("turn", 2, (1.5,)), ("terrain", 2, (0.25,)), ("beam", 3, ()), ("jump", 1, ())],
+    [("turn", 2, (1.5,)), ("terrain", 2, (0.25,)), ("running", 3, ()), ("trunk_bend", 1, ())],
 )
 def test_each_activity_has_its_own_limits(trials, activity, kept, dropped_s):
     motion = replace(trials[0].motion, foot_speeds_m_s=feet((0, 10, 22), (1, 25, 50), (0, 115, 145)))
-    trial = cut_into_steps(trial_of("s", motion, activity), DEFAULT_LIMITS_S)
+    trial = cut_into_steps(trial_of("s", motion, activity), {})
     assert (len(trial.pieces), trial.dropped_steps_s) == (kept, dropped_s)
+
+
+def test_the_users_limit_wins_and_must_fit_an_activity(trials, tmp_path):
+    motion = replace(trials[0].motion, foot_speeds_m_s=feet((0, 10, 22), (1, 25, 50), (0, 115, 145)))
+    assert cut_into_steps(trial_of("s", motion, "stairs_up"), {"up": (0.3, 2)}).dropped_steps_s == (0.25,)
+    (tmp_path / "s_walk_1.csv").touch()
+    with pytest.raises(UsageError, match="'wlak' fits no activity"):
+        acom.read_trials([tmp_path], step_limits_s={"wlak": (0, 1)})
+
+
+@pytest.mark.parametrize(("distances", "apart"), [([2, 0.1, 0.1, 0.2], ["a"]), ([2, 0.1, 0.1, 2], [])])
+def test_only_a_minority_stands_apart(distances, apart):
+    assert SubjectFits(list("abcd"), np.empty(0), np.empty(0), np.array(distances)).apart == apart
 
 
 def test_too_few_subjects_are_refused_by_name(trials):

@@ -9,6 +9,7 @@ import typer
 from upright.cli import command_app
 from upright.errors import UsageError
 from upright.terminal import note, say
+from upright_worker.commands.options import Zone
 
 if TYPE_CHECKING:
     import numpy as np
@@ -52,7 +53,7 @@ def evaluate(
 ) -> None:
     """Compare activities, model families and segment sets, on people left out of the fit."""
     from upright.acom.comparison import SCORE_COLUMNS, compare
-    from upright.acom.inputs.catalogue import read_trials
+    from upright.acom.inputs.catalogue import SCORES_FILE, read_trials
     from upright.durable import write_durably
     from upright.spreadsheet import csv_text
     from upright_worker.acom.answer import advise, spoken
@@ -69,7 +70,7 @@ def evaluate(
     notes += comparison.notes
     for message in notes:
         note(message)
-    write_durably(out / "scores.csv", csv_text(SCORE_COLUMNS, comparison.rows()))
+    write_durably(out / SCORES_FILE, csv_text(SCORE_COLUMNS, comparison.rows()))
     write_durably(out / "report.html", render_report(comparison, notes, colour_by, without))
     for activity in comparison.activities:
         best = advise(comparison, activity).choice
@@ -94,6 +95,8 @@ def fit(
     from upright.acom import model as models
     from upright.acom.inputs.catalogue import activity_name, read_trials
 
+    if out.exists() and out.suffix.lower() != ".json":
+        raise UsageError(f"{out} exists, and is no model. Give --out a name such as model.json.")
     activity = activity_name(activity)
     trials = read_trials(
         _paths(inputs, manifest),
@@ -123,6 +126,7 @@ def predict(
         list[str] | None,
         typer.Option(metavar="[SEGMENT=]AXIS", help="An IMU's forward axis, such as -z. Else x."),
     ] = None,
+    zone: Zone = None,
 ) -> None:
     """Estimate aCOM for every row of a recording, in the heading frame."""
     import pyarrow.parquet as pq
@@ -136,7 +140,9 @@ def predict(
         Path(word.rpartition("=")[2]).resolve() == out.resolve() for word in [*inputs, str(model)]
     ):
         raise UsageError(f"{out} is also an input. Give another name with --out.")
-    time_s, com_acc_ms2 = _estimate(load_model(model), inputs, forward or [])
+    if out.is_dir() or out.suffix.lower() in (".csv", ".tsv", ".xlsx", ".mvnx", ".json"):
+        raise UsageError(f"{out} is no name for a Parquet file. Give --out one such as acom.parquet.")
+    time_s, com_acc_ms2 = _estimate(load_model(model), inputs, forward or [], zone)
     table = to_table(
         {"time_s": time_s}
         | {f"com_acc_{axis}": values for axis, values in zip(AXES, com_acc_ms2, strict=True)}
@@ -147,7 +153,9 @@ def predict(
     say(f"{out}: {len(time_s):,} rows" + (f", {unknown:,} of them empty for lack of data" if unknown else ""))
 
 
-def _estimate(model: "Model", inputs: list[str], forward: list[str]) -> "tuple[np.ndarray, np.ndarray]":
+def _estimate(
+    model: "Model", inputs: list[str], forward: list[str], time_zone: str | None
+) -> "tuple[np.ndarray, np.ndarray]":
     from upright.acom.imu import predict_from_imus
     from upright.acom.inputs.files import read_motion
     from upright.acom.inputs.imu_files import files_by_segment, read_imus
@@ -161,7 +169,7 @@ def _estimate(model: "Model", inputs: list[str], forward: list[str]) -> "tuple[n
     axes: dict[str, str] = {}
     for label, _, axis in sorted(word.rpartition("=") for word in forward):
         axes |= dict.fromkeys(chosen_segments([label])[-1:] if label else model.segments, axis)
-    return predict_from_imus(model, read_imus(files, note), axes)
+    return predict_from_imus(model, read_imus(files, time_zone, note), axes)
 
 
 def _paths(inputs: list[Path] | None, manifest: Path | None) -> list[Path]:
@@ -171,7 +179,7 @@ def _paths(inputs: list[Path] | None, manifest: Path | None) -> list[Path]:
 
 
 def _words(listed: str | None) -> list[str] | None:
-    return None if listed is None else [word for word in listed.replace("+", ",").split(",") if word.strip()]
+    return [word for word in (listed or "").replace("+", ",").split(",") if word.strip()] or None
 
 
 def _step_limits_s(options: list[str] | None) -> dict[str, tuple[float, float]]:
@@ -182,7 +190,10 @@ def _step_limits_s(options: list[str] | None) -> dict[str, tuple[float, float]]:
         try:
             activity, span = option.split("=")
             shortest, longest = span.split(":")
-            limits_s[activity_name(activity)] = float(shortest or 0), float(longest or math.inf)
+            shortest_s, longest_s = float(shortest or 0), float(longest or math.inf)
+            if not activity.strip() or not shortest_s < longest_s:
+                raise ValueError(option)
+            limits_s[activity_name(activity)] = shortest_s, longest_s
         except ValueError as error:
             raise UsageError(
                 f"--step-limit {option!r} should look like turn=0.3:1.1, or turn=:1.1."

@@ -6,17 +6,19 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from upright.acom.inputs.files import SUFFIXES, read_motion
 from upright.acom.motion import FEWEST_ROWS, Motion, Trial
-from upright.acom.steps import DEFAULT_LIMITS_S, Limits, cut_into_steps
-from upright.errors import InputError
+from upright.acom.steps import Limits, cut_into_steps, words_in
+from upright.errors import InputError, UsageError
 from upright.tables import read_table
 
 MARGIN_S = 2.0  # Kept around a window, so that the filter has settled at its edges.
+SCORES_FILE = "scores.csv"  # Left by an earlier comparison, and no recording.
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,22 @@ def read_trials(
 ) -> list[Trial]:
     """The trials in these files and folders, or in a manifest. With `activity`, only its own."""
     paths = [Path(path) for path in inputs]
-    entries = list(_listed(Path(manifest), paths) if manifest else map(_named, _files(paths)))
+    entries = list(_listed(Path(manifest), paths, on_note) if manifest else map(_named, _files(paths)))
     _check_distinct(entries)
+    _check_windows(entries)
+    present = ", ".join(sorted({entry.activity for entry in entries})) or "no recordings"
     wanted = [entry for entry in entries if activity is None or entry.activity == activity_name(activity)]
     if not wanted:
-        present = ", ".join(sorted({entry.activity for entry in entries})) or "no recordings"
         raise InputError(
             f"Found no trial{f' of {activity!r}' if activity else ''}: the inputs have {present}."
         )
+    for word in step_limits_s or ():
+        if not any(words_in(entry.activity, [word]) for entry in entries):
+            raise UsageError(f"The step limit for {word!r} fits no activity: the inputs have {present}.")
     read = lru_cache(1)(read_motion)  # Several windows may share a file.
     trials = [_trial(entry, read(entry.path)) for entry in sorted(wanted, key=lambda entry: entry.path)]
     if steps:
-        trials = [cut_into_steps(trial, {**DEFAULT_LIMITS_S, **(step_limits_s or {})}) for trial in trials]
+        trials = [cut_into_steps(trial, step_limits_s or {}) for trial in trials]
     for note in dict.fromkeys(_notes(trials)):
         on_note(note)
     if not any(trial.pieces for trial in trials):
@@ -66,7 +72,7 @@ def activity_name(label: str) -> str:
 def _files(paths: list[Path]) -> list[Path]:
     files = []
     for path in paths:
-        inside = sorted(path.rglob("*")) if path.is_dir() else []
+        inside = sorted(file for file in path.rglob("*") if file.name != SCORES_FILE)
         files += [file for file in inside if file.suffix.lower() in SUFFIXES and file.name[0] not in ".~"]
         files += [] if path.is_dir() else [path]
     return list({file.resolve(strict=True): file for file in files}.values())
@@ -81,7 +87,7 @@ def _named(path: Path) -> _Entry:
     return _Entry(path, parts[1], activity_name(parts[2]), parts[3])
 
 
-def _listed(manifest: Path, inputs: list[Path]) -> Iterator[_Entry]:
+def _listed(manifest: Path, inputs: list[Path], on_note: Callable[[str], None]) -> Iterator[_Entry]:
     """A listed file lies beside the manifest, or is among the inputs."""
     table = read_table(manifest, ("file", "subject", "activity", "trial", "start_s", "end_s"))
     needed = [
@@ -96,7 +102,12 @@ def _listed(manifest: Path, inputs: list[Path]) -> Iterator[_Entry]:
     starts_s, ends_s = (
         table.numbers(column) if column else [None] * len(table.rows) for column in (start, end)
     )
+    for message in table.notes:
+        on_note(message)
+    if unused := [name for name in table.columns if name and name not in (*needed, trial, start, end)]:
+        on_note(f"{manifest}: not used: {', '.join(unused)}. A window is given by start_s and end_s.")
     given = _files(inputs)
+    unlisted = {path.resolve(): path.name for path in given if not path.samefile(manifest)}
     for row, cells in enumerate(zip(*map(table.texts, needed), strict=True)):
         if "" in cells:
             raise table.fault(row, needed[cells.index("")], "is empty")
@@ -107,7 +118,10 @@ def _listed(manifest: Path, inputs: list[Path]) -> Iterator[_Entry]:
             raise table.fault(row, needed[0], "matches several inputs" if found else "was not found")
         start_s, end_s = starts_s[row], ends_s[row]
         window_s = -math.inf if start_s is None else start_s, math.inf if end_s is None else end_s
+        unlisted.pop(found[0].resolve(), None)
         yield _Entry(found[0], cells[1], activity_name(cells[2]), trials[row] or str(row + 1), *window_s)
+    if unlisted:
+        on_note(f"Left out, since {manifest} does not list them: {', '.join(unlisted.values())}.")
 
 
 def _check_distinct(entries: list[_Entry]) -> None:
@@ -122,6 +136,21 @@ def _check_distinct(entries: list[_Entry]) -> None:
         if (spelling := subjects.setdefault(entry.subject.casefold(), entry.subject)) != entry.subject:
             raise InputError(
                 f"{entry.path}: the subject {entry.subject} is also spelt {spelling}. Use one spelling."
+            )
+
+
+def _check_windows(entries: list[_Entry]) -> None:
+    """Rows that are listed twice would count twice, or be on both sides of a split."""
+    by_file: dict[Path, list[_Entry]] = {}
+    for entry in entries:
+        by_file.setdefault(entry.path.resolve(), []).append(entry)
+    for one, other in (pair for own in by_file.values() for pair in combinations(own, 2)):
+        overlap = max(one.start_s, other.start_s) < min(one.end_s, other.end_s)
+        if overlap and (one.subject != other.subject or one.activity == other.activity):
+            labels = " and as ".join(f"{each.subject} {each.activity} {each.trial}" for each in (one, other))
+            raise InputError(
+                f"{one.path}: the same rows are listed as {labels}. "
+                "Correct the file's name, or give each its own start_s and end_s."
             )
 
 

@@ -1,6 +1,7 @@
 """One recording of segments from any file, known by its content."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from upright.tables.workbook import is_workbook, open_sheets
 
 SUFFIXES = (".mvnx", ".xlsx", ".parquet", ".feather", ".csv", ".tsv", ".gz")
 
+_IMU_HINT = "To predict from IMU recordings, name each one's segment, as in pelvis=FILE."
 _TIME = "time_s"
 _CHANNELS = {
     column_key(name): name
@@ -46,20 +48,26 @@ def read_motion(path: str | os.PathLike[str]) -> Motion:
             sheets = {column_key(title): sheet for title, sheet in by_title.items()}
             if column_key(ACCELERATION_SHEET) in sheets:
                 return read_mvn_excel(path, sheets)
+    notes: tuple[str, ...] = ()
     if start.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
         channels = _columnar_channels(path, start)
     elif decode_text(start).lstrip().startswith("<"):
         return read_mvnx(path)
     else:
-        table = read_table(path, _CHANNELS.values())
+        try:
+            table = read_table(path, _CHANNELS.values())
+        except InputError as error:
+            if path.suffix.lower() in SUFFIXES:
+                raise
+            raise InputError(f"{path} is not MVNX or a segment table. {_IMU_HINT}") from error
+        notes = table.notes
         known = [header for header in table.columns if column_key(header) in _CHANNELS]
         channels = {_CHANNELS[column_key(header)]: np.array(table.numbers(header), float) for header in known}
-    if _TIME not in channels:
-        raise InputError(
-            f"{path} has no column time_s, so it is no segment table. To predict from IMU recordings, "
-            "name each one's segment, as in pelvis=FILE."
-        )
-    return assemble(path, channels.pop(_TIME).astype(np.float64), channels)
+    if _TIME not in channels or len(channels) == 1:
+        missing = "pelvis_acc_x" if _TIME in channels else _TIME
+        raise InputError(f"{path} has no column {missing}, so it is no segment table. {_IMU_HINT}")
+    motion = assemble(path, channels.pop(_TIME).astype(np.float64), channels)
+    return replace(motion, notes=(*notes, *motion.notes))
 
 
 def _columnar_channels(path: Path, start: bytes) -> dict[str, np.ndarray]:

@@ -35,10 +35,16 @@ def files_by_segment(words: Sequence[str]) -> dict[str, list[Path]]:
     return files
 
 
-def read_imus(files: Mapping[str, Sequence[Path]], on_note: Callable[[str], None]) -> dict[str, Recording]:
+def read_imus(
+    files: Mapping[str, Sequence[Path]], time_zone: str | None, on_note: Callable[[str], None]
+) -> dict[str, Recording]:
     recordings = {}
+    owners: dict[Path, str] = {}
     for segment, paths in files.items():
-        recordings[segment], *others = read(*paths)
+        for path in paths:
+            if (owner := owners.setdefault(path.resolve(), segment)) != segment:
+                raise UsageError(f"{path} is given for both {owner} and {segment}. Give each its own sensor.")
+        recordings[segment], *others = read(*paths, time_zone=time_zone)
         if others:
             raise InputError(f"{paths[0]} holds two sensors' recordings. Give {segment} the files of one.")
         for flag in recordings[segment].flags:

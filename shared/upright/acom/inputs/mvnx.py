@@ -68,8 +68,8 @@ def _parse(path: Path) -> _Contents:
             match event, _tag(element):
                 case "start", "subject":
                     contents.rate_hz = float(element.attrib["frameRate"])
-                case "start", "segment":
-                    contents.segments.append(segment_named(element.get("label", "")))
+                case "end", "segments":  # Finger tracking lists its own elsewhere.
+                    contents.segments = [segment_named(each.get("label", "")) for each in element]
                 case "start", "sensor":
                     contents.sensors.add(segment_named(element.get("label", "")))
                 case "start", "frames":
