@@ -27,7 +27,7 @@ app = command_app("Create, edit, check or show the settings.")
 
 _ASKED_ALWAYS = ("analysis.time_zone", "ids.study", "worker.out", "metaprocessor.data_folder")
 _ASKED_FOR_S3 = (["store.endpoint_url"], ["store.region"], ["store.access_key", "store.secret_key"])
-_FOLDERS = ("store.url", "worker.out", "worker.study_file", "metaprocessor.data_folder")
+_FOLDERS = ("store.url", "worker.out", "metaprocessor.data_folder")
 
 
 @app.command()
@@ -78,6 +78,10 @@ def check() -> None:
         say("There is no settings file, so the defaults apply. `upright config init` writes one.")
         return
     settings, legacy = read_settings(path)
+    if settings.worker.feature_window:
+        from upright.features.selection import choose
+
+        choose("minimal", window=settings.worker.feature_window)
     for warning in _warnings(path, settings, from_metaprocessor=legacy is not None):
         note(f"Warning: {warning}")
     say(f"{path} is valid.")

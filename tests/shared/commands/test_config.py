@@ -111,6 +111,8 @@ def test_check_warns_of_risks_and_fails_on_mistakes(tmp_path):
     warnings = call("config", "check", "--config", path).stderr
     for words in ("chmod o-r", "worker.out is a relative path", "daylight saving"):
         assert words in warnings
+    path.write_text("[worker]\nfeature_window = '60 parsecs'")
+    assert "as a window" in call("config", "check", "--config", path, status=2).stderr
     path.write_text("[worker]\nouts = '/a'")
     assert "Did you mean out?" in call("config", "check", "--config", path, status=2).stderr
 
