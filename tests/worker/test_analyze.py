@@ -129,6 +129,16 @@ def test_two_legs_in_a_manifest_replace_one_leg_alone(tmp_path, out):
     assert ids(out) == ["both", "other"]
 
 
+def test_a_leg_that_is_left_out_is_a_failure(tmp_path, out):
+    write_plain_table(tmp_path / "left.parquet", stamps_ms(20))
+    (tmp_path / "right.parquet").write_bytes(b"spoilt")
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text("file,recording_id,leg\nleft.parquet,both,left\nright.parquet,both,right\n")
+    said = in_process("analyze", tmp_path / "left.parquet", "--manifest", manifest, "--out", out, status=1)
+    assert "both: A file of this recording was left out" in said
+    assert (out / "both/daily.csv").exists()
+
+
 def test_the_users_own_folders_and_files_survive(tmp_path, out):
     out.mkdir()
     mine = table(out / "a/a.parquet").parent

@@ -9,6 +9,7 @@ from upright.drive import INDEX_PAGE, Drive, folder_name
 from upright.durable import make_folder
 from upright.errors import InputError, UprightError, UsageError, describe
 from upright.readers import Source, find_sources
+from upright.readers.source import LEFT_OUT
 from upright.settings.analysis import AnalysisSettings
 from upright.terminal import note, report_error, say
 from upright.threads import thread_count, using_cores
@@ -112,7 +113,10 @@ class Batch:
         self._published.add(folder_name(receipt.recording_id))
         say(f"{receipt.recording_id}: {receipt.headline}")
         for flag in receipt.flags:
-            say(f"  {flag.message}")
+            if flag.code == LEFT_OUT:
+                self._fail(InputError(f"{receipt.recording_id}: {flag.message}"))
+            else:
+                say(f"  {flag.message}")
         for old in replaced:
             names = ", ".join(file.name for file in old.receipt.inputs)
             origin = "" if old.receipt.inputs == receipt.inputs else f", made from other input ({names}),"
