@@ -101,12 +101,15 @@ def read_bundle(bundle: Bundle, spill: Spill, zone_name: str | None) -> tuple[Ra
                 samples.flags.append(Flag("cut_at_end_time", message))
     if not samples.streams:
         raise InputError(f"{bundle.file} is empty: its CSV files hold no samples.")
-    named = [
-        value for key, value in fields.items() if re.fullmatch("(participant|patient|subject)(id)?", key)
-    ]
-    in_id = _CLINIC_ID.fullmatch(bundle.recording_id)
-    participant = in_id["participant"] if in_id else next(filter(None, named), None)
-    return samples, participant, fields.get("comment") or fields.get("comments", "")
+    return samples, stated_participant(bundle), fields.get("comment") or fields.get("comments", "")
+
+
+def stated_participant(bundle: Bundle) -> str | None:
+    if in_id := _CLINIC_ID.fullmatch(bundle.recording_id):
+        return in_id["participant"]
+    fields = _fields(bundle).items()
+    named = (value for key, value in fields if re.fullmatch("(participant|patient|subject)(id)?", key))
+    return next(filter(None, named), None)
 
 
 def _bundle(path: Path, files: Sequence[tuple[str, str, Opener]], fallback_id: str) -> Bundle:

@@ -8,6 +8,7 @@ import zipfile
 import pytest
 
 from support.clinic import configure, files_in, in_process, stamps_in
+from support.exports import write_metaprocessor_zip
 from support.processes import read_csv
 from support.recordings import NOON_MS, postures, stamps_ms, write_plain_table
 from upright.analysis import METHOD_VERSIONS
@@ -100,6 +101,39 @@ def test_a_second_leg_and_a_continued_download_count_once(clinic):
     ]
 
 
+def test_a_continued_download_has_the_leg_and_the_wearer_of_its_other_piece(clinic):
+    clinic.upload("P1-L", leg="left")
+    clinic.upload("P1-L-2", continues="P1-L", start_ms=NOON_MS + 60_000)
+    clinic.upload("P1-R", leg="right")
+    clinic.upload("P2-D1", leg="left")
+    clinic.upload("P2-D1-2", leg="left", continues="P2-D1", start_ms=NOON_MS + 60_000)
+    clinic.correct("P2-D1", participant="P3", made_ms=1)
+    clinic.correct("P2-D1-2", participant="P4", leg="right", made_ms=2)
+    clinic.work()
+    assert [(row["recording_id"], row["participant"]) for row in clinic.daily()] == [
+        ("P1-L", "P1"),
+        ("P2-D1", "P4"),
+    ]
+    assert float(clinic.daily()[1]["hours_recorded"]) == pytest.approx(40 / 3600, rel=0.01)
+
+
+def test_a_renamed_zip_of_metaprocessor_counts_once_under_its_new_name(clinic, tmp_path):
+    path = write_metaprocessor_zip(tmp_path / "END1-P1-D1.zip", stamps_ms(20), postures(500))
+    clinic.store.put_file(path.name, path)
+    clinic.store.put_file("copies/again.zip", path)
+    clinic.work()
+    assert clinic.recordings() == ["END1-P1-D1"]
+
+    clinic.store.remove("copies/again.zip")
+    clinic.correct("END1-P1-D1", comment="Filed under the wrong person")
+    in_process("object", "move", "END1-P1-D1", "END1-P2-D1", "--store", clinic.url)
+    configure(worker={"delete_after": True})
+    clinic.work()
+    assert "published" not in clinic.work()
+    assert [(row["recording_id"], row["participant"]) for row in clinic.daily()] == [("END1-P2-D1", "P2")]
+    assert "wrong person" in (clinic.drive / "END1-P2-D1/summary.json").read_text()
+
+
 def test_an_empty_leg_does_not_cost_the_other_its_result(clinic):
     clinic.upload("P1-D1", leg="left", seconds=0)
     clinic.upload("P1-D2", leg="right")
@@ -137,6 +171,9 @@ def test_other_data_with_the_same_id_replaces_nothing(clinic):
     clinic.work()
     assert clinic.recordings() == ["P1-2-D1", "P1-D1"]
     assert clinic.earlier() == []
+    clinic.correct("P1-D1", participant="P7")
+    clinic.work()
+    assert [row["participant"] for row in clinic.daily()] == ["P1", "P7"]
 
 
 def test_a_newcomer_never_takes_a_published_id(clinic):

@@ -2,12 +2,15 @@
 
 import json
 import shutil
+import zipfile
 
 import pyarrow.parquet as pq
 import pytest
 
-from support.clinic import Clinic, configure, files_in
+from support.clinic import Clinic, configure, files_in, in_process
+from support.exports import write_metaprocessor_zip
 from support.processes import read_csv
+from support.recordings import NOON_MS, postures, stamps_ms
 from upright.store import StoreRefused
 from upright.store.folder import FolderStore
 from upright_worker.daemon import analysis
@@ -88,6 +91,61 @@ def test_a_late_upload_is_not_brought_back_even_with_lost_state(clinic, own_home
     clinic.withdraw("GONE", "--yes")
 
 
+def test_the_pieces_of_a_reassigned_download_stay_or_go_together(clinic):
+    clinic.upload("A-D1")
+    clinic.upload("A-D1-2", continues="A-D1", start_ms=NOON_MS + 60_000)
+    clinic.upload("A-D2")
+    clinic.correct("A-D1", participant="B")
+    clinic.work()
+    clinic.withdraw("A", "--yes")
+    assert [key for key in clinic.stored() if key.endswith(".zip")] == ["A-D1-2.zip", "A-D1.zip"]
+    assert clinic.recordings() == ["A-D1"]
+    clinic.withdraw("B", "--yes")
+    assert clinic.stored() == mentions(clinic.drive, "A-D") == []
+
+
+def test_a_zip_of_metaprocessor_is_theirs_by_its_metadata(clinic, tmp_path):
+    made = write_metaprocessor_zip(tmp_path / "made.zip", stamps_ms(20), postures(500))
+    with zipfile.ZipFile(made) as source, zipfile.ZipFile(tmp_path / "week.zip", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b'"comment"', b'"patient_id": "GONE", "comment"'))
+    clinic.upload("GONE-D1")
+    clinic.work()
+    clinic.store.put_file("not-seen-yet.zip", tmp_path / "week.zip")
+    clinic.withdraw("GONE", "--yes")
+    assert clinic.stored() == []
+
+    clinic.store.put_file("late.zip", tmp_path / "week.zip")
+    clinic.work(status=1)
+    assert mentions(clinic.drive, "late.zip") == []
+
+
+def test_the_store_is_the_workers_unless_another_is_named(clinic, tmp_path):
+    clinic.upload("GONE-D1")
+    clinic.work()
+    (tmp_path / "typo").mkdir()
+    withdraw = ("worker", "withdraw", "GONE", "--yes", "--out", clinic.drive)
+    assert f"{clinic.url}, the store that the worker last" in in_process(
+        *withdraw, "--store", tmp_path / "typo"
+    )
+    assert clinic.stored() == ["GONE-D1.zip"]
+    in_process(*withdraw)
+    assert clinic.stored() == []
+
+
+def test_what_people_made_on_the_drive_is_named_and_its_parts_go(clinic):
+    clinic.upload("GONE-D1")
+    clinic.upload("GONE1-D1")
+    clinic.work()
+    ours = clinic.drive / "our features"
+    in_process("features", clinic.drive / "_archives", "--set", "minimal", "--jobs", "1", "--out", ours)
+    (clinic.drive / "notes.txt").write_text("About GONE1")
+    said = clinic.withdraw("GONE", "--yes")
+    assert [path.name for path in (ours / ".parts").iterdir()] == ["GONE1-D1"]
+    named = [line.strip().partition(", which names")[0] for line in said.splitlines() if "names them" in line]
+    assert named == [str(ours / "features.csv"), str(ours / "features.parquet")]
+
+
 def test_a_job_that_is_under_way_is_not_published(clinic, monkeypatch):
     clinic.upload("GONE-D1")
     write_draft = analysis.write_draft
@@ -149,7 +207,6 @@ def test_features_and_the_study_report_follow_arrivals_and_withdrawals(clinic, t
     assert clinic.work().count("\n") == 1
 
     (clinic.drive / "_study/my notes.txt").write_text("mine")
-    (tmp_path / "groups.csv").write_text("participant,group\nP2,A\n")
     clinic.withdraw("GONE", "--yes")
     assert pq.read_table(table)["participant"].to_pylist() == ["P2"]
     assert {row["participant"] for row in read_csv(people)} == {"P2"}

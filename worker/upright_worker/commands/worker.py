@@ -92,19 +92,22 @@ def withdraw(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
 ) -> None:
     """Remove a participant's data from the store, the drive and the study tables, for good."""
+    from upright_worker.daemon.state import StateFile
     from upright_worker.daemon.task import Site
-    from upright_worker.daemon.withdraw import OUT_OF_REACH, Withdrawing
+    from upright_worker.daemon.withdraw import Withdrawing
 
     if not all(name.strip() for name in participants):
         raise UsageError("A participant's id cannot be empty.")
-    settings = _settings(store)
-    site = Site(_drive(settings, out), settings)
+    stated = load_settings()
+    drive = _drive(stated, out)
+    site = Site(drive, _settings(store or stated.store.url or StateFile(drive).state.store or None))
     withdrawing = Withdrawing(site, participants)
     traces, who = withdrawing.traces, ", ".join(participants)
     if traces.similar:
         note(f"These are other ids, and stay unless you name them too: {', '.join(sorted(traces.similar))}.")
     if not traces.keys and not traces.paths and not withdrawing.was_recorded:
         raise InputError(f"Nothing in {site.store.url} or {site.drive.root} belongs to {who}. Check the id.")
+    say(f"In {site.store.url} and {drive.root}:")
     for place in (*map(site.store.address, sorted(traces.keys)), *traces.paths):
         say(f"  {place}")
     if not yes and not typer.confirm(f"Remove these, and {who} from the study tables? It cannot be undone."):
@@ -113,7 +116,7 @@ def withdraw(
     faults = withdrawing.carry_out()
     say(f"{who}: {'partly ' if faults else ''}withdrawn. The log is {withdrawing.log_file}.")
     say("Out of this command's reach:")
-    for place in (*withdrawing.old_versions(), *OUT_OF_REACH):
+    for place in withdrawing.out_of_reach():
         say(f"  {place}")
     if faults:
         raise UprightError("\n  ".join(["These remain. Put it right, then run the command again:", *faults]))

@@ -11,6 +11,7 @@ from upright.flags import Flag
 from upright.readers import find_sources
 from upright.readers.archive_samples import read_archive
 from upright.readers.joining import join_recordings
+from upright.readers.source import LEFT_OUT
 from upright.recording import Recording
 from upright_worker.daemon.groups import Group, Part
 from upright_worker.daemon.holdings import Holdings
@@ -55,7 +56,7 @@ def open_group(site: Site, group: Group) -> list[Recording]:
     if not recordings:
         raise next(iter(refusals.values()))
     left_out = tuple(
-        Flag("part_left_out", f"{name} belongs to this recording but is left out: {error}")
+        Flag(LEFT_OUT, f"{name} belongs to this recording but is left out: {error}")
         for name, error in refusals.items()
     )
     first, *others = join_recordings(group.recording_id, recordings)

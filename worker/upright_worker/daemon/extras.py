@@ -11,10 +11,12 @@ from upright_worker.daemon.analysis import open_group
 from upright_worker.daemon.groups import Group
 from upright_worker.daemon.holdings import FeatureReceipt, Holdings
 from upright_worker.daemon.task import Site, Task, copy_to_drive
+from upright_worker.daemon.withdrawals import Withdrawals
 from upright_worker.publishing.locks import folder_lock
 from upright_worker.publishing.results import rename
 
 _FEATURE_TABLES = ("features.csv", "features.parquet")
+_WINDOWS = "windows.parquet"  # Only if someone ran `upright features` into this folder.
 _STAMP = ".joined"  # What they were made from.
 
 
@@ -94,13 +96,15 @@ class StudyReport(Chore):
 
         site.drive.study.mkdir(exist_ok=True)
         with folder_lock(site.drive.study):
-            return refresh_study(self.study_file, site.drive.root, site.drive.study)
+            withdrawals = Withdrawals(site.drive, site.drive.require_mounted())
+            withdrawals.scan()
+            return refresh_study(self.study_file, site.drive.root, site.drive.study, withdrawals.has)
 
 
 def clear_feature_table(drive: Drive) -> None:
     if drive.features.is_dir():
         with folder_lock(drive.features):
-            for name in (_STAMP, *_FEATURE_TABLES):
+            for name in (_STAMP, *_FEATURE_TABLES, _WINDOWS):
                 (drive.features / name).unlink(missing_ok=True)
 
 

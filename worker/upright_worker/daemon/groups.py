@@ -1,7 +1,8 @@
 """Which of the drive's copies make one result, and under which id."""
 
+import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -26,13 +27,13 @@ class Part:
     recording_id: str
     copies: tuple[Copy, ...]
     twins: tuple[Copy, ...] = ()  # The same bytes under other keys.
+    aliases: tuple[str, ...] = ()  # Its keys' names, where they are no recording's id.
     corrections: tuple[Correction, ...] = ()
 
     @property
-    def names(self) -> list[str]:
+    def ids(self) -> list[str]:
         """What its corrections may be filed under."""
-        stems = (_stem(copy.key) for copy in (*self.copies, *self.twins) if is_archive_key(copy.key))
-        return list(dict.fromkeys(map(safe_name, [self.recording_id, *stems])))
+        return [self.recording_id, *self.aliases]
 
     @property
     def participant(self) -> str | None:
@@ -49,39 +50,88 @@ class Group:
         return [copy for part in self.parts for copy in (*part.copies, *part.twins)]
 
 
-def find_parts(holdings: Holdings) -> tuple[list[Part], list[Pending]]:
-    """The parts, each with an id of its own and its corrections, and those that can be given no id."""
-    filed = defaultdict(list)
-    for key, correction in sorted(holdings.corrections.items()):
-        filed[corrected_recording(key)].append(correction)
+def find_parts(
+    holdings: Holdings, copies: Iterable[Copy], stored: Container[str]
+) -> tuple[list[Part], list[Pending]]:
+    """The parts, each with an id of its own and its corrections, and those that can be given no id.
+
+    `stored` holds the keys that the store has now.
+    """
     published = {
         key: result.recording_id for result in holdings.results.documents.values() for key in result.keys
     }
-    ordered = sorted(holdings.copies.documents.values(), key=lambda copy: _precedence(copy, published))
+    ordered = sorted(copies, key=lambda copy: _precedence(copy, published))
     zips = [Part(copy.recording_id, (copy,)) for copy in ordered if is_archive_key(copy.key)]
     loose, unused = _loose_parts(holdings.drive, [copy for copy in ordered if not is_archive_key(copy.key)])
-    parts, clashes = _with_distinct_ids([*zips, *loose])
-    corrected = [
-        replace(part, corrections=found)
-        if (found := tuple(c for n in part.names for c in filed[n]))
-        else part
-        for part in parts
-    ]
-    return corrected, [*unused, *clashes]
+    parts, clashes = _with_distinct_ids(_by_content([*zips, *loose], stored, published))
+    return list(_with_corrections(parts, holdings.corrections)), [*unused, *clashes]
 
 
 def group_parts(parts: Sequence[Part]) -> Iterator[Group]:
     """Archives say themselves whether they are two legs, or one download in pieces."""
     by_id = {part.recording_id: part for part in parts}
-    stated = []
+    stated = {}
     for part in parts:
         if (metadata := part.copies[0].metadata) is None:
             yield Group(part.recording_id, (part,))
         else:
             renamed = msgspec.structs.replace(metadata, recording_id=part.recording_id)
-            stated.append(apply_corrections(renamed, part.corrections))
-    for group in group_archives(stated):
+            stated[part.recording_id] = apply_corrections(renamed, part.corrections)
+    for group in group_archives(stated.values()):
+        for member, leg in zip(group.members, group.legs, strict=True):
+            if leg and not stated[member].leg:
+                implied = Correction(recording_id=member, leg=leg)
+                by_id[member] = replace(by_id[member], corrections=(*by_id[member].corrections, implied))
         yield Group(group.recording_id, tuple(by_id[member] for member in group.members))
+
+
+def _with_corrections(parts: Sequence[Part], corrections: Mapping[str, Correction]) -> Iterator[Part]:
+    """The pieces of one download were worn by one person on one leg, so they share those corrections."""
+    filed = defaultdict(list)
+    for key, correction in sorted(corrections.items()):
+        filed[corrected_recording(key)].append(correction)
+    pieces = _pieces(parts)
+    for part in parts:
+        lists = [
+            [each if piece is part else _wearer_only(each) for each in found]
+            for piece in pieces.get(part.recording_id, [part])
+            for name in piece.ids
+            if (found := filed.get(safe_name(name)))
+        ]
+        # Each list keeps the store's order. Only between lists do the authors' clocks decide.
+        merged = tuple(heapq.merge(*lists, key=lambda correction: correction.made_ms))
+        yield replace(part, corrections=merged) if merged else part
+
+
+def _pieces(parts: Sequence[Part]) -> dict[str, list[Part]]:
+    """For each part of a download that was continued, all the parts of that download."""
+    by_id = {part.recording_id: part for part in parts}
+    stated = {name: metadata for name, part in by_id.items() if (metadata := part.copies[0].metadata)}
+    linked = {each for name, m in stated.items() if m.continues in stated for each in (name, m.continues)}
+    chains = group_archives(
+        msgspec.structs.replace(metadata, recording_id=name, leg=None)
+        for name, metadata in stated.items()
+        if name in linked
+    )
+    return {name: [by_id[each] for each in chain.members] for chain in chains for name in chain.members}
+
+
+def _wearer_only(correction: Correction) -> Correction:
+    cleared = tuple(field for field in correction.cleared if field in ("participant", "leg"))
+    return msgspec.structs.replace(
+        correction, wear_start_ms=None, wear_end_ms=None, comment=None, cleared=cleared
+    )
+
+
+def _by_content(parts: Iterable[Part], stored: Container[str], published: Container[str]) -> list[list[Part]]:
+    """The same bytes are one recording under any name. A file that goes by its name takes its new one."""
+    by_content = defaultdict(list)
+    for part in parts:
+        by_content[frozenset(copy.sha256 for copy in part.copies)].append(part)
+    for alike in by_content.values():
+        if not alike[0].copies[0].metadata:
+            alike.sort(key=lambda p: (p.copies[0].key not in stored, p.copies[0].key not in published))
+    return list(by_content.values())
 
 
 def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, str]:
@@ -91,26 +141,28 @@ def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, s
     return not has_it, not is_named_so, copy.key
 
 
-def _with_distinct_ids(parts: Iterable[Part]) -> tuple[list[Part], list[Pending]]:
+def _with_distinct_ids(contents: Iterable[list[Part]]) -> tuple[list[Part], list[Pending]]:
     """The first to state an id has it. Other bytes that state it too go by their key's name."""
     by_id: dict[str, Part] = {}
     clashes = []
-    for part in parts:
-        key = part.copies[0].key
-        for recording_id in (part.recording_id, _stem(key)):
-            holder = by_id.get(name_key(recording_id))
-            if holder is None:
-                renamed = recording_id != part.recording_id
-                by_id[name_key(recording_id)] = replace(part, recording_id=recording_id) if renamed else part
-                break
-            if {copy.sha256 for copy in holder.copies} == {copy.sha256 for copy in part.copies}:
-                by_id[name_key(recording_id)] = replace(holder, twins=holder.twins + part.copies)
+    for alike in contents:
+        choices = ((name, part) for part in alike for name in (part.recording_id, _stem(part.copies[0].key)))
+        for name, part in choices:
+            if name_key(name) not in by_id:
+                twins = tuple(copy for other in alike if other is not part for copy in other.copies)
+                by_id[name_key(name)] = Part(name, part.copies, twins)
                 break
         else:
-            rival = by_id[name_key(part.recording_id)].copies[0].key
-            advice = "Give it another name with `upright object move`."
-            clashes.append(Pending(key, f"{rival} has the same recording id but other data. {advice}"))
-    return list(by_id.values()), clashes
+            rival = by_id[name_key(alike[0].recording_id)].copies[0].key
+            reason = f"{rival} has the same recording id but other data. Give it another name with "
+            clashes += [Pending(part.copies[0].key, f"{reason}`upright object move`.") for part in alike]
+    return [_with_aliases(part, by_id) for part in by_id.values()], clashes
+
+
+def _with_aliases(part: Part, taken: Container[str]) -> Part:
+    stems = (_stem(copy.key) for copy in (*part.copies, *part.twins) if is_archive_key(copy.key))
+    aliases = tuple(dict.fromkeys(stem for stem in stems if name_key(stem) not in taken))
+    return replace(part, aliases=aliases) if aliases else part
 
 
 def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[Part], list[Pending]]:

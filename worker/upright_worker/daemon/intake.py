@@ -13,6 +13,7 @@ from upright.durable import make_folder, write_durably
 from upright.errors import InputError, PassingError
 from upright.names import safe_name
 from upright.readers import find_sources
+from upright.readers.metaprocessor import open_bundle, stated_participant
 from upright.store import Entry
 from upright.store.keys import is_archive_key, recording_id_of
 from upright_worker.daemon.holdings import Copy, Holdings
@@ -41,7 +42,8 @@ def fetch(site: Site, entry: Entry, scratch: Path) -> tuple[Path, Copy]:
         recording_id, participant = metadata.recording_id, metadata.participant
     else:
         metadata, recording_id = None, _other_recording_id(path)
-        participant = parts.participant if (parts := site.settings.ids.split(recording_id)) else None
+        parts = site.settings.ids.split(recording_id)
+        participant = _other_participant(path) or (parts.participant if parts else None)
     return path, Copy(
         key=entry.key,
         token=entry.token,
@@ -63,6 +65,14 @@ def _other_recording_id(path: Path) -> str:
     if len(sources) != 1:
         raise InputError(f"{path} holds {len(sources)} recordings. Upload each as a file of its own.")
     return sources[0].recording_id
+
+
+def _other_participant(path: Path) -> str | None:
+    """As its result will name them, so that a withdrawal knows the file before it is analysed."""
+    if not is_archive_key(path.name):
+        return None
+    with open_bundle(path) as bundle:
+        return stated_participant(bundle)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from upright.analysis import METHOD_VERSIONS
 from upright.corrections import corrected_recording, merge_corrections
 from upright.drive import folder_name
+from upright.names import safe_name
 from upright.settings import Settings
 from upright_worker.daemon.analysis import Analyse
 from upright_worker.daemon.extras import Features, FeatureTable, StudyReport
@@ -35,7 +36,7 @@ def make_plan(holdings: Holdings, survey: Survey, settings: Settings) -> Plan:
         if not (copy and copy.token == entry.token and holdings.has_sound_copy(key)):
             plan.tasks.append(TakeIn(key, entry.token, entry, copy.sha256 if copy else None))
 
-    parts, clashes = find_parts(holdings)
+    parts, clashes = find_parts(holdings, copies.values(), entries)
     plan.refused += [clash for clash in clashes if clash.name in entries]
     groups = list(group_parts(list(_usable(parts, holdings, survey, plan))))
     outdated = _outdated_results(holdings, groups)
@@ -60,7 +61,7 @@ def _usable(parts: list[Part], holdings: Holdings, survey: Survey, plan: Plan) -
     for part in parts:
         if holdings.withdrawals.cover(part.recording_id, part.participant):
             plan.refused.append(Pending(part.recording_id, str(WithdrawnError())))
-        elif faults and (fault := next(filter(None, map(faults.get, part.names)), None)):
+        elif faults and (fault := next(filter(None, map(faults.get, map(safe_name, part.ids))), None)):
             plan.refused.append(Pending(part.recording_id, fault))
         else:
             yield part

@@ -16,11 +16,13 @@ from upright.errors import InputError
 from upright.names import name_key, safe_name
 from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
 from upright.store.keys import is_archive_key, recording_id_of
+from upright_worker.daemon.groups import Part, find_parts
 from upright_worker.daemon.holdings import Copy, Holdings
 from upright_worker.daemon.intake import fetch
 from upright_worker.daemon.survey import recordings_in, survey_store
 from upright_worker.daemon.task import Site
 from upright_worker.daemon.withdrawals import possible_owners
+from upright_worker.features.parts import FOLDER as PARTS_FOLDER
 from upright_worker.publishing.draft import Receipt
 from upright_worker.publishing.shelf import Shelf
 
@@ -45,9 +47,9 @@ class Search:
         self._wanted = set(map(name_key, participants))
         self._traces = Traces()
         self._survey = survey_store(site.store, {}, holdings.corrections)
-        fetched = {key: correction for key, (correction, _) in self._survey.corrections.items()}
+        holdings.corrections |= {key: fetched for key, (fetched, _) in self._survey.corrections.items()}
         self._filed: dict[str | None, list[Correction]] = defaultdict(list)
-        for key, correction in sorted((holdings.corrections | fetched).items()):
+        for key, correction in sorted(holdings.corrections.items()):
             self._filed[corrected_recording(key)].append(correction)
         self._archive_keys: set[str] = set()
         self._others: set[str] = set()  # Recordings that are now known to be someone else's.
@@ -58,7 +60,7 @@ class Search:
         traces.keys |= self._archive_keys & {entry.key for entry in listing}
         traces.keys |= {entry.key for entry in listing if self._is_their_loan(entry)}
         for corrections in self._filed.values():
-            self._claim(corrections[0].recording_id, self._corrected([corrections[0].recording_id], None))
+            self._claim(corrections[0].recording_id, self._corrected(corrections[0].recording_id, None))
         traces.paths = self.on_the_drive()
         names = set(map(safe_name, traces.recordings))
         traces.keys |= {entry.key for entry in listing if corrected_recording(entry.key) in names}
@@ -68,6 +70,8 @@ class Search:
         """What says whose a file is comes after that file, so that a second try finds whatever is left."""
         drive = self._site.drive
         paths = list(self._their_results(self._archive_keys))
+        for parts in (*drive.root.glob(PARTS_FOLDER), *drive.root.glob(f"*/{PARTS_FOLDER}")):
+            paths += [parts / safe_name(name) for name in sorted(self._traces.recordings)]
         for key in sorted(self._archive_keys):
             paths += [drive.archive_copy(key), self._holdings.copy_record(key)]
         paths += [drive.archives / CORRECTIONS / safe_name(name) for name in sorted(self._traces.recordings)]
@@ -84,27 +88,39 @@ class Search:
             self._traces.recordings.add(recording_id)
         return recording_id in self._traces.recordings
 
-    def _corrected(self, names: Iterable[str], participant: str | None) -> str | None:
-        corrections = (correction for name in names for correction in self._filed.get(safe_name(name), ()))
+    def _corrected(self, recording_id: str, participant: str | None) -> str | None:
+        corrections = self._filed.get(safe_name(recording_id), ())
         return merge_corrections(corrections).get("participant", participant)
 
     def _their_copies(self) -> list[Copy]:
         results = self._holdings.results.documents.values()
         result_of = {key: receipt for receipt in results for key in receipt.keys}
         theirs = []
-        for copy in self._all_copies():
-            result = result_of.get(copy.key)
-            names = list(dict.fromkeys([copy.recording_id, recording_id_of(copy.key)]))
-            if result and not is_archive_key(copy.key):
+        for part in self._all_parts():
+            first, names = part.copies[0], part.ids
+            result = result_of.get(first.key)
+            if result and not is_archive_key(first.key):
                 names.append(result.recording_id)
-            participant = self._corrected(names, copy.participant or (result.participant if result else None))
-            if self._is_theirs(copy.recording_id, participant):
-                theirs.append(copy)
+            stated = first.participant or (result.participant if result else None)
+            participant = merge_corrections(part.corrections).get("participant", stated)
+            if self._is_theirs(part.recording_id, participant):
+                theirs += [*part.copies, *part.twins]
                 self._traces.recordings.update(names)
             elif participant:
                 self._others.update(names)
         self._traces.recordings -= self._others
         return theirs
+
+    def _all_parts(self) -> Iterator[Part]:
+        """As the worker sees them, so that a file is whose its result says. The rest stand alone."""
+        copies, stored = list(self._all_copies()), {entry.key for entry in self._survey.listing}
+        parts, _ = find_parts(self._holdings, (copy for copy in copies if copy.sha256), stored)
+        yield from parts
+        used = {copy.key for part in parts for copy in (*part.copies, *part.twins)}
+        for copy in (copy for copy in copies if copy.key not in used):
+            names = dict.fromkeys([copy.recording_id, recording_id_of(copy.key)])
+            filed = (each for name in names for each in self._filed.get(safe_name(name), ()))
+            yield Part(copy.recording_id, (copy,), aliases=tuple(names)[1:], corrections=tuple(filed))
 
     def _all_copies(self) -> Iterator[Copy]:
         known = {copy.key: copy for copy in self._holdings.copies.documents.values()}
@@ -138,7 +154,7 @@ class Search:
             loan = msgspec.json.decode(self._site.store.get_bytes(entry.key), type=_Loan)
         except (ValueError, InputError, NoSuchObject):
             return False  # A sensor's enrolment names no recording.
-        return self._claim(loan.recording_id, self._corrected([loan.recording_id], loan.participant))
+        return self._claim(loan.recording_id, self._corrected(loan.recording_id, loan.participant))
 
     def _their_results(self, keys: set[str]) -> Iterator[Path]:
         """Current and earlier results and their features, also under a name that someone gave a copy."""

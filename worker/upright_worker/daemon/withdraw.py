@@ -25,6 +25,7 @@ from upright_worker.daemon.board import write_front
 from upright_worker.daemon.claim import let_the_group_read
 from upright_worker.daemon.extras import clear_feature_table, clear_study_report
 from upright_worker.daemon.holdings import Holdings
+from upright_worker.daemon.mentions import files_that_name
 from upright_worker.daemon.plan import chores
 from upright_worker.daemon.state import StateFile
 from upright_worker.daemon.task import Site
@@ -33,7 +34,7 @@ from upright_worker.daemon.withdrawals import Withdrawal
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import Overview, read_overview
 
-OUT_OF_REACH = (
+_ALWAYS_OUT_OF_REACH = (
     "a station's spool, and a sensor that is still out: erase it with `upright metawear reset`",
     "backups, the drive's own file history, copies that people made, and the daemons' logs",
     "the study's own input files, such as its groups and surveys",
@@ -53,7 +54,7 @@ class Withdrawing:
 
     @property
     def was_recorded(self) -> bool:
-        return all(self._holdings.withdrawals.cover(one, one) for one in self._participants)
+        return all(map(self._holdings.withdrawals.has, self._participants))
 
     def carry_out(self) -> list[str]:
         """Returns what could not be removed, and why. Running it again finishes the work."""
@@ -72,7 +73,14 @@ class Withdrawing:
         self._log("ended", faults=faults)
         return list(dict.fromkeys(faults))
 
-    def old_versions(self) -> list[str]:
+    def out_of_reach(self) -> list[str]:
+        named = files_that_name(self._holdings, [*self._participants, *self.traces.recordings])
+        places = [f"{path}, which names them but is not the worker's file" for path in named]
+        if (watched := self._local.state.store) not in ("", self._site.settings.store.url):
+            places.append(f"{watched}, the store that the worker last used: run this again with that --store")
+        return [*self._old_versions(), *places, *_ALWAYS_OUT_OF_REACH]
+
+    def _old_versions(self) -> list[str]:
         """What a versioned bucket still keeps, including of objects that were removed long ago."""
         names = set(map(safe_name, self.traces.recordings))
         try:

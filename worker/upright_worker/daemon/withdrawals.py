@@ -53,6 +53,10 @@ class Withdrawals(Shelf[Withdrawal]):
             self.digest(owner) in self._participants for owner in possible_owners(recording_id, participant)
         )
 
+    def has(self, name: str) -> bool:
+        """Whether `name` is a withdrawn participant's id, or one of their recordings'."""
+        return self.cover(name, name)
+
     def refuse(self, recording_id: str, participant: str | None) -> None:
         if self.cover(recording_id, participant):
             raise WithdrawnError

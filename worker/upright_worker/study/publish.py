@@ -32,8 +32,12 @@ class Contents(Document, frozen=True, kw_only=True):
     made_from: str = ""
 
 
-def publish_study(daily: Path, plan: Plan, out: Path, made_from: str = "") -> tuple[Study, Results]:
+def publish_study(
+    daily: Path, plan: Plan, out: Path, made_from: str = "", is_withdrawn: Callable[[str], bool] | None = None
+) -> tuple[Study, Results]:
     study = assemble(daily, plan)
+    if is_withdrawn:
+        study.ledger.withhold(is_withdrawn)
     results = analyse(study)
     _replace_contents(
         out, lambda draft: write_study(study, results, draft), made_from, input_files(daily, plan)
@@ -41,7 +45,9 @@ def publish_study(daily: Path, plan: Plan, out: Path, made_from: str = "") -> tu
     return study, results
 
 
-def refresh_study(study_file: Path, results: Path, out: Path) -> bool:
+def refresh_study(
+    study_file: Path, results: Path, out: Path, is_withdrawn: Callable[[str], bool] | None = None
+) -> bool:
     """Bring `out` up to date with a results folder, and say whether anything had changed.
 
     When that fails, a notice replaces the report before the error is raised: the old pages
@@ -55,7 +61,7 @@ def refresh_study(study_file: Path, results: Path, out: Path) -> bool:
         made_from = _digest(__version__, *digests)
         if _is_current(out, made_from):
             return False
-        publish_study(results, plan, out, made_from)
+        publish_study(results, plan, out, made_from, is_withdrawn)
     except Exception as error:
         with suppress(OSError, UprightError):
             post_notice(out, f"The report could not be brought up to date. {describe(error)}")

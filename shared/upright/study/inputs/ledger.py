@@ -1,6 +1,7 @@
 """The account of how each file was read, and of everything that was left out, unmatched or averaged."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -22,6 +23,18 @@ class Ledger:
 
     def enter_people(self, source: str, participants: Iterable[str], reason: str) -> None:
         self.enter(source, pd.DataFrame({"participant": list(participants)}), reason)
+
+    def withhold(self, is_withdrawn: Callable[[str], bool]) -> None:
+        """Drop what names someone who has withdrawn. The study's own files may still list them."""
+
+        def names_one(text: str) -> bool:
+            return any(map(is_withdrawn, [text, *re.findall(r"[\w-]+", text)]))
+
+        self._entries = [
+            rows[~rows["participant"].astype(str).map(is_withdrawn)] if "participant" in rows else rows
+            for rows in self._entries
+        ]
+        self.warnings = [text for text in self.warnings if not names_one(text)]
 
     def left_out(self) -> pd.DataFrame:
         entries = pd.concat(self._entries, ignore_index=True) if self._entries else pd.DataFrame()
