@@ -27,7 +27,7 @@ def overlap(first: bytes, second: bytes) -> bool:
 
 def merged(earlier: bytes, later: bytes) -> bytes | None:
     """Each entry once, in log order, if `later` is another copy of `earlier`. Either may have holes."""
-    if _plainly_follows(earlier, later) or not overlap(earlier, later):
+    if not earlier or _plainly_follows(earlier, later) or not overlap(earlier, later):
         return None
     known = split(earlier)
     place_of = {entry: place for place, entry in enumerate(known)}

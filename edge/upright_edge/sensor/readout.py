@@ -6,11 +6,13 @@ from typing import Protocol
 
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
+from upright_edge.sensor.entries import merged, overlap
 from upright_edge.sensor.errors import LinkLost
 from upright_edge.sensor.framing import DAMAGE
 from upright_edge.sensor.protocol import ENTRY_BYTES
 
 _MAX_UNSTORED_BYTES = 4096 * ENTRY_BYTES  # For a board that never says that a page is complete.
+_MAX_COPIES = 5
 _MAX_FALSE_ALARMS = 3
 _MAX_DAMAGE = 1000
 _STOP_CHECK_S = 0.25
@@ -41,7 +43,9 @@ class Readout:
         self._answered = False
         self._ending = False
         self._doubted_is_last = False
-        self._doubted: bytes | None = None  # A short page that is stored, and was asked for again.
+        self._doubted: bytes | None = None  # A short page that is set aside, and was asked for again.
+        self._copies = 1
+        self._previous = b""
         self._false_alarms = 0
         self._received = self._received_limit = 0
 
@@ -52,7 +56,7 @@ class Readout:
             self._board.send(*protocol.NOTICES_ON)
             self._request(entries)
             self._follow(entries)
-            self._store()
+            self._accept(self._take_page())
             return self._received
         finally:
             if self._page:
@@ -107,7 +111,7 @@ class Readout:
             self._answered = True
             self._page += packet[2:]
             if len(self._page) > _MAX_UNSTORED_BYTES:
-                self._store()
+                self._accept(self._take_page())
         elif header == protocol.PAGE_COMPLETE:
             self._finish_page()
         elif header == protocol.PROGRESS:
@@ -124,35 +128,44 @@ class Readout:
         return True
 
     def _finish_page(self) -> None:
-        page = self._store()
+        """A lost frame leaves no trace but a short page. Pages can also just be short, so we ask again."""
+        page = self._take_page()
         if self._received > self._received_limit:
             raise self._broken("kept repeating itself")
-        if self._is_doubtful(page):
-            self._doubted, self._doubted_is_last = page, self._ending
-            self._request(self._to_come)
-        else:
-            self._false_alarms += page == self._doubted
-            self._confirm(page)
-
-    def _is_doubtful(self, page: bytes) -> bool:
-        """A lost frame leaves no trace but a short page. Pages can also just be short, so we ask twice."""
+        if self._doubted and page and not overlap(self._doubted, page):  # The board has moved on.
+            self._accept(self._doubted)
+        if self._doubted:
+            page = merged(self._doubted, page) or self._doubted
         expected = min(self._board.log_info.min_readout_entries, self._to_come)
         is_short = len(page) < expected * ENTRY_BYTES
-        return is_short and self._doubted is None and self._false_alarms < _MAX_FALSE_ALARMS
+        if is_short and self._copies < _MAX_COPIES and self._false_alarms < _MAX_FALSE_ALARMS:
+            if page:
+                self._sink.set_aside(page)
+            self._doubted, self._doubted_is_last, self._copies = page, self._ending, self._copies + 1
+            self._request(self._to_come)
+        else:
+            self._confirm(page)
 
-    def _store(self) -> bytes:
+    def _take_page(self) -> bytes:
         if self._damage:
             raise self._broken("sent damaged data")
         page, self._page = bytes(self._page), bytearray()
+        return page
+
+    def _accept(self, page: bytes) -> None:
         if page:
             self._sink.store(page)
             self._received += len(page) // ENTRY_BYTES
-        return page
+            if merged(self._previous, page) is None:
+                self._to_come -= len(page) // ENTRY_BYTES
+            self._previous = page
+        self._false_alarms += page == self._doubted
+        self._doubted, self._copies = None, 1
 
     def _confirm(self, page: bytes) -> None:
+        self._accept(page)
         self._board.send(protocol.CONFIRM_PAGE)
-        self._to_come -= len(page) // ENTRY_BYTES
-        self._doubted, self._answered = None, True
+        self._answered = True
 
     def _broken(self, cause: str) -> ReadoutBroken:
         return ReadoutBroken(f"Sensor {self._board.mac} {cause} during the download.")

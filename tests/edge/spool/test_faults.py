@@ -95,7 +95,7 @@ def test_a_board_that_takes_no_second_readout_is_finished_after_a_replug(short_s
 
 
 @pytest.mark.parametrize("quirk", ["accepts_new_readout", "resends_unconfirmed"])
-def test_asking_twice_for_a_short_page_does_no_harm(tmp_path, quirk):
+def test_asking_again_for_a_short_page_does_no_harm(tmp_path, quirk):
     with bench(tmp_path, known_wear(), unsent_per_page=2, **{quirk: False}) as rig:
         rig.assert_whole()
 
@@ -198,3 +198,27 @@ def test_a_board_that_ignores_every_confirm_does_not_fill_the_disk(tmp_path, mon
         with pytest.raises(DownloadStuck):
             rig.download()
         assert (rig.sensor.entries, rig.spool.downloads()[0].entries) == (12_000, 4096)
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        dict.fromkeys([2, 3, 4], Fault.LOST_ENTRIES),
+        {2: Fault.RESENT_PAGE, LAST_PAGE + 1: Fault.LOST_ENTRIES},
+    ],
+    ids=["from every copy but the fourth", "from the last page, after a resend"],
+)
+def test_a_frame_is_lost(tmp_path, faults):
+    with bench(tmp_path, known_wear()) as rig:
+        for page, fault in faults.items():
+            rig.sensor.inject(fault, page)
+        rig.assert_whole()
+
+
+def test_a_partial_archive_leaves_a_page_with_a_hole_to_its_continuation(tmp_path):
+    with bench(tmp_path, known_wear()) as rig:
+        rig.sensor.inject(Fault.LOST_ENTRIES, 2)
+        cut_short(rig, page=3)
+        first = rig.archive("A")
+        rig.download()
+        assert_holds([first.path, rig.archive("B").path], rig.wear)
