@@ -12,7 +12,7 @@ from upright.objects.batch import progress_bar
 from upright.objects.options import AsJson, DriveFolder, StoreUrl, drive_of
 from upright.settings.file import load_settings
 from upright.store import open_store
-from upright.store.keys import recording_id_of
+from upright.store.keys import is_archive_key
 from upright.terminal import note, say, say_json
 from upright.times import iso_utc, machine_zone_name, parse_zone
 
@@ -52,8 +52,7 @@ def annotate(
 
     settings = load_settings()
     store, drive = open_store(settings.store, url), drive_of(settings, drive_folder)
-    key = annotation.locate(store, drive, name)
-    recording_id = recording_id_of(key)
+    recording_id, key = annotation.locate(store, drive, name)
     corrections = list_corrections(store, recording_id)
 
     cleared = tuple(field.name for field in clear or ())
@@ -77,6 +76,8 @@ def annotate(
     if any(changes.values()):
         corrections.append(Correction(recording_id=recording_id, author=_login(), **changes))
         put_correction(store, corrections[-1])
+        if len(keys := list(filter(is_archive_key, annotation.result_keys(drive, recording_id)))) > 1:
+            note(f"Its result is made from {', '.join(keys)}. If they are two legs, annotate each.")
 
     if as_json:
         say_json(corrections)

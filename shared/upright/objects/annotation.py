@@ -3,13 +3,16 @@
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, time, tzinfo
 from pathlib import Path
+
+import msgspec
 
 from upright.archive.container import is_upright_archive, read_metadata
 from upright.archive.metadata import Metadata
 from upright.corrections import Correction, apply_corrections
-from upright.drive import Drive
+from upright.drive import RESULT_RECEIPT, Drive
 from upright.errors import UsageError
 from upright.objects.selection import find
 from upright.settings.ids import IdSettings, fits
@@ -19,21 +22,41 @@ from upright.tables.dates import parse_moment
 from upright.times import iso_utc, to_epoch_ms
 
 
-def locate(store: Store, drive: Drive | None, name: str) -> str:
-    """The archive's key. It may have left the store, if the drive has it."""
+class _Receipt(msgspec.Struct):
+    recording_id: str
+    keys: list[str] = []
+
+
+def locate(store: Store, drive: Drive | None, name: str) -> tuple[str, str]:
+    """The id to file corrections under, and the recording's key. It may have left the store for the drive."""
     if (entry := find(store, name)) and is_archive_key(entry.key):
-        return entry.key
+        return recording_id_of(entry.key), entry.key
     keys = [entry.key for entry in store.list()]
     if drive:
         keys += [copy.relative_to(drive.archives).as_posix() for copy in drive.archive_copies()]
     for key in filter(is_archive_key, keys):
         if name in (key, recording_id_of(key)):
-            return key
-    raise NoSuchObject(f"{store.url} has no recording {name}. `upright object ls` shows what it has.")
+            return recording_id_of(key), key
+    if made_from := result_keys(drive, name):  # Another format, or an archive under another name.
+        return name, made_from[0]
+    hint = "" if drive else " For one that is only in the results, give --drive."
+    raise NoSuchObject(f"{store.url} has no recording {name}. `upright object ls` shows what it has.{hint}")
+
+
+def result_keys(drive: Drive | None, recording_id: str) -> list[str]:
+    """The objects that the worker made this result from."""
+    if drive:
+        with suppress(OSError, msgspec.DecodeError):
+            content = (drive.result_folder(recording_id) / RESULT_RECEIPT).read_bytes()
+            if (receipt := msgspec.json.decode(content, type=_Receipt)).recording_id == recording_id:
+                return receipt.keys
+    return []
 
 
 def own_metadata(store: Store, drive: Drive | None, key: str, progress: Progress) -> Metadata | None:
-    """None for one of MetaProcessor's zips."""
+    """None for a file that is not an archive of Upright's."""
+    if not is_archive_key(key):
+        return None
     with tempfile.TemporaryDirectory(prefix="upright-") as folder:
         if drive is None or not (path := drive.archive_copy(key)).is_file():
             store.get_file(key, path := Path(folder, key.rpartition("/")[2][-100:]), progress)

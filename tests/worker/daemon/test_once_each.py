@@ -115,6 +115,8 @@ def test_a_continued_download_has_the_leg_and_the_wearer_of_its_other_piece(clin
         ("P2-D1", "P4"),
     ]
     assert float(clinic.daily()[1]["hours_recorded"]) == pytest.approx(40 / 3600, rel=0.01)
+    places = ("--store", clinic.url, "--drive", clinic.drive)
+    assert "P1-R.zip" in in_process("object", "annotate", "P1-L", "--comment", "Loose", *places)
 
 
 def test_a_renamed_zip_of_metaprocessor_counts_once_under_its_new_name(clinic, tmp_path):
@@ -213,6 +215,14 @@ def test_other_formats_are_taken_where_the_pattern_allows(clinic, tmp_path):
     assert clinic.recordings() == ["END012-BHC0345-1-D007", "table", "walk"]
     assert len({row["uptime_pct"] for row in clinic.daily()}) == 1
     assert len(json.loads((clinic.drive / "walk/summary.json").read_text())["inputs"]) == 2
+
+    in_process(
+        "object", "annotate", "walk", "--participant", "P9", "--store", clinic.url, "--drive", clinic.drive
+    )
+    clinic.work()
+    assert clinic.daily()[-1]["participant"] == "P9"
+    clinic.withdraw("P9", "--yes")
+    assert clinic.stored() == ["END012-BHC0345-1-D007.zip", "table.parquet"]
 
 
 def test_deleting_afterwards_spares_what_failed_and_keeps_results_renewable(clinic):
