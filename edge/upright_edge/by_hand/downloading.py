@@ -2,6 +2,7 @@
 
 import os
 import time
+from itertools import chain
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -15,7 +16,7 @@ from upright.times import spoken_duration
 from upright_edge.sensor.board import Board
 from upright_edge.spool import Download, Progress
 from upright_edge.station.desk import Desk
-from upright_edge.station.filing import return_of
+from upright_edge.station.filing import Filing, return_of
 from upright_edge.station.ids import Naming, naming_of
 from upright_edge.station.registry import Return
 from upright_edge.station.view import SensorView
@@ -32,29 +33,37 @@ def check_id(recording_id: str | None) -> None:
 def download_to_queue(desk: Desk, board: Board, recording_id: str | None) -> None:
     download = _download(desk, board)
     filing = download and desk.outbox.file(download.key, _naming(desk, recording_id))
-    if not (filing and filing.back):
+    if filing and filing.back:
+        _tell(filing.back, recording_id)
+    else:
         say(f"Sensor {board.mac} holds nothing to download.")
-        return
-    _tell(filing.back)
-    if filing.back.participant is None:
-        note(f"Say whose it is with `upright object annotate {filing.recording_id} --participant ID`.")
 
 
 def upload_queue(desk: Desk, mac: str) -> None:
-    """Send each of this sensor's archives that waits. One that fails stops no other."""
-    failures = 0
-    for filing in [each for each in desk.outbox.filings() if each.back and each.back.mac == mac]:
+    """Send all that waits of this sensor. An archive that fails stops no other."""
+    failed: set[str] = set()
+    while filing := _next_to_send(desk, mac, failed):
         try:
             sent = desk.outbox.send(filing, desk.store)
-            say(f"Stored and verified: {desk.store.address(archive_key(sent.recording_id))}")
         except (UprightError, OSError) as error:
             report_error(error)
-            failures += 1
-    if failures:
+            failed.add(filing.download_key)
+            continue
+        say(f"Stored and verified: {desk.store.address(archive_key(sent.recording_id))}")
+        if sent.metadata.participant is None:
+            note(f"Say whose it is with `upright object annotate {sent.recording_id} --participant ID`.")
+    if failed:
         raise UprightError(
-            f"Archives not uploaded: {failures}. They are safe in {desk.folder}. Run this again, or "
+            f"Archives not uploaded: {len(failed)}. They are safe in {desk.folder}. Run this again, or "
             "`upright station run`."
         )
+
+
+def _next_to_send(desk: Desk, mac: str, failed: set[str]) -> Filing | None:
+    """The rest of a download can be archived only once its partial archive is stored."""
+    finished = (desk.outbox.file(each.key) for each in desk.spool.downloads(mac) if each.complete)
+    filings = (each for each in chain(desk.outbox.filings(), finished) if each)
+    return next((f for f in filings if f.back and f.back.mac == mac and f.download_key not in failed), None)
 
 
 def download_to_folder(desk: Desk, board: Board, recording_id: str | None, folder: Path) -> None:
@@ -89,14 +98,14 @@ def download_to_folder(desk: Desk, board: Board, recording_id: str | None, folde
         sync_folder(folder)
     finally:
         draft.unlink(missing_ok=True)
-    back = return_of(download, archived, desk.outbox.registry(), desk.name)
-    if not any(
-        filing.is_of(download) for filing in desk.outbox.filings()
-    ):  # Else it is still to be uploaded.
-        if back.loan_rank_ms is not None:
+    registry = desk.outbox.registry()
+    back = return_of(download, archived, registry, desk.name)
+    is_queued = any(filing.is_of(download) for filing in desk.outbox.filings())
+    if not is_queued:
+        if (loan := registry.open_loan(board.mac)) and back.ends(loan):
             desk.ledger.add(replace(back, outcome="file"))
         download.release(metadata.recording_id)
-    _tell(back)
+    _tell(back, recording_id)
     say(f"Wrote {path}")
 
 
@@ -122,11 +131,16 @@ def _naming(desk: Desk, recording_id: str | None) -> Naming | None:
     return naming_of(recording_id, desk.settings.ids) if recording_id else None
 
 
-def _tell(back: Return) -> None:
+def _tell(back: Return, given_id: str | None) -> None:
     length = spoken_duration(back.recorded_ms or 0)
     say(f"Sensor {back.mac} is safe to unplug. {back.recording_id} holds {length}.")
     for flag in back.verdict:
         note(f"Warning: {flag.message}")
+    if given_id and back.participant and back.participant.casefold() not in given_id.casefold():
+        note(
+            f"Warning: This sensor was lent to {back.participant}, so the recording is filed as theirs, "
+            f"though its id is {given_id}. Check that it is the right sensor."
+        )
 
 
 def _exists(path: Path) -> InputError:

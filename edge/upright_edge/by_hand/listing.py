@@ -1,21 +1,17 @@
 """`metawear list` and `metawear info`."""
 
-import re
 from pathlib import Path
 
 import msgspec
 
 from upright.times import iso_utc, spoken_duration
-from upright_edge.by_hand.opening import ports_in
+from upright_edge.by_hand.opening import mac_of, ports_in
 from upright_edge.sensor import ble
 from upright_edge.sensor.arming import check_ready
 from upright_edge.sensor.chips import ENTRIES_PER_S
 from upright_edge.sensor.errors import Refusal
-from upright_edge.sensor.protocol import normal_mac
 from upright_edge.sensor.records import Status
 from upright_edge.station.desk import Desk
-
-_MAC_IN_NAME = re.compile(r"_([0-9A-Fa-f]{12})\b")
 
 
 class Found(msgspec.Struct, frozen=True):
@@ -48,8 +44,7 @@ def sensors_in_reach(desk: Desk, dev: Path | None, bluetooth_s: float) -> list[F
     cables = {cable.usb_port: cable.title for cable in desk.settings.station.cables}
     found = []
     for port in ports_in(desk, dev):
-        in_name = _MAC_IN_NAME.search(port.path.name)
-        mac = port.mac or (normal_mac(in_name[1]) if in_name else None)
+        mac = mac_of(port)
         found.append(
             Found(str(port.path), mac, labels.get(mac or ""), port.usb_port, cables.get(port.usb_port))
         )

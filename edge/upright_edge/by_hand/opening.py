@@ -1,5 +1,6 @@
 """Opening the sensor that a command names."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,16 +9,24 @@ from pathlib import Path
 from upright.errors import UsageError
 from upright_edge.sensor.board import Board
 from upright_edge.sensor.errors import PortBusy
+from upright_edge.sensor.protocol import normal_mac
 from upright_edge.station.desk import Desk
 from upright_edge.station.ports import Port, scan_ports
 
 _BUSY_PATIENCE_S = 3  # The station looks at each idle sensor now and then, for a moment.
+_MAC_IN_NAME = re.compile(r"_([0-9A-Fa-f]{12})\b")
 
 
 def ports_in(desk: Desk, dev: Path | None) -> list[Port]:
     station = desk.settings.station
     folder = (dev or Path(station.dev)).expanduser()
     return list(scan_ports(folder, {cable.usb_port for cable in station.cables}).values())
+
+
+def mac_of(port: Port) -> str | None:
+    """As far as it shows without opening the port."""
+    in_name = _MAC_IN_NAME.search(port.path.name)
+    return port.mac or (normal_mac(in_name[1]) if in_name else None)
 
 
 @contextmanager
@@ -31,6 +40,8 @@ def opened(desk: Desk, port: Path | None, mac: str | None) -> Iterator[Board]:
                 "`upright metawear list` shows them."
             )
         port = ports[0].path
+    elif port is None and mac:
+        port = next((each.path for each in ports_in(desk, None) if mac_of(each) == normal_mac(mac)), None)
     with _open_when_free(desk, port, mac) as board:
         desk.learn_about(board.mac)
         yield board

@@ -18,6 +18,7 @@ from upright_edge.sensor.errors import LinkLost, LowBattery, NotASensor, PortBus
 from upright_edge.sensor.records import Status
 from upright_edge.spool import Progress
 from upright_edge.station.desk import Desk
+from upright_edge.station.filing import Filing
 from upright_edge.station.ports import Port
 from upright_edge.station.registry import Loan
 from upright_edge.station.sheet import endurance
@@ -50,6 +51,7 @@ class Attendant(threading.Thread):
         self._order: Start | Finish | None = None
         self._held_loan: Loan | None = None  # Came early, and so goes on recording.
         self._settled = before  # The end of the last job, which is shown until the next one.
+        self._shown: Filing | None = None  # Of the last download, as it now stands.
         self._retry = Backoff(first_s=1, longest_s=120)
         self._fault: str | None = None
 
@@ -58,6 +60,12 @@ class Attendant(threading.Thread):
             raise UprightError("The sensor is busy. Wait until its panel says OK.")
         self._order = order
         self._wake.set()
+
+    def hear_of(self, stored: Filing) -> None:
+        """An upload can change a recording's id and participant, and staff's notes must follow."""
+        if (shown := self._shown) and shown.download_key == stored.download_key and shown != stored:
+            self._shown = stored
+            self._wake.set()
 
     @property
     def is_starting(self) -> bool:
@@ -203,21 +211,19 @@ class Attendant(threading.Thread):
             self._show("checking", participant=self.view.participant, recording_id=self.view.recording_id)
             if (filing := outbox.file(download.key)) and filing.back:
                 log.info("Sensor %s is safe to unplug: %s is archived.", mac, filing.recording_id)
-                self._show(
-                    "safe_to_unplug",
-                    participant=filing.back.participant,
-                    recording_id=filing.recording_id,
-                    warnings=warnings_of(filing.back),
-                )
+                self._shown = filing
+                self._show("safe_to_unplug", **_facts_of(filing))
                 self._settled = self.view
                 self._on_news()
 
     def _rest(self, loan: Loan | None, status: Status) -> None:
         if self._settled and self._settled.mac == status.mac:
-            self.view = replace(self._settled, port=self.view.port, battery_pct=status.battery.percent)
-            is_low = status.battery.percent < self._desk.needs().battery_percent
-            if self.view.stage == "safe_to_unplug" and is_low:
-                self.view = replace(self.view, detail="Leave it to charge for the next patient.")
+            view = replace(self._settled, port=self.view.port, battery_pct=status.battery.percent)
+            if view.stage == "safe_to_unplug":
+                view = replace(view, **_facts_of(self._shown))
+                if status.battery.percent < self._desk.needs().battery_percent:
+                    view = replace(view, detail="Leave it to charge for the next patient.")
+            self.view = view
             return
         try:
             check_ready(status, self._desk.needs(), self._desk.spool.stored_entries(status))
@@ -248,3 +254,9 @@ class Attendant(threading.Thread):
     def _show(self, stage: Stage, **facts: Any) -> None:
         view = self.view
         self.view = SensorView(stage, view.port, view.mac, view.label, battery_pct=view.battery_pct, **facts)
+
+
+def _facts_of(filing: Filing | None) -> dict[str, Any]:
+    if not (back := filing and filing.back):
+        return {}
+    return {"participant": back.participant, "recording_id": back.recording_id, "warnings": warnings_of(back)}

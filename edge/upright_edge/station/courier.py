@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import TypeVar
 
 from upright.errors import PassingError, describe
 from upright.heartbeat import Heartbeat, put_heartbeat
@@ -19,6 +20,8 @@ from upright_edge.station.view import Problem, StationView
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 _ROUND_EVERY_S = 2
 _FETCH_EVERY_S = 60
 _HEARTBEAT_EVERY_S = 300
@@ -28,12 +31,19 @@ _STORE_AWAY = "The store cannot be reached. Recordings are safe here, and wait."
 
 
 class Courier(threading.Thread):
-    def __init__(self, desk: Desk, service: Service, look: Callable[[], StationView]) -> None:
+    def __init__(
+        self,
+        desk: Desk,
+        service: Service,
+        look: Callable[[], StationView],
+        on_stored: Callable[[Filing], None],
+    ) -> None:
         super().__init__(name="courier", daemon=True)
         self.active_s = time.monotonic()
         self._desk = desk
         self._service = service
         self._look = look
+        self._on_stored = on_stored
         self._wake = threading.Event()
         self._retries: dict[str, Backoff] = {}
         self._problems: dict[str, Problem] = {}
@@ -56,17 +66,19 @@ class Courier(threading.Thread):
                 self._wake.wait(_ROUND_EVERY_S)
 
     def _round(self) -> None:
+        """Uploads come first, and follow each archive at once: they are what frees the disk."""
         self._jobs_seen = {"round"}
+        self._keep_in_touch()
+        archived = [filing for filing in self._desk.outbox.filings() if filing.back]
+        for filing in archived:
+            self._deliver(filing)
+        places = {filing.place for filing in archived}
         for download in self._desk.spool.downloads():
-            if self._is_left_over(download):
+            if (download.key, download.part) not in places and self._is_left_over(download):
                 work = partial(self._desk.outbox.file, download.key)
-                self._attempt(f"archiving {download.key}", work, "A download cannot be archived. Get help.")
-        self._attempt("records", self._exchange_records, _STORE_AWAY)
-        for filing in self._desk.outbox.filings():
-            if filing.back:
-                summary = "A recording cannot be uploaded. It is safe here. Get help."
-                self._attempt(f"uploading {filing.download_key}", partial(self._upload, filing), summary)
-        self._attempt("heartbeat", self._beat, _STORE_AWAY)
+                summary = "A download cannot be archived. Get help."
+                if left_over := self._attempt(f"archiving {download.key}", work, summary):
+                    self._deliver(left_over)
         for job in self._retries.keys() - self._jobs_seen:  # Done by hand meanwhile.
             del self._retries[job]
             self._problems.pop(job, None)
@@ -75,13 +87,25 @@ class Courier(threading.Thread):
         """Finished before a crash, or cut short and its sensor has not come back."""
         patience_ms = self._desk.settings.station.partial_after_hours * MS_PER_HOUR
         is_due = download.complete or download.sealed or now_ms() - download.last_seen_ms >= patience_ms
-        is_filed = any(filing.is_of(download) and filing.back for filing in self._desk.outbox.filings())
-        return download.waiting and is_due and not is_filed and not self._desk.is_open(download.mac)
+        return is_due and download.waiting and not self._desk.is_open(download.mac)
+
+    def _deliver(self, filing: Filing) -> None:
+        work = partial(self._desk.outbox.send, filing, self._desk.store, self._note_progress)
+        summary = "A recording cannot be uploaded. It is safe here. Get help."
+        if sent := self._attempt(f"uploading {filing.download_key}", work, summary):
+            log.info("%s is stored and verified.", sent.recording_id)
+            self._on_stored(sent)
+            self._keep_in_touch()  # A backlog can take hours, and new loans must not wait for it.
+            self.wake()
+
+    def _keep_in_touch(self) -> None:
+        self._attempt("records", self._exchange_records, _STORE_AWAY)
+        self._attempt("heartbeat", self._beat, _STORE_AWAY)
 
     def _exchange_records(self) -> None:
         desk = self._desk
         if desk.ledger.unsent():
-            desk.ledger.send(desk.store, desk.ids_on_their_way())
+            desk.ledger.send(desk.store, desk.outbox.ids_on_their_way())
         if time.monotonic() >= self._fetch_due_s:
             self._beat()  # The first write is what creates a folder store.
             desk.ledger.fetch_all(desk.store)
@@ -90,11 +114,6 @@ class Courier(threading.Thread):
             for sheet in (desk.folder / "sheets").glob("*.html"):
                 if sheet.stem not in out:
                     sheet.unlink(missing_ok=True)
-
-    def _upload(self, filing: Filing) -> None:
-        sent = self._desk.outbox.send(filing, self._desk.store, self._note_progress)
-        log.info("%s is stored and verified.", sent.recording_id)
-        self.wake()
 
     def _beat(self) -> None:
         view = self._look()
@@ -122,14 +141,15 @@ class Courier(threading.Thread):
         if self._service.stop.is_set():
             raise Stopped
 
-    def _attempt(self, job: str, work: Callable[[], object], summary: str) -> None:
+    def _attempt(self, job: str, work: Callable[[], T], summary: str) -> T | None:
+        """The outcome of `work`. None if it failed, or if its next try is not due."""
         self._note_progress()
         self._jobs_seen.add(job)
         retry = self._retries.setdefault(job, Backoff())
         if not retry.is_due:
-            return
+            return None
         try:
-            work()
+            outcome = work()
         except Exception as error:
             retry.failed()
             may_pass = isinstance(error, PassingError)
@@ -138,9 +158,10 @@ class Courier(threading.Thread):
                 self._service.report(error, job)
             elif retry.failures == 1:
                 log.warning("%s: %s", job, describe(error))
-        else:
-            retry.succeeded()
-            if self._problems.pop(job, None):
-                log.info("%s: this works again.", job)
-                for other in self._retries.values():  # What ended this wait has probably ended theirs.
-                    other.succeeded()
+            return None
+        retry.succeeded()
+        if self._problems.pop(job, None):
+            log.info("%s: this works again.", job)
+            for other in self._retries.values():  # What ended this wait has probably ended theirs.
+                other.succeeded()
+        return outcome

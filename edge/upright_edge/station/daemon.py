@@ -15,6 +15,7 @@ from upright_edge.station.attendant import Attendant
 from upright_edge.station.control import serving
 from upright_edge.station.courier import Courier
 from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.filing import Filing
 from upright_edge.station.notes import correction_from
 from upright_edge.station.ports import Port, scan_ports, watching
 from upright_edge.station.sheet import print_sheet
@@ -45,7 +46,7 @@ class Station:
         self._desk = desk
         self._dev = dev
         self._service = service
-        self._courier = Courier(desk, service, self.view)
+        self._courier = Courier(desk, service, self.view, self._tell_attendants)
         self._lock = threading.Lock()
         self._attendants: dict[str, Attendant] = {}
         self._left_behind: dict[str, SensorView] = {}  # What a cable still has to say once it is empty.
@@ -79,6 +80,11 @@ class Station:
         view = summarise(self._desk, cables, self._courier.problems())
         unfinished = {cut.mac for cut in view.unfinished}
         return replace(view, cables=tuple(_without_old_news(cable, unfinished) for cable in view.cables))
+
+    def _tell_attendants(self, stored: Filing) -> None:
+        with self._lock:
+            for attendant in self._attendants.values():
+                attendant.hear_of(stored)
 
     def _follow_ports(self) -> None:
         ports = scan_ports(self._dev, {cable.usb_port for cable in self._desk.settings.station.cables})
@@ -154,7 +160,10 @@ class Station:
 
     def _annotate(self, typed: Annotate) -> None:
         desk, registry = self._desk, self._desk.outbox.registry()
-        if not registry.about(typed.recording_id) and typed.recording_id not in desk.ids_on_their_way():
+        if (
+            not registry.about(typed.recording_id)
+            and typed.recording_id not in desk.outbox.ids_on_their_way()
+        ):
             raise UsageError(f"{typed.recording_id} is not known here. Choose it again from the list.")
         desk.ledger.add(correction_from(typed, registry, desk.settings, desk.name, now_ms()))
         self._courier.wake()

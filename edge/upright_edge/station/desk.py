@@ -64,11 +64,7 @@ class Desk:
 
     def send_records(self) -> BaseException | None:
         """Try once, briefly, and return what went wrong. The records stay queued."""
-        return _briefly(lambda: self.ledger.send(self.store, self.ids_on_their_way())).exception()
-
-    def ids_on_their_way(self) -> set[str]:
-        unfiled = (self.outbox.filing_for(each) for each in self.spool.downloads() if each.waiting)
-        return {filing.recording_id for filing in (*self.outbox.filings(), *unfiled)}
+        return _briefly(lambda: self.ledger.send(self.store, self.outbox.ids_on_their_way())).exception()
 
     def check_empty(self, status: Status) -> None:
         sequence.check_empty(status, self.spool.stored_entries(status))

@@ -28,8 +28,12 @@ class Filing(Document, frozen=True, kw_only=True):
     def recording_id(self) -> str:
         return self.metadata.recording_id
 
+    @property
+    def place(self) -> tuple[str, int]:
+        return self.download_key, self.part
+
     def is_of(self, download: Download) -> bool:
-        return (self.download_key, self.part) == (download.key, download.part)
+        return self.download_key == download.key and self.part == download.part
 
     def renamed(self, recording_id: str) -> "Filing":
         return replace(self, metadata=replace(self.metadata, recording_id=recording_id), back=None)
@@ -73,7 +77,7 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
         outcome="partial" if any(flag.code == "partial" for flag in metadata.flags) else "stored",
         made_ms=float(round(time.time() * 1000)),
         station=station,
-        loan_rank_ms=loan.rank_ms if loan else None,
+        loan_rank_ms=loan.rank_ms if loan else download.started_ms,  # Never a loan made since.
         recording_id=metadata.recording_id,
         participant=metadata.participant,
         time_zone=metadata.time_zone,

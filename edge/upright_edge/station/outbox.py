@@ -22,6 +22,7 @@ from upright.settings.station import StationSettings
 from upright.store import KeyTaken, Progress, Store, archive_key
 from upright.store.content import no_progress
 from upright.store.errors import ReadDenied
+from upright.store.folder import FolderStore
 from upright_edge.spool import Download, Spool
 from upright_edge.station.filing import Filing, new_filing, return_of
 from upright_edge.station.ids import UNASSIGNED, Naming
@@ -69,6 +70,17 @@ class Outbox:
         taken = {name_key(filing.recording_id) for filing in filings}
         return new_filing(download, self.registry(), self._settings, taken, naming)
 
+    def ids_on_their_way(self) -> set[str]:
+        """Of the filings, and those that the other downloads would get."""
+        filings, registry = self.filings(), self.registry()
+        filed, taken = {each.place for each in filings}, {name_key(each.recording_id) for each in filings}
+        filings += [
+            new_filing(download, registry, self._settings, taken)
+            for download in self._spool.downloads()
+            if download.waiting and (download.key, download.part) not in filed
+        ]
+        return {filing.recording_id for filing in filings}
+
     def file(self, download_key: str, naming: Naming | None = None) -> Filing | None:
         """Write the download's archive into the queue, unless it is there. None if nothing is left of it."""
         with self._locked("writing"):
@@ -112,21 +124,33 @@ class Outbox:
         return filing
 
     def _with_late_loan(self, filing: Filing, store: Store) -> Filing:
-        """A sensor that came back while the store was away may have a loan there, which also dates it."""
-        download = self._download_of(filing)
-        if not (download and filing.back and filing.recording_id.startswith(UNASSIGNED)):
+        """A sensor that came back while the store was away may have a loan there that was not known here.
+
+        After a flat battery, its log can even fit the last borrower's loan, and have been filed under that.
+        """
+        download, was_lent = self._download_of(filing), filing.metadata.planned_end_ms is not None
+        if not (download and filing.back and (was_lent or filing.recording_id.startswith(UNASSIGNED))):
             return filing
-        self._ledger.fetch_sensor(store, download.mac)
+        if not isinstance(store, FolderStore) or store.folder.exists():  # The upload may be what creates it.
+            self._ledger.fetch_sensor(store, download.mac)
         # The sensor may have been lent again since, and that loan is not this recording's.
-        back_ms = filing.back.made_ms
+        back_ms = download.started_ms
         earlier = (r for r in self._ledger.records() if not (isinstance(r, Loan) and r.rank_ms > back_ms))
         loan = Registry(earlier).open_loan(download.mac)
-        if not loan or store.stat(archive_key(filing.recording_id)) or not download.adopt(loan.arming):
+        if not loan or (was_lent and loan.rank_ms <= (filing.back.loan_rank_ms or 0)):
+            return filing
+        if self._may_be_stored(filing, store) or not download.adopt(loan.arming):
             return filing
         taken = {name_key(other.recording_id) for other in self.filings()}
         claimed = new_filing(download, self.registry(), self._settings, taken)
         self._move_corrections(filing, claimed)
         return claimed
+
+    def _may_be_stored(self, filing: Filing, store: Store) -> bool:
+        """Whether an upload may have ended just before a crash. A new id would then store it twice."""
+        if store.stat(archive_key(filing.recording_id)) is None:
+            return False
+        return not (self._archive_path(filing).exists() and self._is_another(filing, store))
 
     def _is_another(self, filing: Filing, store: Store) -> bool:
         """A store that cannot prove our own upload must not get a further copy under each new id."""

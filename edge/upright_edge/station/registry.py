@@ -65,7 +65,7 @@ class Return(Document, frozen=True, kw_only=True):
     outcome: Literal["stored", "partial", "file", "erased"]
     made_ms: float
     station: str
-    loan_rank_ms: float | None = None  # Names the loan that it ends, if this station knew of one.
+    loan_rank_ms: float | None = None  # It ends the loans up to this rank.
     recording_id: str | None = None
     participant: str | None = None
     time_zone: str | None = None

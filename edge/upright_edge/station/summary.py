@@ -39,7 +39,8 @@ def summarise(
     registry = desk.outbox.registry()
     downloads = desk.spool.downloads()
     filings = desk.outbox.filings()
-    unfiled = [d for d in downloads if d.complete and d.waiting and not any(f.is_of(d) for f in filings)]
+    filed = {filing.place for filing in filings}
+    unfiled = [d for d in downloads if d.complete and d.waiting and (d.key, d.part) not in filed]
     plugged_in = {cable.sensor.mac for cable in cables or () if cable.sensor.port}
     view = StationView(
         name=desk.name,

@@ -82,6 +82,24 @@ def test_a_download_whose_upload_fails_is_kept_and_sent_by_the_next_run(clinic, 
     assert list(clinic.archives()) == ["A"]
 
 
+def test_download_also_uploads_the_rest_behind_a_partial_archive_that_still_waited(clinic):
+    sensor, desk = clinic.sensor(2, "P1", "D001", wear=finished_wear(2)), clinic.desk()
+    sensor.inject(Fault.UNPLUG, page=5)
+    upright("metawear", "download", "--port", sensor.port, status=1)
+    desk.outbox.file(desk.spool.downloads()[0].key)
+    sensor.plug()
+    upright("metawear", "download", "--port", sensor.port)
+    assert sum(read_archive(path).gyroscope.rows for path in clinic.store.glob("*.zip")) == 3000
+    assert clinic.local_data() == []
+
+
+def test_download_warns_of_an_id_that_is_not_the_borrowers(clinic, tmp_path):
+    sensor = clinic.sensor(0.2, "P1", "D001")
+    done = upright("metawear", "download", "--mac", sensor.mac.lower(), "--id", "P2-D001", "--out", tmp_path)
+    assert "was lent to P1" in done.stderr
+    assert clinic.desk().outbox.registry().loans_out() == []
+
+
 def test_list_opens_nothing_and_a_sensor_in_use_is_refused(clinic):
     clinic.configure(cables=[{"colour": "red", "usb_port": "red"}])
     held, other = clinic.sensor(name="red"), clinic.sensor()

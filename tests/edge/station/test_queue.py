@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from support.processes import wait_for
 from upright.corrections import Correction, list_corrections, put_correction
@@ -13,13 +14,16 @@ from upright.documents import decode_document
 from upright.store import KeyTaken
 from upright.store.errors import ReadDenied
 from upright_edge.emulator.behaviour import Behaviour
+from upright_edge.spool import Download
 from upright_edge.station.filing import Filing
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.registry import Registry
 from upright_edge.station.summary import summarise
+from upright_edge.station.training import leave_loan
 from upright_edge.station.view import Annotate, Start
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "station"
+ALIKE_AFTER_A_REBOOT = Behaviour(reboot_changes_uid=False, first_tick=1000)
 
 
 class Crash(BaseException):
@@ -115,15 +119,54 @@ def test_a_loan_that_arrives_only_after_the_download_still_names_and_dates_it(cl
     assert [each.comment for each in list_corrections(desk.store, "P1-D001")] == ["Found in the mail room"]
 
 
-def test_a_waiting_unassigned_recording_is_never_given_to_the_next_borrower(clinic):
-    alike_after_a_reboot = Behaviour(reboot_changes_uid=False, first_tick=1000)
-    sensor, desk = clinic.sensor(1, behaviour=alike_after_a_reboot), clinic.desk()
+@pytest.mark.parametrize("archived_first", [True, False])
+def test_a_waiting_unassigned_recording_neither_joins_nor_ends_the_next_loan(clinic, archived_first):
+    sensor, desk = clinic.sensor(1, behaviour=ALIKE_AFTER_A_REBOOT), clinic.desk()
     with desk.open(sensor.port) as board:
-        desk.outbox.file(desk.download(board, lambda progress: None).key)
+        download = desk.download(board, lambda progress: None)
+        if archived_first:
+            desk.outbox.file(download.key)
         desk.lend(board, Start(sensor.mac, "P2"), print)
     deliver(desk)
     assert [each.participant for each in clinic.archives().values()] == [None]
     assert [loan.participant for loan in desk.outbox.registry().loans_out()] == ["P2"]
+
+
+def test_a_station_that_knows_only_the_last_borrower_files_it_under_the_next(clinic):
+    sensor, cut_off = clinic.sensor(1, behaviour=ALIKE_AFTER_A_REBOOT), clinic.desk()
+    first = sensor.arming()
+    leave_loan(None, sensor.mac, first, "P1", "D001", wear_ms=1000)
+    cut_off.learn_about(sensor.mac)
+    cut_off.store.put_bytes("P1-D001.zip", b"returned at another station")
+    # The same ticks and reset id, as after a flat battery each time.
+    second = replace(first, clock=replace(first.clock, epoch_ms=first.clock.epoch_ms + 2000))
+    leave_loan(None, sensor.mac, second, "P2", "D001", wear_ms=1000)
+    with cut_off.open(sensor.port) as board:
+        cut_off.outbox.file(cut_off.download(board, lambda progress: None).key)
+
+    deliver(cut_off)
+
+    (clinic.store / "P1-D001.zip").unlink()
+    assert {name: each.participant for name, each in clinic.archives().items()} == {"P2-D001": "P2"}
+    assert cut_off.outbox.registry().loans_out() == []
+
+
+def test_a_backlog_is_uploaded_as_it_is_archived(clinic, desk, monkeypatch):
+    for _ in range(2):
+        with desk.open(clinic.sensor(0.2).port) as board:
+            desk.download(board, lambda progress: None)
+    stored_before, archive = [], Download.archive
+
+    def counting(*arguments, **options):
+        stored_before.append(len(clinic.archives()))
+        return archive(*arguments, **options)
+
+    monkeypatch.setattr(Download, "archive", counting)
+    for port in clinic.dev.iterdir():
+        port.unlink()
+    with clinic.station():
+        clinic.all_sent(3)
+    assert stored_before == [0, 1, 2]
 
 
 def test_a_store_that_cannot_prove_an_upload_gets_no_second_copy_and_ours_stays(clinic, desk, monkeypatch):
@@ -137,6 +180,19 @@ def test_a_store_that_cannot_prove_an_upload_gets_no_second_copy_and_ours_stays(
             deliver(desk)
     assert list(clinic.archives()) == ["P1-D001"]
     assert {path.suffix for path in clinic.local_data()} == {".zip", ".bin"}
+
+
+def test_the_panel_follows_a_recording_whose_id_changes_at_upload(clinic):
+    sensor = clinic.sensor(0.2, "P1", "D001")
+    (clinic.store / "P1-D001.zip").write_bytes(b"another station's")
+    with clinic.station():
+        wait_for(lambda: clinic.panel(sensor, "safe_to_unplug").recording_id == "P1-2-D001")
+
+
+def test_the_first_upload_creates_a_folder_store(clinic, desk, tmp_path):
+    clinic.configure(store=tmp_path / "new")
+    deliver(clinic.desk())
+    assert (tmp_path / "new/P1-D001.zip").exists()
 
 
 def test_an_archive_that_rots_while_it_waits_is_written_again(clinic, desk):
