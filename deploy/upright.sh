@@ -6,7 +6,13 @@ set -eu
 python=/opt/upright/current/bin/python
 settings=/etc/upright/config.toml
 
+previous=
 for word in "$@"; do
+    if [ "$previous" = --config ]; then
+        previous=
+        continue
+    fi
+    previous=$word
     case $word in
     station | metawear | worker | doctor)
         [ "$(id -un)" = upright ] || exec sudo --user upright -- /usr/local/bin/upright "$@"

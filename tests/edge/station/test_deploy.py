@@ -161,6 +161,11 @@ def test_the_tailnet_policy_passes_its_own_tests():
             "sudo --user upright -- /usr/local/bin/upright --debug station status",
         ),
         ("upright", ["metawear", "list"], "python -P -m upright metawear list /var/lib/upright"),
+        (
+            "root",
+            ["--config", "a.toml", "metawear"],
+            "sudo --user upright -- /usr/local/bin/upright --config a.toml metawear",
+        ),
         ("root", ["analyze", "station"], "python -P -m upright analyze station"),
     ],
 )
