@@ -106,6 +106,11 @@ def _attributable(table: DailyTable, plan: Plan, ledger: Ledger) -> pd.DataFrame
     ledger.enter(
         table.source, rows[unnamed], "No participant is assigned to " + rows["recording_id"].replace("", "it")
     )
+    if (rows.loc[unnamed, "recording_id"] != "").any():
+        ledger.warnings.append(
+            "Recordings with no participant are left out. Assign them (a manifest for `analyze`, or "
+            "`upright object annotate`), or list each recording's id as a participant in the groups file."
+        )
     excluded = {roster.name_of(name): reason for name, reason in plan.exclude.items()}
     for name, reason in excluded.items():
         ledger.enter_people("study file", [name], f"Excluded: {reason}")

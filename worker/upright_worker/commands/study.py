@@ -85,7 +85,8 @@ def _run(daily: Path, plan: Plan, out: Path) -> None:
     for warning in study.ledger.warnings:
         note(f"Warning: {warning}")
     if not len(study.used):
-        raise InputError(f"No day of {daily} can be used. The reasons are in {out / files.LEFT_OUT}.")
+        usual = "".join(f" (most often: {reason})" for reason in study.days["reason"].mode()[:1])
+        raise InputError(f"No day of {daily} can be used{usual}. The reasons are in {out / files.LEFT_OUT}.")
     say(" ".join(main_answer(study, results)))
     say(f"Used {count(len(study.used), 'day')} from {count(len(study.included), 'person', 'people')}.")
     if entries := len(study.ledger.left_out()):
