@@ -7,7 +7,7 @@ import numpy as np
 
 from upright.flags import Flag
 from upright.measures import quality
-from upright.measures.mounting import REVERSED_DEG, Mounting
+from upright.measures.mounting import REVERSED_DEG, Mounting, rows_of
 from upright.measures.survey import Survey
 from upright.timeline import Timeline
 from upright.times import MS_PER_HOUR, spoken_duration, to_datetime
@@ -15,12 +15,15 @@ from upright.times import MS_PER_HOUR, spoken_duration, to_datetime
 _MOST_LISTED = 3
 _OVERRUN_MS = 12 * MS_PER_HOUR
 _EARLY_MS = 2 * MS_PER_HOUR
+_STEEP = 0.7  # The cosine of 45°.
+_LONGEST_RAISED_S = 3600.0
 
 
 def survey_flags(survey: Survey, timeline: Timeline, correct_mounting: bool) -> Iterator[Flag]:
     yield from _wear_flags(survey, timeline)
     yield from _overrun_flags(survey, timeline)
     yield from _mounting_flags(survey, timeline, correct_mounting)
+    yield from _inversion_flags(survey, timeline)
     yield from _early_end_flags(timeline)
     yield from quality.range_flags(survey.acc_sizes, quality.ACCELEROMETER)
     yield from quality.range_flags(survey.gyr_sizes, quality.GYROSCOPE)
@@ -101,12 +104,21 @@ def _mounting_flags(survey: Survey, timeline: Timeline, corrected: bool) -> Iter
     if len(mountings) > 1:
         moments = _listed([_moment(mounting.start_ms, timeline.zone) for mounting in mountings[1:]])
         yield Flag("mounting_changed", f"The sensor was put on in a different way at about {moments}.")
-    uprightness, seconds = survey.epochs.uprightness, survey.epochs.seconds
-    if not mountings and seconds @ (uprightness < -0.7) > max(seconds @ (uprightness > 0.7), 600):
+
+
+def _inversion_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
+    """A sensor can be put back upside down by someone who then never walks far enough to show it."""
+    epochs = survey.epochs
+    uprightness, worn_s = epochs.uprightness, epochs.seconds * survey.wear.worn_at(epochs.start_ms)
+    for mounting, rows in rows_of(survey.mountings, epochs.start_ms):
+        uprightness[rows] *= -1 if mounting.upside_down else 1
+    down_s, up_s = worn_s @ (uprightness < -_STEEP), worn_s @ (uprightness > _STEEP)
+    if down_s > _LONGEST_RAISED_S or (not survey.mountings and down_s > max(up_s, 600)):
+        first = _moment(epochs.start_ms[(worn_s * (uprightness < -_STEEP)).argmax()], timeline.zone)
         yield Flag(
             "mounting_unknown",
-            "The sensor pointed down more often than up, so it may have been upside down. There is no "
-            "walking to confirm that, and nothing was corrected.",
+            f"The foot seems to be above the knee for {spoken_duration(1000 * down_s)}, first on {first}, so "
+            "the sensor may have been upside down. No walking confirms that, so it was not corrected.",
         )
 
 

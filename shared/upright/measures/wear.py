@@ -48,12 +48,13 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     seldom_stirred = group_totals(stirred * epochs.seconds, shifted) <= _KNOCKED_SHARE * in_pose_s + EPOCH_S
     upright = np.abs(epochs.uprightness) > _UPRIGHT
     level = np.abs(epochs.acc_mean_g[:, 2]) > _LEVEL * epochs.gravity_g
-    off = (upright & seldom_stirred & (in_pose_s >= UPRIGHT_STILL_S)) | (
-        level & (motionless_s >= LEVEL_STILL_S)
-    )
+    standing_s = np.where(seldom_stirred, in_pose_s, motionless_s)
+    off = (upright & (standing_s >= UPRIGHT_STILL_S)) | (level & (motionless_s >= LEVEL_STILL_S))
 
     parked = off | (motionless_s >= 3 * _HOUR_S) | ((upright | level) & (motionless_s >= _HOUR_S / 2))
-    posted = _posted(epochs, _riding(epochs), upright, parked, last_walk_ms)
+    # A passenger's shank is upright. So may an envelope be, once the sensor has been taken off for good.
+    taken_off = np.logical_or.accumulate(off & (epochs.start_ms >= last_walk_ms))
+    posted = _posted(epochs, _riding(epochs), upright & ~taken_off, parked, last_walk_ms)
     if posted is not None:
         off[posted:] = True
     return Wear(
@@ -84,10 +85,10 @@ def _riding(epochs: Epochs) -> np.ndarray:
 
 
 def _posted(
-    epochs: Epochs, riding: np.ndarray, upright: np.ndarray, parked: np.ndarray, last_walk_ms: float
+    epochs: Epochs, riding: np.ndarray, seated: np.ndarray, parked: np.ndarray, last_walk_ms: float
 ) -> int | None:
     """The epoch from which the rest of the recording looks most like an envelope and least like a person."""
-    carried = riding & ~upright  # A passenger's shank is upright.
+    carried = riding & ~seated
     ride_ms = np.maximum.accumulate(np.where(carried, epochs.start_ms, -np.inf))
     between_rides = riding | (epochs.start_ms - ride_ms < _SHORTEST_TRIP_S * 1000)
     likeness = np.select([carried, parked, between_rides], [4.0, 0.5, -0.01], -2.0) * epochs.seconds

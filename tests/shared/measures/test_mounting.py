@@ -165,3 +165,9 @@ def test_two_legs_are_averaged_and_not_added():
     assert [row["steps"] for row in found.result.legs] == [walk()[1], 2 * walk()[1]]
     assert found.day["steps"] == 1.5 * walk()[1]
     assert mounting_codes(found) == set()
+
+
+@pytest.mark.parametrize(("minutes", "expected"), [(20, set()), (70, {"unknown"})])
+def test_a_flip_that_no_walk_follows_is_flagged(minutes, expected):
+    found = analyse_scene(morning(), strapped(still(UPRIGHT, minutes), upside_down=True))
+    assert mounting_codes(found) == expected

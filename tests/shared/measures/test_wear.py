@@ -112,6 +112,12 @@ def test_days_in_the_mail_stay_out_of_the_mean(walks):
     assert "in_the_mail" in codes(result)
 
 
+def test_an_envelope_that_travels_upright_is_in_the_mail():
+    result = result_of(walk()[0], still(UPRIGHT, 150), ride(UPRIGHT, 30), still((0, -1, 0.2), 60))
+    assert nonwear_hours(result) == pytest.approx(4, abs=0.1)
+    assert "in_the_mail" in codes(result)
+
+
 def shape(*spells, break_at=None):
     upright = np.concatenate([np.full(seconds, is_up) for is_up, seconds in spells])
     return posture_figures(upright, np.ones(len(upright)), np.isin(np.arange(len(upright)), [0, break_at]))
