@@ -8,7 +8,7 @@ import numpy as np
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers.evening import evened
-from upright.readers.pace import CROWDED, LONGEST_BURST_MS, Pace, measure_pace, sample_steps_ms
+from upright.readers.pace import CROWDED, LONGEST_BURST_MS, Pace, is_crowded, measure_pace, sample_steps_ms
 from upright.readers.runs import (
     EARLIEST_REAL_MS,
     Run,
@@ -32,13 +32,24 @@ class Survey:
     crowded_steps: int
 
 
-def repair(raw: Stream, name: str, spill: Spill) -> tuple[Stream, list[Flag]]:
-    """`name` is the file, for messages. A clean stream keeps every stamp."""
+class _WithTwin(View):
+    """Both sensors' values, so that a row repeats only if it does in both."""
+
+    def __init__(self, stream: Stream, twin: Stream) -> None:
+        super().__init__(stream)
+        self._twin = twin
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        return np.vstack([super().values(start, stop), self._twin.values(start, stop)])
+
+
+def repair(raw: Stream, name: str, spill: Spill, twin: Stream | None = None) -> tuple[Stream, list[Flag]]:
+    """A clean stream keeps every stamp. `name` is its file, and `twin` the other sensor in the same rows."""
     stream, flags = _oldest_first_and_single(raw, name, spill)
     pace = _pace(stream, name)
     found = survey(stream, pace, name)
     sound = without_strays(found.runs)
-    single = without_repeats(stream, sound)
+    single = without_repeats(_WithTwin(raw, twin) if twin and stream is raw else stream, sound)
     ordered = in_pasted_order(single)
     runs = placed(ordered, pace.period_ms)
     flags += stray_flags(found.runs, sound, name) + _order_flags(sound, single, ordered, name)
@@ -74,7 +85,7 @@ def survey(stream: Stream, pace: Pace, name: str | None) -> Survey:
             continue
         back = steps < (-GAP_MS if pace.jittery else 0)
         backward += int(back.sum())
-        crowded += int(((steps < CROWDED * pace.period_ms) & ~back).sum())
+        crowded += int((is_crowded(np.where(back, pace.period_ms, steps), pace.period_ms)).sum())
         if name and backward > max(20, _SHUFFLED_SHARE * stream.rows):
             raise InputError(f"{name} has its rows out of time order throughout. Sort it by its time column.")
         cuts = np.flatnonzero(back | (steps > pace.gap_ms))
@@ -103,7 +114,8 @@ def _oldest_first_and_single(stream: Stream, name: str, spill: Spill) -> tuple[S
         flags.append(Flag("newest_first", f"{name} was sorted newest first, and was read in reverse."))
     if (steps == 0).any() and _repeats_are_copies(stream):
         single = filtered(stream, spill, lambda stamps, xyz: np.r_[True, ~_copies(stamps, xyz)])
-        flags.append(_repeat_flag(stream.rows - single.rows, name))
+        message = f"{name}: {stream.rows - single.rows:,} rows repeat the row before, and count once."
+        flags.append(Flag("repeated_rows", message))
         stream = single
     return stream, flags
 
@@ -136,14 +148,11 @@ def _pace(stream: Stream, name: str) -> Pace:
     return pace or Pace(GAP_MS, GAP_MS, False)
 
 
-def _repeat_flag(rows: int, name: str) -> Flag:
-    return Flag("repeated_rows", f"{name}: {rows:,} rows repeat earlier ones, and count once.")
-
-
 def _order_flags(sound: list[Run], single: list[Run], ordered: list[Run], name: str) -> list[Flag]:
     flags = []
     if repeated := sum(run.rows for run in sound) - sum(run.rows for run in single):
-        flags.append(_repeat_flag(repeated, name))
+        message = f"{name}: the clock steps back, and {repeated:,} rows repeat earlier ones. They count once."
+        flags.append(Flag("repeated_rows", message))
     if ordered != single:
         message = f"{name}: the clock steps back between whole stretches, which were put in time order."
         flags.append(Flag("stretches_reordered", message))

@@ -198,10 +198,24 @@ class TextGrid(Grid):
     def _is_row(self, cells: list[str], needed: list[int]) -> bool:
         if not any(cells) or cells in self._header_rows or cells[0].lower().startswith(("#", "```", "sep=")):
             return False
+        if sum(bool(_AXIS_LETTER.search(cell)) for cell in cells) >= 3 and self._is_other_header(cells):
+            raise InputError(
+                f"{self.file} has a second header, with other columns or units ({', '.join(cells[:8])}). "
+                "Save each table in a file of its own, and join them with a manifest."
+            )
         if len(cells) <= max(needed) or any(cells[len(self.names) :]):
             self.note_bad(self._separator.join(cells))
             return False
         return True
+
+    def _is_other_header(self, cells: list[str]) -> bool:
+        if not self._header_rows or _holds_data(cells):
+            return False
+        first, second = (
+            {at: channel for at, cell in enumerate(row[:500]) if (channel := channel_of(cell))}
+            for row in (self._header_rows[0], cells)
+        )
+        return len(second) >= 3 and first != second
 
 
 def _header_row(rows: list[list[str]]) -> int:

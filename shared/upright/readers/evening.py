@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from upright.readers.pace import CROWDED, Pace, is_made_up_for
+from upright.readers.pace import Pace, is_crowded, is_made_up_for
 from upright.readers.spill import Column, Spill
 from upright.readers.streams import CHUNK_ROWS, Restamped, chunks
 from upright.recording import Stream
@@ -17,7 +17,7 @@ def evened(stream: Stream, pace: Pace, spill: Spill) -> Stream:
     for start, stop in chunks(stream.rows):
         stamps = np.maximum.accumulate(np.concatenate([pending, stream.epoch_ms(start, stop)]))
         # The last burst may go on in the next chunk, so it waits for that.
-        bursts = np.flatnonzero(np.diff(stamps) >= CROWDED * pace.period_ms) + 1
+        bursts = np.flatnonzero(~is_crowded(np.diff(stamps), pace.period_ms)) + 1
         done = len(stamps) if stop == stream.rows or not len(bursts) else int(bursts[-1])
         if len(stamps) - done > CHUNK_ROWS:
             done = len(stamps)
@@ -30,7 +30,7 @@ def evened(stream: Stream, pace: Pace, spill: Spill) -> Stream:
 def _even(stamps: np.ndarray, pace: Pace) -> np.ndarray:
     """A line through the stamps that can be trusted."""
     steps = np.diff(stamps)
-    crowded = steps < CROWDED * pace.period_ms
+    crowded = is_crowded(steps, pace.period_ms)
     if not crowded.any():
         return stamps
     long = steps > pace.gap_ms

@@ -20,16 +20,16 @@ UNITS: dict[Sensor, dict[str, float]] = {
     "gyroscope": {"deg/s": 1.0, "rad/s": math.pi / 180, "mdeg/s": 1000.0},
 }
 
-_PER = r"(?:[ _/·*.]|per)*"
+_PER = r"(?:[ _/·*.]|per|p)*"
 _SECOND = r"s(?:ec(?:ond)?)?"
 _SQUARED = rf"[ _^*]*(?:[-−]?2|/?{_SECOND}|\ufffd|sq(?:uared)?)"
 _UNIT_SPELLINGS = {
     unit: re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z0-9])", re.IGNORECASE)
     for unit, pattern in {
-        "m/s²": rf"m(?:et(?:er|re)s?|p)?{_PER}\(?{_SECOND}{_SQUARED}\)?",
+        "m/s²": rf"m(?:et(?:er|re)s?)?{_PER}\(?{_SECOND}{_SQUARED}\)?",
         "mdeg/s": rf"mdps|m(?:illi)?(?:deg|°){_PER}{_SECOND}",
-        "deg/s": rf"dps|(?:deg(?:ree)?s?|grad|°|[od](?=/)|\ufffd+){_PER}{_SECOND}(?:\^?[-−]1)?",
-        "rad/s": rf"rad(?:ian)?s?{_PER}{_SECOND}(?:\^?[-−]1)?",
+        "deg/s": rf"dps|(?:deg(?:ree)?s?|grad|°|[od](?=/)|\ufffd+){_PER}{_SECOND}(?:\^?[-−]?1)?",
+        "rad/s": rf"rad(?:ian)?s?{_PER}{_SECOND}(?:\^?[-−]?1)?",
         "mg": r"mg|milli[ _-]?g",
         "g": r"(?<=[^a-z])g(?:'?s)?(?=[\W_]*$)|g[ _-]?force",
     }.items()
@@ -48,6 +48,7 @@ _OTHER_WORDS = re.compile(
 )
 _NO_GRAVITY_WORDS = {"linear", "lin", "user", "free", "dynamic"}
 _COUNT_WORDS = {"uncal", "counts", "count", "lsb", "adc"}
+_RADIANS = {"rad", "radian", "radians"}
 _OTHER_UNITS = {"rpm", "rps", "rev", "mrad", "ft", "cm", "mm", "gal"}
 _FILLER_WORDS = {"axis", "value", "cal", "velocity", "vel", "rotation", "in", "ln", "low", "noise"}
 
@@ -96,6 +97,8 @@ def channel_of(name: str) -> Channel | None:
     by_initial = next((_INITIALS[word] for word in words if word in _INITIALS), None)
     if by_unit and by_word and by_unit != by_word:
         return None
+    if by_word == "gyroscope" and _RADIANS & set(words):  # Of any other column, "rad" means an angle.
+        unit = unit or "rad/s"
     sensor = by_word or by_unit or by_initial
     rest = [word for word in words if word not in _FILLER_WORDS and not sensor_named([word])]
     rest.remove(axes[-1])

@@ -54,9 +54,16 @@ def measure_pace(steps_ms: np.ndarray) -> Pace | None:
     return Pace(max(period_ms, 0.01), gap_ms, bool(jittery))
 
 
+def is_crowded(steps_ms: np.ndarray, period_ms: float) -> np.ndarray:
+    """The steps within bursts. Short steps that go on for longer than any burst are a faster rate."""
+    short = steps_ms < CROWDED * period_ms
+    stretch = np.cumsum(~short)
+    return short & (np.bincount(stretch, steps_ms * short) <= LONGEST_BURST_MS)[stretch]
+
+
 def is_made_up_for(steps_ms: np.ndarray, period_ms: float) -> np.ndarray:
     """The steps that a burst of samples beside them fills: a stall in delivery, with nothing lost."""
-    spaced = np.flatnonzero(steps_ms >= CROWDED * period_ms)
+    spaced = np.flatnonzero(~is_crowded(steps_ms, period_ms))
     sizes = np.diff(spaced, prepend=-1, append=len(steps_ms))
     burst = np.maximum(sizes[:-1], sizes[1:])
     filled = np.zeros(len(steps_ms), bool)

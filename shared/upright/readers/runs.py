@@ -130,8 +130,17 @@ def _repeated_rows(stream: Stream, original: Run, copy: Run) -> int:
     sharing = np.flatnonzero(stream.epoch_ms(first, min(first + 64, original.stop)) == copy.first_ms)
     starts = (first + sharing).tolist()
     return max(
-        (_equal_rows(stream, at, copy.start, min(original.stop - at, copy.rows)) for at in starts), default=0
+        (_copied_rows(stream, at, copy, min(original.stop - at, copy.rows)) for at in starts),
+        default=0,
     )
+
+
+def _copied_rows(stream: Stream, first: int, copy: Run, limit: int) -> int:
+    """Rows of one value that agree only for a while are a motionless sensor whose clock stepped back."""
+    rows = _equal_rows(stream, first, copy.start, limit)
+    if 0 < rows < limit and not np.diff(stream.values(first, first + min(rows, 4096))).any():
+        return 0
+    return rows
 
 
 def _equal_rows(stream: Stream, first: int, second: int, limit: int) -> int:

@@ -14,13 +14,14 @@ from upright.flags import Flag, distinct
 from upright.readers.archive_samples import read_archive
 from upright.readers.axivity import read_cwa
 from upright.readers.clock import repair
+from upright.readers.headers import Sensor
 from upright.readers.joining import join_recordings
 from upright.readers.metaprocessor import open_bundle, read_bundle
 from upright.readers.spill import Spill
 from upright.readers.streams import time_span_ms
 from upright.readers.tabular import RawSamples, find_layout, open_grid, read_grid
 from upright.readers.units import in_dps, in_g
-from upright.recording import InputFile, Leg, Recording
+from upright.recording import InputFile, Leg, Recording, Stream
 from upright.tables.dates import DateOrder
 
 LEFT_OUT = "part_left_out"
@@ -130,11 +131,11 @@ def _checked(read: list[RawSamples], spill: Spill) -> Recording:
     holders = {sensor: samples for samples in read for sensor in samples.streams}
     accelerometer = gyroscope = None
     if samples := holders.get("accelerometer"):
-        stream, repairs = repair(samples.streams["accelerometer"], samples.file, spill)
+        stream, repairs = _repaired(samples, "accelerometer", spill)
         accelerometer, checks = in_g(stream, samples.units["accelerometer"], samples.file)
         flags += repairs + checks
     if samples := holders.get("gyroscope"):
-        stream, repairs = repair(samples.streams["gyroscope"], samples.file, spill)
+        stream, repairs = _repaired(samples, "gyroscope", spill)
         gyroscope, checks = in_dps(stream, samples.units["gyroscope"], samples.file, accelerometer)
         flags += repairs + checks
     if accelerometer and gyroscope and len(read) > 1:
@@ -146,6 +147,12 @@ def _checked(read: list[RawSamples], spill: Spill) -> Recording:
             )
     zone = next((samples.time_zone for samples in read if samples.time_zone), None)
     return Recording("", accelerometer, gyroscope, time_zone=zone, flags=tuple(flags))
+
+
+def _repaired(samples: RawSamples, sensor: Sensor, spill: Spill) -> tuple[Stream, list[Flag]]:
+    stream = samples.streams[sensor]
+    twins = [other for name, other in samples.streams.items() if name != sensor and other.rows == stream.rows]
+    return repair(stream, samples.file, spill, *twins)
 
 
 def _without_folders(flag: Flag, files: tuple[Path, ...]) -> Flag:

@@ -31,6 +31,7 @@ _EPOCH_RANGE_MS = (3e11, 5e12)  # 1979 to 2128: narrow enough that only one unit
 _SERIAL_RANGE = (30_000, 70_000)
 _SERIAL_OF_1970 = 25_569
 _OFFSET_IN_CELL = re.compile(r":\d\d(?:[.,]\d+)? ?(?![+-]00:?00)([+-][01]\d:?[0-5]\d)$")
+_HAS_TIME = re.compile(r"[ Tt_](\d\d?[:.\-]\d\d|\d{6})")
 _IOS_OFFSET = re.compile(r"\(([+-][01]\d[0-5]\d)\)")  # Android writes 01:00 there, and it is often wrong.
 
 
@@ -185,7 +186,7 @@ def _text_columns(grid: Grid, order: list[int]) -> tuple[int, ...]:
         )
 
     dates = list(filter(is_date, order))
-    if whole := [at for at in dates if mostly(re.compile(r"[ Tt_]\d\d?[:.\-]\d\d").search, at)]:
+    if whole := [at for at in dates if mostly(_HAS_TIME.search, at)]:
         return (whole[0],)
     times = [at for at in order if at not in dates and mostly(_is_time_of_day, at)]
     return (dates[0], times[0]) if dates and times else ()

@@ -5,12 +5,14 @@ import numpy as np
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers.headers import UNITS
-from upright.readers.streams import Divided, first_row_from, probes
+from upright.readers.streams import Divided, chunks, first_row_from, probes
 from upright.recording import Stream
 
 _STEADY_S = 2.0  # Over a stride or two, the leg's own accelerations cancel and gravity remains.
 _GRAVITY_SPREAD = 0.15  # Those means differ by less than this share. Without gravity they are erratic.
 _TURN_S = 0.4
+_STRIDES_S = 4.0
+_STEPPING_G = 0.15  # The least that the length of the vector varies in walking.
 _SLOWEST_WALK_DPS = 35.0  # Also the most that a gyroscope reads in rad/s.
 _FASTEST_DPS = 4500.0  # No wearable gyroscope reads more.
 
@@ -53,10 +55,14 @@ def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) 
                 f"{file} has angular rates of {fast:.3g}, too large for the unit {unit}. "
                 "If these are raw counts, export calibrated values."
             )
+    too_small = False
+    if not shown and rates.max() / units[unit] < _SLOWEST_WALK_DPS and acc_g and _is_shaken(acc_g):
+        too_small = _largest(stream) / units[unit] < _SLOWEST_WALK_DPS
+        shown = ["rad/s"] if too_small and _walks_in_radians(stream, acc_g) else []
     if shown and unit not in shown:
         return _divided(stream, units[shown[0]]), [_inferred(file, "angular rate", shown[0], stated)]
     flags = []
-    if not shown and rates.max() / units[unit] < _SLOWEST_WALK_DPS and acc_g and _is_shaken(acc_g):
+    if too_small:
         message = (
             f"{file}: the angular rates are too small for its movement. They were read in {unit}; "
             "if they are in rad/s, say so in the header, as in gx (rad/s)."
@@ -106,22 +112,61 @@ def _turn_ratio(gyroscope: Stream, acc_g: Stream) -> float | None:
 
 def _turns(gyroscope: Stream, acc_g: Stream, rows: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """The change of the up direction between windows: as seen, and as the rates in deg/s predict it."""
-    stamps, width = gyroscope.epoch_ms(*rows), _rows_in(gyroscope, _TURN_S)
-    near = first_row_from(acc_g, stamps[0]), first_row_from(acc_g, stamps[-1])
-    if near[1] - near[0] < 2 or len(stamps) < 3 * width:
+    width = _rows_in(gyroscope, _TURN_S)
+    acc, turns = _side_by_side(gyroscope, acc_g, rows)
+    if acc.shape[1] < 3 * width:
         return np.empty((3, 0)), np.empty((3, 0))
-    near = near[0], min(near[1], near[0] + 64 * len(stamps))
-    acc = np.array([np.interp(stamps, acc_g.epoch_ms(*near), axis) for axis in acc_g.values(*near)])
-    steps_s = np.minimum(np.diff(stamps, prepend=stamps[0]) / 1000, _TURN_S)
-    predicted = np.cumsum(np.cross(acc, np.radians(gyroscope.values(*rows)), axis=0) * steps_s, axis=1)
+    predicted = np.cumsum(np.cross(acc, np.radians(turns), axis=0), axis=1)
     # Only while the leg is not accelerating does the accelerometer show where up is.
     calm = _window_means(np.abs(np.linalg.norm(acc, axis=0, keepdims=True) - 1), width)[0] < 0.15
     both = calm[1:] & calm[:-1]
     return np.diff(_window_means(acc, width))[:, both], np.diff(_window_means(predicted, width))[:, both]
 
 
+def _walks_in_radians(gyroscope: Stream, acc_g: Stream) -> bool:
+    """Over a few strides, acceleration that is turned into one frame averages to gravity: in which unit?"""
+    width = _rows_in(gyroscope, _STRIDES_S)
+    pairs = [_side_by_side(gyroscope, acc_g, rows) for rows in probes(gyroscope.rows, 96, 8 * width)]
+    acc, turns = (np.hstack([_windows(part, width) for part in parts]) for parts in zip(*pairs, strict=True))
+    stepping = np.linalg.norm(acc, axis=0).std(axis=1) > _STEPPING_G
+    if stepping.sum() < 2:
+        return False
+    acc, turns = acc[:, stepping], turns[:, stepping]
+    return _gravity_error_g(acc, turns) < 0.8 * _gravity_error_g(acc, np.radians(turns))
+
+
+def _gravity_error_g(acc: np.ndarray, turns_rad: np.ndarray) -> float:
+    """Both are (3, windows, samples). The sum so far is turned with the sensor, by Rodrigues' formula."""
+    total = acc[:, :, 0]
+    for at in range(1, acc.shape[2]):
+        turn = -(turns_rad[:, :, at - 1] + turns_rad[:, :, at]) / 2
+        half_turns, across = np.linalg.norm(turn, axis=0) / np.pi, np.cross(turn, total, axis=0)
+        inward = np.sinc(half_turns / 2) ** 2 / 2 * np.cross(turn, across, axis=0)
+        total = total + np.sinc(half_turns) * across + inward + acc[:, :, at]
+    return float(np.median(np.abs(np.linalg.norm(total, axis=0) / acc.shape[2] - 1)))
+
+
+def _side_by_side(gyroscope: Stream, acc_g: Stream, rows: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """At each of the gyroscope's samples: the acceleration, and the rates times the time since the last."""
+    stamps = gyroscope.epoch_ms(*rows)
+    near = first_row_from(acc_g, stamps[0]), first_row_from(acc_g, stamps[-1])
+    if near[1] - near[0] < 2:
+        return np.empty((3, 0)), np.empty((3, 0))
+    near = near[0], min(near[1], near[0] + 64 * len(stamps))
+    acc = np.array([np.interp(stamps, acc_g.epoch_ms(*near), axis) for axis in acc_g.values(*near)])
+    return acc, gyroscope.values(*rows) * np.minimum(np.diff(stamps, prepend=stamps[0]) / 1000, _TURN_S)
+
+
+def _largest(stream: Stream) -> float:
+    return max(float(np.abs(stream.values(*rows)).max()) for rows in chunks(stream.rows))
+
+
+def _windows(values: np.ndarray, width: int) -> np.ndarray:
+    return values[:, : values.shape[1] // width * width].reshape(len(values), -1, width)
+
+
 def _window_means(values: np.ndarray, width: int) -> np.ndarray:
-    return values[:, : values.shape[1] // width * width].reshape(len(values), -1, width).mean(axis=2)
+    return _windows(values, width).mean(axis=2)
 
 
 def _rows_in(stream: Stream, seconds: float) -> int:

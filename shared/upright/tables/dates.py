@@ -32,6 +32,7 @@ _TIME = re.compile(
     r" *(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
     re.ASCII,
 )
+_BASIC_ISO = re.compile(r"^(\d{8}[t_ ]\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII)  # A spreadsheet's day number, 1954 to 2091.
 _SERIAL_ZERO = datetime.fromisoformat("1899-12-30")
 
@@ -48,6 +49,7 @@ def parse_moment(cell: str, order: DateOrder | None = None) -> datetime | None:
         return None
     if _SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(milliseconds=round(float(text.replace(",", ".")) * 86_400_000))
+    text = _BASIC_ISO.sub(r"\1:\2:\3", text)
     for pattern in _DATES:
         if match := pattern.fullmatch(text):
             day = _date(match.groupdict(), order)

@@ -11,6 +11,7 @@ import pytest
 from openpyxl import Workbook
 from pyarrow import feather, parquet
 
+from benchmarks.scenes import UPRIGHT, ride, walk
 from support.exports import (
     PLAIN_HEADER,
     as_text,
@@ -105,6 +106,8 @@ def test_a_workbook(tmp_path):
         ("acc{}[mg]", 1000, "gyr{}[mdps]", 1000),
         ("Acceleration {} (m/s^2)", 9.80665, "Angular velocity {} (rad/s)", math.pi / 180),
         ("a{}_ms2", 9.80665, "g{}_rad_s", math.pi / 180),
+        ("acc_{}_mps2", 9.80665, "gyr_{}_radps", math.pi / 180),
+        ("accel{}(m/s/s)", 9.80665, "gyro{}(rad)", math.pi / 180),
         ("a{}_g", 1, "w{} °/s", 1),
         ("{} (m/s²)", 9.80665, "{} (rad/sec)", math.pi / 180),
         ("S1_Accel_LN_{}_CAL m/(s^2)", 9.80665, "S1_Gyro_{}_CAL deg/s", 1),
@@ -197,6 +200,47 @@ def test_a_pair_pasted_side_by_side_keeps_both_clocks(tmp_path):
     recording = read_one(tmp_path / "both.csv")
     assert_holds(recording, EPOCH_MS, SIGNALS)
     np.testing.assert_array_equal(stamps_of(recording.gyroscope), EPOCH_MS + 300)
+
+
+def test_a_second_header_with_other_columns_is_refused(tmp_path):
+    swapped = [[row[0], row[2], row[1], *row[3:]] for row in [ROWS[0], *ROWS[200:]]]
+    (tmp_path / "a.csv").write_text(as_text(ROWS[:200] + swapped))
+    assert "second header" in refusal(tmp_path / "a.csv")
+
+
+def test_iso_dates_without_separators(tmp_path):
+    rows = [[f"{to_datetime(float(row[0])):%Y%m%dT%H%M%S.%f}Z", *row[1:]] for row in ROWS[1:]]
+    (tmp_path / "a.csv").write_text(as_text([["time", *CHANNELS], *rows]))
+    assert_holds(read_one(tmp_path / "a.csv", zone="Asia/Tokyo"), EPOCH_MS, SIGNALS)
+
+
+@pytest.mark.parametrize("back_ms", [8000, 12_000])
+def test_a_motionless_sensor_whose_clock_steps_back_repeats_no_rows(tmp_path, back_ms):
+    rows = np.arange(len(EPOCH_MS))
+    signals = np.zeros_like(SIGNALS)
+    signals[0], signals[1] = rows % 400 >= 200, rows % 400 < 200
+    recording = read_one(write_csv(tmp_path / "a.csv", EPOCH_MS - back_ms * (rows >= 350), signals))
+    assert_holds(recording, EPOCH_MS, signals)
+    assert codes(recording) == {"clock_stepped_back"}
+
+
+def test_a_faster_rate_later_in_the_file_is_no_burst(tmp_path):
+    epoch_ms, signals = samples(seconds=160)
+    epoch_ms[2500:] = epoch_ms[2500] + 10 * np.arange(1500)
+    recording = read_one(write_csv(tmp_path / "a.csv", epoch_ms, signals))
+    assert_holds(recording, epoch_ms, signals)
+    assert not codes(recording)
+
+
+def test_radians_are_seen_in_walking_but_not_in_a_shaken_sensor(tmp_path):
+    def read(signals):
+        epoch_ms = NOON_MS + 40 * np.arange(signals.shape[1])
+        return read_one(write_csv(tmp_path / "a.csv", epoch_ms, signals))
+
+    walking = walk()[0][:, 100:-100]
+    recording = read(walking * np.repeat([1, math.pi / 180], 3)[:, None])
+    np.testing.assert_allclose(values_of(recording), walking, atol=0.01)
+    assert codes(read(ride(UPRIGHT, 1, shake_g=0.2))) == {"units_doubtful"}
 
 
 def swinging():
