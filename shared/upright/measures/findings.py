@@ -51,6 +51,12 @@ def _wear_flags(survey: Survey, timeline: Timeline) -> Iterator[Flag]:
             "and then in the mail. That time is non-wear, and no day with any of it is valid. "
             "If this is wrong, enter the wear window.",
         )
+    if wear.maybe_mail_from_ms is not None:
+        yield Flag(
+            "doubtful_wear",
+            f"From {_moment(wear.maybe_mail_from_ms, zone)} the sensor was shaken for long spells and never "
+            "walked. That counts as worn, but it may have been in the mail. If so, enter the wear window.",
+        )
     if len(set_down_ms := wear.off_ms[: -1 if wear.mail_from_ms is not None else None]):
         yield Flag(
             "nonwear",

@@ -31,6 +31,7 @@ class Wear:
     off_ms: np.ndarray  # The trip in the mail is the last of them.
     mail_from_ms: float | None
     doubtful_ms: np.ndarray  # In one position for very long, but with nothing to show that no leg was there.
+    maybe_mail_from_ms: float | None = None  # Like the mail, but turned as much as a restless leg might be.
 
     def worn_at(self, epoch_ms: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.off_ms.ravel(), epoch_ms, side="right") % 2 == 0
@@ -54,15 +55,19 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     parked = off | (motionless_s >= 3 * _HOUR_S) | ((upright | level) & (motionless_s >= _HOUR_S / 2))
     # A passenger's shank is upright. So may an envelope be, once the sensor has been taken off for good.
     taken_off = np.logical_or.accumulate(off & (epochs.start_ms >= last_walk_ms))
-    posted = _posted(epochs, _riding(epochs), upright & ~taken_off, parked, last_walk_ms)
+    seated, (riding, tossed) = upright & ~taken_off, _shaking(epochs)
+    posted, suspected = _posted(epochs, riding, seated, parked, last_walk_ms), None
     if posted is not None:
         off[posted:] = True
+    elif tossed.any():
+        suspected = _posted(epochs, riding | tossed, seated, parked, last_walk_ms)
     return Wear(
         off_ms=_spans_ms(epochs, off),
         mail_from_ms=None if posted is None else float(epochs.start_ms[posted]),
         doubtful_ms=_spans_ms(
             epochs, ~off & ((motionless_s >= DOUBTFUL_STILL_S) | (in_pose_s >= DOUBTFUL_POSE_S))
         ),
+        maybe_mail_from_ms=None if suspected is None else float(epochs.start_ms[suspected]),
     )
 
 
@@ -76,12 +81,15 @@ def _stirred(epochs: Epochs) -> np.ndarray:
     return stirred
 
 
-def _riding(epochs: Epochs) -> np.ndarray:
-    """Shaken without being turned, for most of two minutes. A leg that moves by itself turns too."""
+def _shaking(epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:
+    """Shaken without being turned, for most of two minutes; and in any way, for nearly all of ten.
+
+    Only the first is surely a vehicle, since a leg that moves by itself turns too.
+    """
     noise_g = np.sort(epochs.acc_sd_g)[len(epochs) // 20]
     shaken = epochs.acc_sd_g > np.clip(3 * noise_g, 0.012, 0.05)
-    shaken &= (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g) & (epochs.pose_change_g < 0.2)
-    return shaken & (moving_sum(shaken, 6) > 6)
+    unturned = shaken & (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g) & (epochs.pose_change_g < 0.2)
+    return unturned & (moving_sum(unturned, 6) > 6), shaken & (moving_sum(shaken, 30) > 54)
 
 
 def _posted(

@@ -208,8 +208,10 @@ def _undated(grid: Grid, numeric: list[int], levels: dict[int, float | None], da
         stated = [ms for unit, ms in _MS_PER_UNIT.items() if any(re.fullmatch(unit, word) for word in words)]
         if stated or not dated:
             return TimeColumns(at, (stated or [1.0])[0])
+    seen = "".join(f": {grid.names[at][:40]} holds {grid.head[0][at][:40]!r}" for at in list(levels)[:1])
     raise InputError(
-        f"{grid.file} has no usable time column. Add epoch_ms (ms since 1970), or one with date and time."
+        f"{grid.file} has no usable time column{seen}. Add epoch_ms (ms since 1970), "
+        "or one with date and time, such as 2024-01-31 16:52:00.040."
     )
 
 

@@ -118,6 +118,13 @@ def test_an_envelope_that_travels_upright_is_in_the_mail():
     assert "in_the_mail" in codes(result)
 
 
+def test_a_trip_that_turns_the_envelope_too_is_doubtful():
+    tumbling = ride(FLAT, 60) * np.repeat([1, 20], 3)[:, None]
+    result = result_of(walk()[0], still(FLAT, 90), tumbling, still(ON_BACK, 190))
+    assert nonwear_hours(result) == 0
+    assert "doubtful_wear" in codes(result)
+
+
 def shape(*spells, break_at=None):
     upright = np.concatenate([np.full(seconds, is_up) for is_up, seconds in spells])
     return posture_figures(upright, np.ones(len(upright)), np.isin(np.arange(len(upright)), [0, break_at]))
