@@ -66,6 +66,14 @@ def test_a_gyroscope_that_starts_a_moment_late_is_not_missing():
     assert np.isfinite(everything(line).gyr_dps).all()
 
 
+def test_what_is_left_out_at_the_ends_is_flagged():
+    early_stop = timeline(stamps_ms(120), gyroscope=ArrayStream(stamps_ms(40), np.ones((3, 1000))))
+    sparse_tail = timeline(np.concatenate([stamps_ms(120), stamps_ms(100, NOON_MS + 122_000, rate_hz=0.5)]))
+    for line, left_out in ((early_stop, "80 s"), (sparse_tail, "100 s")):
+        assert codes(line) == ["ends_left_out"]
+        assert left_out in line.flags[0].message
+
+
 def test_a_short_loss_of_the_gyroscope_is_a_gap_and_a_long_one_is_salvaged():
     acc_ms = stamps_ms(1800)
     gyr_ms = np.delete(acc_ms[:15_000], np.arange(1000, 1100))

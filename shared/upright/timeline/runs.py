@@ -14,6 +14,7 @@ from upright.times import MS_PER_MINUTE, spoken_duration
 
 # A shorter loss of the gyroscope is a gap. A longer one is worth salvaging from the accelerometer.
 SALVAGE_FROM_MS = 10 * MS_PER_MINUTE
+_USUAL_RAGGED_ENDS_MS = 5000.0  # Two sensors never start and stop quite together.
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Runs:
     spans_ms: np.ndarray
     without_gyroscope_ms: np.ndarray  # Those of the runs that have only the accelerometer.
     outside_wear_ms: float
+    ragged_ends_ms: float  # Before the first run and after the last, where there are still some samples.
 
     @property
     def gaps_ms(self) -> np.ndarray:
@@ -51,7 +53,10 @@ def find_runs(recording: Recording, acc: SurveyedStream | None, gyr: SurveyedStr
             "Correct the window with `upright object annotate`."
         )
     salvaged_ms = longer_than(intersect(salvaged_ms, window_ms), 0)
-    return Runs(worn_ms, salvaged_ms, total_length(usable_ms) - total_length(worn_ms))
+    ends_ms = np.concatenate([stream.spans_ms[[0, -1], [0, 1]] for stream in (acc, gyr) if stream])
+    ragged_ms = np.array([[ends_ms.min(), usable_ms[0, 0]], [usable_ms[-1, 1], ends_ms.max()]])
+    outside_ms = total_length(usable_ms) - total_length(worn_ms)
+    return Runs(worn_ms, salvaged_ms, outside_ms, total_length(intersect(ragged_ms, window_ms)))
 
 
 def run_flags(runs: Runs, acc: SurveyedStream | None, gyr: SurveyedStream | None) -> Iterator[Flag]:
@@ -72,6 +77,11 @@ def run_flags(runs: Runs, acc: SurveyedStream | None, gyr: SurveyedStream | None
                 f"The accelerometer's data is missing for {spoken_duration(alone_ms)}, which is left out."
             )
             yield Flag("accelerometer_incomplete", message)
+    if runs.ragged_ends_ms > _USUAL_RAGGED_ENDS_MS:
+        ends = spoken_duration(runs.ragged_ends_ms)
+        yield Flag(
+            "ends_left_out", f"Left out: {ends} at the start or end, with one sensor or too few samples."
+        )
     if runs.outside_wear_ms > GAP_MS:
         outside = spoken_duration(runs.outside_wear_ms)
         yield Flag("wear_window", f"Left out: {outside} outside the wear window that staff entered.")
