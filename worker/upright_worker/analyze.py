@@ -13,7 +13,7 @@ from upright.readers.source import LEFT_OUT
 from upright.settings.analysis import AnalysisSettings
 from upright.terminal import note, report_error, say
 from upright.threads import thread_count, using_cores
-from upright_worker.publishing.draft import Receipt, sync_draft, write_draft
+from upright_worker.publishing.draft import Receipt, discard_draft, sync_draft, write_draft
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
@@ -39,6 +39,7 @@ def perform(job: Job) -> Receipt:
             f"{job.draft.parents[2]} is not there for the job. Every node of a cluster must see the inputs "
             "and the results folder under the same paths."
         )
+    discard_draft(job.draft)
     is_long = sum(file.stat().st_size for file in job.source.files) > _LONG_FROM_BYTES
     with warming_up() if is_long and thread_count() > 1 else nullcontext():
         legs = job.source.open(job.settings.time_zone)

@@ -12,7 +12,7 @@ from pathlib import Path
 import sentry_sdk.client
 from sentry_sdk.transport import Transport
 
-from support.clinic import Clinic, configure, in_process
+from support.clinic import Clinic, InlineRunner, configure, in_process
 from support.jobs import dask_cluster
 from support.processes import read_csv, running, upright, wait_for
 
@@ -127,7 +127,7 @@ def test_sentry_hears_where_a_job_failed_but_not_whose_it_was(clinic, monkeypatc
     clinic.work(status=1)
     (envelope,) = sent
     assert "PLANTED" not in envelope
-    (failure,) = json.loads(envelope.splitlines()[-1])["exception"]["values"]
+    failure = json.loads(envelope.splitlines()[-1])["exception"]["values"][-1]  # After its causes.
     assert "fetch" in [frame["function"] for frame in failure["stacktrace"]["frames"]]
 
 
@@ -149,3 +149,14 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_in_mid_job(s
         clinic.daily() == read_csv(tmp_path / "on-cluster/daily.csv") == read_csv(tmp_path / "here/daily.csv")
     )
     assert clinic.recordings() == ["P1-D1"]
+
+
+def test_a_job_that_runs_again_starts_its_draft_afresh(clinic, monkeypatch):
+    """As when a Dask worker dies after writing, and before answering."""
+    start = InlineRunner._start
+    monkeypatch.setattr(InlineRunner, "_start", lambda *job: start(*job) and start(*job))
+    clinic.upload("P1-D1")
+    clinic.work()
+    assert clinic.recordings() == ["P1-D1"]
+    in_process("analyze", clinic.make("P2-D1"), clinic.make("P3-D1"), "--out", clinic.home / "by-hand")
+    assert len(read_csv(clinic.home / "by-hand" / "daily.csv")) == 2

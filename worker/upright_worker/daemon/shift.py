@@ -2,9 +2,7 @@
 
 import logging
 import math
-import shutil
 import time
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -26,6 +24,7 @@ from upright_worker.daemon.plan import Plan, make_plan
 from upright_worker.daemon.state import StateFile
 from upright_worker.daemon.survey import Survey, describe_stations, survey_store
 from upright_worker.daemon.task import Job, Site, Task, perform
+from upright_worker.publishing.draft import discard_draft
 from upright_worker.publishing.locks import folder_lock
 from upright_worker.runner import Limits, Outcome, Runner
 
@@ -165,9 +164,7 @@ class Shift:
             self._agenda.succeeded(task)
             if news:
                 log.info("%s: %s.", task.name, news)
-        shutil.rmtree(draft, ignore_errors=True)
-        with suppress(OSError):
-            draft.unlink()
+        discard_draft(draft)
 
     def _fail(self, task: Task, error: Exception) -> None:
         self.failures += 1

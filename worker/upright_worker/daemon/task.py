@@ -18,6 +18,7 @@ from upright.settings import Settings
 from upright.store import Store, open_store
 from upright_worker.daemon.claim import let_the_group_read
 from upright_worker.daemon.holdings import Holdings
+from upright_worker.publishing.draft import discard_draft
 
 _open_store_once = cache(open_store)
 
@@ -71,6 +72,7 @@ def perform(job: Job) -> Any:
             f"{job.site.drive.root} is not mounted where the job ran. "
             "On a cluster, every node needs it under that path."
         )
+    discard_draft(job.draft)
     with tempfile.TemporaryDirectory() as scratch:
         try:
             return job.task.run(job.site, Path(scratch), job.draft)

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -88,6 +90,13 @@ def write_draft(
 
 def _rows(daily_csv: str) -> list[dict[str, str]]:
     return list(csv.DictReader(io.StringIO(daily_csv, newline="")))
+
+
+def discard_draft(draft: Path) -> None:
+    """Remove it if it is there. A job does so first, since a node that died may have begun it."""
+    shutil.rmtree(draft, ignore_errors=True)
+    with suppress(OSError):
+        draft.unlink()
 
 
 def sync_draft(folder: Path) -> None:
