@@ -15,7 +15,7 @@ app = command_app()
 
 @app.command()
 def export(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files, folders or archives.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Files, folders or archives.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Each recording gets a folder in here.")],
     kind: Annotated[
         Literal["raw", "preprocessed", "days"],

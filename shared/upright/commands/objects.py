@@ -53,7 +53,7 @@ def list_objects(
 @app.command()
 @app.command("up", hidden=True)
 def upload(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, or folders of zips.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files, or folders of zips.")],
     key: Annotated[str | None, typer.Option(metavar="KEY", help="For one file: another name.")] = None,
     match: Match = None,
     url: StoreUrl = None,

@@ -20,7 +20,7 @@ app = command_app("Estimate the acceleration of the body's centre of mass (aCOM)
 
 Inputs = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="INPUT...", help="MVNX, MVN Excel exports or segment tables, or folders of them."),
+    typer.Argument(metavar="INPUT", help="MVNX, MVN Excel exports or segment tables, or folders of them."),
 ]
 Manifest = Annotated[
     Path | None,
@@ -117,9 +117,7 @@ def predict(
     model: Annotated[Path, typer.Argument(metavar="MODEL.json")],
     inputs: Annotated[
         list[str],
-        typer.Argument(
-            metavar="INPUT...", help="One recording of segments, or IMU recordings as SEGMENT=FILE."
-        ),
+        typer.Argument(metavar="INPUT", help="One recording of segments, or IMU recordings as SEGMENT=FILE."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.parquet", help="Where the estimate goes.")],
     forward: Annotated[

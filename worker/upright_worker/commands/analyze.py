@@ -17,7 +17,7 @@ app = command_app()
 
 @app.command()
 def analyze(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files, folders or archives.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Files, folders or archives.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results are kept.")],
     zone: Zone = None,
     days: Days = None,

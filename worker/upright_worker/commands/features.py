@@ -20,7 +20,7 @@ app = command_app()
 @app.command()
 def features(
     inputs: Annotated[
-        list[Path] | None, typer.Argument(metavar="INPUT...", help="Files, folders or archives.")
+        list[Path] | None, typer.Argument(metavar="INPUT", help="Files, folders or archives.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the tables go.")] = None,
     feature_set: Annotated[

@@ -86,7 +86,7 @@ def setup(out: Out = None) -> None:
 
 @app.command()
 def withdraw(
-    participants: Annotated[list[str], typer.Argument(metavar="PARTICIPANT...", help="As in the results.")],
+    participants: Annotated[list[str], typer.Argument(metavar="PARTICIPANT", help="As in the results.")],
     store: StoreUrl = None,
     out: Out = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
