@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import njit
 
-from upright.published.lanes import LANES, absolute, if_greater, load, sqrt, store
+from upright.published.lanes import LANES, absolute, gather, if_greater, load, sqrt, store
 from upright.published.reference import CUTOFF_HZ, MEASUREMENT_NOISE, PROCESS_NOISE
 from upright.published.trigonometry import elevation, sine_cosine
 
@@ -41,54 +41,27 @@ def butterworth(rate_hz: float) -> tuple[float, float, float]:
 def advance(
     acc_g: tuple[np.ndarray, ...],
     gyr_dps: tuple[np.ndarray, ...],
-    starts: np.ndarray,
+    starts: tuple[int, ...],
     state: np.ndarray,
     low_pass: tuple[float, float, float],
     dt: float,
     angles_deg: np.ndarray,
 ) -> None:
-    """Fill `angles_deg`, of shape (lanes in use, count), from each lane's samples after its start.
-
-    The tuples have `LANES` entries, of which only the first are in use.
-    """
-    lanes, total = angles_deg.shape
-    tile, by_sample = np.zeros((TILE_SAMPLES * CHANNELS, LANES)), np.empty((TILE_SAMPLES, LANES))
-    for done in range(0, total, TILE_SAMPLES):
-        count = min(TILE_SAMPLES, total - done)
-        for lane in range(lanes):
-            _fill_lane(tile, lane, acc_g[lane], gyr_dps[lane], starts[lane] + done, count)
-        if lanes < LANES:
-            _copy_first_lane(tile, count * CHANNELS, lanes)
+    """Fill `angles_deg`, of shape (count, LANES), from each lane's samples after its start."""
+    tile = np.empty((TILE_SAMPLES * CHANNELS, LANES))
+    for done in range(0, len(angles_deg), TILE_SAMPLES):
+        count = min(TILE_SAMPLES, len(angles_deg) - done)
+        for axis in range(3):
+            for index in range(count):
+                store(tile, index * CHANNELS + axis, gather(acc_g, axis, starts, done + index))
+            for index in range(count):
+                # Without a gyroscope the rates are NaN. With 0 in their place, the filter follows gravity.
+                rate_dps = gather(gyr_dps, axis, starts, done + index)
+                rate_rad_s = if_greater(absolute(rate_dps), 0.0, rate_dps * (math.pi / 180), 0.0)
+                store(tile, index * CHANNELS + 3 + axis, rate_rad_s)
         _low_pass(tile, count, state, low_pass[0], low_pass[1], low_pass[2])
         _kalman(tile, count, state, dt)
-        _to_degrees(tile, count, by_sample)
-        for lane in range(lanes):
-            for index in range(count):
-                angles_deg[lane, np.uint64(done + index)] = by_sample[index, lane]
-
-
-@compiled
-def _copy_first_lane(tile: np.ndarray, rows: int, lanes: int) -> None:
-    """An idle lane does the first one's work again, since left-over values could become slow subnormals."""
-    numbers = np.empty((1, LANES))
-    for lane in range(LANES):
-        numbers[0, lane] = lane
-    for row in range(rows):
-        store(tile, row, if_greater(lanes, load(numbers, 0), load(tile, row), tile[row, 0]))
-
-
-@compiled
-def _fill_lane(
-    tile: np.ndarray, lane: int, acc_g: np.ndarray, gyr_dps: np.ndarray, start: int, count: int
-) -> None:
-    """Without a gyroscope the rates are 0, and the filter follows gravity alone."""
-    cells = tile.reshape(-1)
-    for axis in range(3):
-        acc, gyr = acc_g[axis, start : start + count], gyr_dps[axis, start : start + count]
-        for index in range(count):
-            cell = np.uint64((index * CHANNELS + axis) * LANES + lane)
-            cells[cell] = acc[index]
-            cells[cell + np.uint64(3 * LANES)] = 0.0 if math.isnan(gyr[index]) else math.radians(gyr[index])
+        _to_degrees(tile, count, angles_deg[done:])
 
 
 @compiled

@@ -125,6 +125,31 @@ def load(context: Any, rows: Any, row: Any) -> Any:
 
 
 @intrinsic
+def gather(context: Any, arrays: Any, row: Any, starts: Any, offset: Any) -> Any:
+    """`arrays[lane][row, starts[lane] + offset]` in each lane, from a tuple of C-contiguous float64 arrays.
+
+    These are plain loads. The gather and scatter instructions that a compiler would pick are slower.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays, row, starts, offset = arguments
+        vector = _VECTOR(ir.Undefined)
+        for lane in range(LANES):
+            array = context.make_array(signature.args[0].dtype)(
+                context, builder, builder.extract_value(arrays, lane)
+            )
+            first = builder.add(
+                builder.mul(row, builder.extract_value(array.shape, 1)), builder.extract_value(starts, lane)
+            )
+            value = builder.load(builder.gep(array.data, [builder.add(first, offset)]))
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    each_lane = types.UniTuple(types.float64[:, ::1], LANES), types.UniTuple(types.intp, LANES)
+    return _lanes(each_lane[0], types.intp, each_lane[1], types.intp), lower
+
+
+@intrinsic
 def store(context: Any, rows: Any, row: Any, value: Lanes) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
