@@ -1,13 +1,16 @@
 """Whatever goes wrong on the line or in the sensor, the archive has every sample exactly once."""
 
 import os
+import select
 import threading
 import time
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pytest
 
+from support.processes import wait_for
 from support.sensors import assert_holds, bench, codes, counts_of, known_wear, stream_of
 from upright_edge.emulator import Fault
 from upright_edge.sensor.arming import arm
@@ -24,8 +27,15 @@ def short_silences(monkeypatch):
 
 
 def cut_short(rig, page=3, **options):
+    """Unplug in mid-page, once the host has read that far: a closing pty drops what is still unread."""
+    strike = rig.sensor._strike
+
+    def strike_once_read(fault):
+        wait_for(lambda: not select.select([rig.sensor._pty[1]], [], [], 0)[0])
+        strike(fault)
+
     rig.sensor.inject(Fault.UNPLUG, page)
-    with pytest.raises(LinkLost):
+    with mock.patch.object(rig.sensor, "_strike", strike_once_read), pytest.raises(LinkLost):
         rig.download(**options)
     rig.sensor.plug()
 
