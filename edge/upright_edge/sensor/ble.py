@@ -40,7 +40,7 @@ def _warble() -> Any:
         from mbientlab import warble
     except (ImportError, OSError) as error:
         raise NoBluetooth(
-            "Bluetooth needs the ble extra. Run `pip install 'upright[ble]'`, or plug the sensor in."
+            "Bluetooth needs an extra. Run `pip install '.[ble]'` in Upright's folder, or use USB."
         ) from error
     if not _has_adapter():
         raise NoBluetooth("This machine has no Bluetooth adapter. Plug the sensor in by USB.")
@@ -138,4 +138,4 @@ class BleLink:
         return results
 
     def _lost(self) -> LinkLost:
-        return LinkLost(f"Sensor {self.name} cannot be reached by Bluetooth. Bring it closer, or plug it in.")
+        return LinkLost(f"Sensor {self.name} cannot be reached by Bluetooth. Bring it closer, or use USB.")

@@ -53,7 +53,7 @@ def all_calculators() -> tuple[Calculator, ...]:
     if find_spec("tsfresh") is None:
         raise UsageError(
             "Features beyond the minimal set need tsfresh, which is not installed. "
-            "Install the `features` extra: pip install 'upright[features]'."
+            "Install the `features` extra: run `pip install '.[features]'` in Upright's folder."
         )
     from tsfresh.feature_extraction import ComprehensiveFCParameters
 

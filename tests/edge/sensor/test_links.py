@@ -155,5 +155,5 @@ def test_a_board_in_its_bootloader_is_named_as_such(monkeypatch):
 
 def test_bluetooth_without_its_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mbientlab", None)
-    with pytest.raises(ble.NoBluetooth, match=r"upright\[ble\]"):
+    with pytest.raises(ble.NoBluetooth, match=r"pip install '\.\[ble\]"):
         ble.scan(0)

@@ -125,7 +125,7 @@ def test_only_the_minimal_set_runs_without_tsfresh(inputs, tmp_path):
     without = {"env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     features(inputs, "--out", tmp_path / "out", "--window", "10s", **without)
     refused = features(inputs, "--out", tmp_path / "out", "--set", "efficient", status=2, **without)
-    assert "pip install 'upright[features]'" in refused.stderr
+    assert "pip install '.[features]'" in refused.stderr
 
 
 def test_listing_and_estimating_write_nothing(inputs, tmp_path):

@@ -18,7 +18,9 @@ from upright_worker.runner.child import Children, JobStoppedError, Limits
 try:
     import distributed
 except ImportError as error:
-    raise UprightError("--scheduler needs Dask. Install it with `pip install 'upright[cluster]'`.") from error
+    raise UprightError(
+        "--scheduler needs Dask. Run `pip install '.[cluster]'` in Upright's folder."
+    ) from error
 
 _CONNECT_S = 10
 _COUNT_SLOTS_EVERY_S = 5
