@@ -220,9 +220,6 @@ class Board:
         """One flash a second. With no `times` it never ends, and drains the battery once unplugged."""
         self.send(*protocol.led_flashes(colour, times))
 
-    def led_off(self) -> None:
-        self.send(protocol.LED_OFF)
-
     def _first_answer(self) -> str:
         if self.identity != Identity():
             return self.ask(protocol.READ_MAC, protocol.parse_mac)
