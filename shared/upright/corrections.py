@@ -6,7 +6,6 @@ They apply in the order in which they reached the store, because a station's clo
 import dataclasses
 import hashlib
 import re
-import time
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -16,6 +15,7 @@ import msgspec
 from upright.documents import Document, decode_document, encode_document
 from upright.names import safe_name
 from upright.store import CORRECTIONS, Entry, Store
+from upright.times import now_ms
 
 if TYPE_CHECKING:
     from upright.archive.metadata import Metadata
@@ -41,7 +41,7 @@ class Correction(Document, frozen=True, kw_only=True):
     comment: str | None = None
     cleared: tuple[Field, ...] = ()  # Emptied before the fields above apply.
     author: str = ""  # A station's name or a login.
-    made_ms: float = msgspec.field(default_factory=lambda: float(round(time.time() * 1000)))
+    made_ms: float = msgspec.field(default_factory=now_ms)
 
 
 def corrections_prefix(recording_id: str) -> str:

@@ -1,6 +1,7 @@
 """Time zones, and epochs as text."""
 
 import re
+import time
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -37,6 +38,11 @@ def machine_zone_name() -> str:
     except (LookupError, ValueError, UsageError):
         # A POSIX rule in TZ has no name, so today's offset is all that can be stated.
         return str(timezone(datetime.now().astimezone().utcoffset() or timedelta()))
+
+
+def now_ms() -> float:
+    """To the whole millisecond, as stored records have it."""
+    return float(round(time.time() * 1000))
 
 
 def to_datetime(epoch_ms: float, zone: tzinfo = UTC) -> datetime:

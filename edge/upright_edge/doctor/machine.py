@@ -15,10 +15,9 @@ from upright.settings import Settings
 from upright.settings.file import settings_file
 from upright.settings.store import StoreSettings
 from upright.store import STATUS, Store, store_url
-from upright.times import MS_PER_MINUTE, spoken_duration
+from upright.times import MS_PER_MINUTE, now_ms, spoken_duration
 from upright_edge.doctor.finding import Finding, Outcome
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.desk import now_ms
 from upright_edge.station.summary import ROOM_FOR_THREE_WEEKS_MB, free_mb
 
 _ROOM_FOR_A_WEEK_MB = 800

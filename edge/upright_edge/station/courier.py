@@ -12,9 +12,9 @@ from upright.errors import PassingError, describe
 from upright.heartbeat import Heartbeat, put_heartbeat
 from upright.names import safe_name
 from upright.service import Backoff, Service, Stopped
-from upright.times import MS_PER_HOUR
+from upright.times import MS_PER_HOUR, now_ms
 from upright_edge.spool import Download
-from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.desk import Desk
 from upright_edge.station.filing import Filing
 from upright_edge.station.view import Problem, StationView
 

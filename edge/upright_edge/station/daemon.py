@@ -11,10 +11,11 @@ from msgspec.structs import replace
 from upright.durable import make_folder
 from upright.errors import UprightError, UsageError
 from upright.service import Service
+from upright.times import now_ms
 from upright_edge.station.attendant import Attendant
 from upright_edge.station.control import serving
 from upright_edge.station.courier import Courier
-from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.desk import Desk
 from upright_edge.station.filing import Filing
 from upright_edge.station.notes import correction_from
 from upright_edge.station.ports import Port, scan_ports, watching

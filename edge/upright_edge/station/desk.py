@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
@@ -16,7 +15,7 @@ from upright.names import name_key, safe_name
 from upright.service import is_locked
 from upright.settings import Settings
 from upright.store import StoreUnavailable, open_store
-from upright.times import MS_PER_DAY, machine_zone_name, parse_zone
+from upright.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
 from upright_edge.sensor import arming as sequence
 from upright_edge.sensor.board import Board, open_board
 from upright_edge.sensor.errors import HoldsData
@@ -187,10 +186,6 @@ class Desk:
         in_store = _briefly(lambda: naming.taken_in(self.store))
         taken = set() if in_store.exception() else in_store.result()
         return naming.first_free(taken | self.outbox.registry().taken_ids(mac))
-
-
-def now_ms() -> float:
-    return float(round(time.time() * 1000))
 
 
 def _briefly(work: Callable[[], T]) -> Future[T]:

@@ -1,13 +1,11 @@
 """Deciding whose a download is and what its archive is called."""
 
-import time
-
 from msgspec.structs import replace
 
 from upright.archive.metadata import Device, Metadata
 from upright.documents import Document
 from upright.settings.station import StationSettings
-from upright.times import machine_zone_name
+from upright.times import machine_zone_name, now_ms
 from upright_edge.spool import Archived, Download
 from upright_edge.station.ids import Naming, name_for_unassigned
 from upright_edge.station.registry import Registry, Return
@@ -75,7 +73,7 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
     return Return(
         mac=download.mac,
         outcome="partial" if any(flag.code == "partial" for flag in metadata.flags) else "stored",
-        made_ms=float(round(time.time() * 1000)),
+        made_ms=now_ms(),
         station=station,
         loan_rank_ms=loan.rank_ms if loan else download.started_ms,  # Never a loan made since.
         recording_id=metadata.recording_id,

@@ -7,9 +7,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from upright.errors import describe
-from upright.times import MS_PER_HOUR, iso_utc
+from upright.times import MS_PER_HOUR, iso_utc, now_ms
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.desk import Desk, now_ms
+from upright_edge.station.desk import Desk
 from upright_edge.station.registry import Registry, Return
 from upright_edge.station.view import (
     CableView,
