@@ -13,13 +13,13 @@ from benchmarks.week import write_long_archive
 from benchmarks.worker import another_recording
 from tests.support.s3 import Bucket, new_bucket, s3_server
 from tests.support.s3_proxy import S3Proxy
-from upright.documents import encode_document
+from upright.base.documents import encode_document
 from upright.drive import RESULT_RECEIPT, Drive
-from upright.heartbeat import Heartbeat, put_heartbeat
 from upright.settings import Settings
-from upright_worker.daemon.holdings import Holdings
+from upright.store.heartbeat import Heartbeat, put_heartbeat
+from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.plan import make_plan
-from upright_worker.daemon.survey import survey_store
+from upright_worker.daemon.store_scan import scan_store
 
 REPEATS = 3
 STATIONS = 5
@@ -33,9 +33,9 @@ def work_s(bucket: Bucket, drive: Drive) -> float:
 def fill(bucket: Bucket, drive: Drive, count: int) -> None:
     """Clone the drive's one real result. The archives are stand-ins, which a finished study never opens."""
     store, client = bucket.open(), bucket.client()
-    holdings = Holdings(drive, drive.require_mounted())
-    holdings.scan()
-    (copy,), (receipt,) = holdings.copies.documents.values(), holdings.results.documents.values()
+    drive_index = DriveIndex(drive, drive.require_mounted())
+    drive_index.scan()
+    (copy,), (receipt,) = drive_index.copies.documents.values(), drive_index.results.documents.values()
 
     def upload(number: int) -> None:
         client.put_object(Bucket=bucket.name, Key=f"{bucket.prefix}P{number}.zip", Body=b"stand-in")
@@ -48,9 +48,9 @@ def fill(bucket: Bucket, drive: Drive, count: int) -> None:
             copy, key=entry.key, token=entry.token, sha256=name, recording_id=name, participant=name
         )
         drive.archive_copy(entry.key).touch()
-        holdings.copy_record(entry.key).write_bytes(encode_document(clone))
-    holdings.scan()
-    for task in make_plan(holdings, survey_store(store, {}, ()), Settings()).tasks:
+        drive_index.copy_record(entry.key).write_bytes(encode_document(clone))
+    drive_index.scan()
+    for task in make_plan(drive_index, scan_store(store, {}, ()), Settings()).tasks:
         days = receipt.daily_csv.replace(f"\n{receipt.recording_id},", f"\n{task.name},")
         result = replace(
             receipt,

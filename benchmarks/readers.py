@@ -14,7 +14,7 @@ from pyarrow import csv, parquet
 
 from benchmarks.harness import Scorecard, process_cost, upright_cost
 from benchmarks.week import SAMPLES_PER_DAY, START_MS, real_signals
-from upright.times import MS_PER_DAY, to_datetime
+from upright.base.times import MS_PER_DAY, to_datetime
 
 UNZIP_AND_PARSE = """
 import sys, zipfile, pyarrow.csv

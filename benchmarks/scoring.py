@@ -13,9 +13,9 @@ from benchmarks.fit_gait import collect_examples, fit_model
 from benchmarks.ground_truth import SETTINGS, Trial, vqf_inputs, vqf_up
 from upright.analysis.run import analyze_legs
 from upright.measures.day import measure
+from upright.measures.first_pass import make_first_pass
 from upright.measures.gait import ACTIVITIES
 from upright.measures.gait_model import GaitModel, shipped_model
-from upright.measures.survey import survey_recording
 from upright.timeline import Timeline
 
 ON_FOOT = ("walking", "stairs_up", "stairs_down", "running")
@@ -41,9 +41,9 @@ class Scored:
 def score(trial: Trial, model: GaitModel | None = None) -> Scored:
     """The two steps that `analyze` takes, with a choice of model."""
     timeline = Timeline(trial.recording, SETTINGS)
-    survey = survey_recording(timeline, model or shipped_model())
+    first_pass = make_first_pass(timeline, model or shipped_model())
     samples = timeline.read(-np.inf, np.inf)
-    measured = measure(samples, survey, timeline.period_ms, SETTINGS.critical_angle_deg)
+    measured = measure(samples, first_pass, timeline.period_ms, SETTINGS.critical_angle_deg)
     activity = np.array([*ACTIVITIES, "unknown"])[measured.activity]
     return Scored(trial, samples.epoch_ms, measured.tilt_deg, measured.upright, measured.steps, activity)
 

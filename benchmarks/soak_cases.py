@@ -15,15 +15,15 @@ from msgspec.structs import replace
 from upright.archive.clock import date_rows
 from upright.archive.container import verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
-from upright.arrow import to_numpy
+from upright.base.arrow import to_numpy
+from upright.base.times import MS_PER_HOUR
 from upright.settings.store import StoreSettings
 from upright.store import open_store
-from upright.times import MS_PER_HOUR
 from upright_edge.emulator import Behaviour, EmulatedSensor, Fault
-from upright_edge.emulator.wear import Wear
+from upright_edge.emulator.wear import EmulatedWear
+from upright_edge.station.emulated_loan import leave_loan
 from upright_edge.station.ledger import Ledger
-from upright_edge.station.places import station_folder
-from upright_edge.station.training import leave_loan
+from upright_edge.station.paths import station_folder
 
 _PERIOD_MS = 40
 _COUNTS_PER_UNIT = np.array([4096] * 3 + [32.8] * 3)[:, None]
@@ -66,7 +66,9 @@ class Case:
         self.start_ms = time.time() * 1000 - samples * _PERIOD_MS
         values = self.counts / _COUNTS_PER_UNIT
         blocks = [(self.start_ms + np.arange(samples) * _PERIOD_MS, values[:3], values[3:])]
-        wear = Wear(self.start_ms, self.start_ms + samples * _PERIOD_MS, samples, lambda: iter(blocks))
+        wear = EmulatedWear(
+            self.start_ms, self.start_ms + samples * _PERIOD_MS, samples, lambda: iter(blocks)
+        )
         quirks = {name: value for name, value in _QUIRKS.items() if random.random() < 0.12}
         if self._strikes("tick wrap", 0.1):
             quirks["first_tick"] = 2**32 - random.randrange(1, samples * 27)

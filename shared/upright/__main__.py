@@ -1,4 +1,4 @@
-from upright.cli import main
+from upright.commands.root import main
 
 if __name__ == "__main__":
     main()

@@ -11,10 +11,10 @@ from unittest import mock
 from support.in_process import call
 from support.processes import read_csv
 from support.recordings import make_archive
-from upright.corrections import Correction, put_correction
-from upright.places import default_config_file
+from upright.base.paths import default_config_file
 from upright.settings.store import StoreSettings
 from upright.store import open_store
+from upright.store.corrections import Correction, put_correction
 from upright_worker.runner import Limits, Runner
 from upright_worker.runner.serve import answer
 

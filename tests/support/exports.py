@@ -10,7 +10,7 @@ import pytest
 
 import upright
 from support.recordings import CHANNELS, NOON_MS, postures, stamps_ms
-from upright.times import to_datetime
+from upright.base.times import to_datetime
 
 PLAIN_HEADER = ("epoch_ms", *CHANNELS)
 

@@ -9,7 +9,7 @@ from unittest import mock
 
 import pytest
 
-from upright import cli
+from upright.commands import root
 
 
 def call(*arguments, status=0, input=""):
@@ -21,7 +21,7 @@ def call(*arguments, status=0, input=""):
         redirect_stderr(stderr),
         pytest.raises(SystemExit) as ending,
     ):
-        cli.main()
+        root.main()
     done = SimpleNamespace(stdout=stdout.getvalue(), stderr=stderr.getvalue())
     assert ending.value.code == status, done.stdout + done.stderr
     assert "Unexpected" not in done.stderr

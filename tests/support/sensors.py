@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 from upright.archive.clock import date_rows
 from upright.archive.container import verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
-from upright.arrow import to_numpy
+from upright.base.arrow import to_numpy
 from upright_edge.emulator import Behaviour, EmulatedSensor
-from upright_edge.emulator.wear import Wear
+from upright_edge.emulator.wear import EmulatedWear
 from upright_edge.sensor.board import open_board
 from upright_edge.sensor.timing import Timing
 from upright_edge.spool import Spool
@@ -35,7 +35,7 @@ def known_wear(samples=1000, ago_ms=0, still_logging=False):
     start_ms = time.time() * 1000 - samples * 40 - ago_ms
     values = counts_of(samples) / SCALES
     block = (start_ms + np.arange(samples) * 40, values[:3], values[3:])
-    return Wear(start_ms, start_ms + samples * 40, samples, lambda: iter([block]), still_logging)
+    return EmulatedWear(start_ms, start_ms + samples * 40, samples, lambda: iter([block]), still_logging)
 
 
 def stream_of(path, sensor):
@@ -67,7 +67,7 @@ class Bench:
 
     folder: Path
     sensor: EmulatedSensor
-    wear: Wear | None
+    wear: EmulatedWear | None
 
     @property
     def spool(self):

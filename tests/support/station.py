@@ -7,17 +7,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from upright.archive.container import verify_archive
+from upright.base.times import MS_PER_DAY
 from upright.service import Service
 from upright.service.sentry import Reporter
 from upright.settings.file import load_settings
-from upright.times import MS_PER_DAY
 from upright_edge.emulator import EmulatedSensor
 from upright_edge.emulator.wear import worn
 from upright_edge.station.control import NotRunning, ask
 from upright_edge.station.daemon import Station
-from upright_edge.station.desk import Desk
-from upright_edge.station.places import station_folder
-from upright_edge.station.training import leave_loan
+from upright_edge.station.emulated_loan import leave_loan
+from upright_edge.station.operations import StationOperations
+from upright_edge.station.paths import station_folder
 from upright_edge.station.view import Look
 
 from .processes import wait_for
@@ -68,14 +68,14 @@ class Clinic(ExitStack):
             leave_loan(None, sensor.mac, sensor.arming(), participant, label, wear_ms=wear_ms)
         return self.enter_context(sensor)
 
-    def desk(self):
-        return Desk(load_settings())
+    def operations(self):
+        return StationOperations(load_settings())
 
     @contextmanager
     def station(self):
-        desk = self.desk()
-        service = Service(Reporter("station", desk.settings.sentry))
-        thread = threading.Thread(target=Station(desk, self.dev, service).run, daemon=True)
+        operations = self.operations()
+        service = Service(Reporter("station", operations.settings.sentry))
+        thread = threading.Thread(target=Station(operations, self.dev, service).run, daemon=True)
         thread.start()
         try:
             wait_for(self.view)

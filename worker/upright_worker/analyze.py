@@ -5,19 +5,19 @@ from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
+from upright.base.durable import make_folder
+from upright.base.terminal import note, report_error, say
+from upright.base.threads import thread_count, using_cores
 from upright.drive import INDEX_PAGE, Drive, folder_name
-from upright.durable import make_folder
 from upright.errors import InputError, UprightError, UsageError, describe
 from upright.readers import Source, find_sources
 from upright.readers.source import LEFT_OUT
 from upright.settings.analysis import AnalysisSettings
-from upright.terminal import note, report_error, say
-from upright.threads import thread_count, using_cores
 from upright_worker.publishing.draft import Receipt, discard_draft, sync_draft, write_draft
+from upright_worker.publishing.front_page import write_tables
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
-from upright_worker.publishing.tables import write_tables
 from upright_worker.runner import Outcome, default_jobs, open_runner
 from upright_worker.warm_up import warming_up
 
@@ -25,7 +25,7 @@ _LONG_FROM_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Job:
+class AnalysisJob:
     source: Source
     settings: AnalysisSettings
     per_sample: bool
@@ -33,7 +33,7 @@ class Job:
     draft: Path
 
 
-def perform(job: Job) -> Receipt:
+def perform(job: AnalysisJob) -> Receipt:
     if not job.draft.parent.is_dir():
         raise UprightError(
             f"{job.draft.parents[2]} is not there for the job. Every node of a cluster must see the inputs "
@@ -48,7 +48,7 @@ def perform(job: Job) -> Receipt:
     return receipt
 
 
-class Batch:
+class AnalysisBatch:
     def __init__(self, drive: Drive, settings: AnalysisSettings, *, per_sample: bool, report: bool) -> None:
         self._drive = drive
         self._options = settings, per_sample, report
@@ -82,7 +82,7 @@ class Batch:
         try:
             with staging_area(self._drive) as area, ExitStack() as stack:
                 wanted = enumerate(self._with_room(sources))
-                todo = [Job(source, *self._options, area / str(number)) for number, source in wanted]
+                todo = [AnalysisJob(source, *self._options, area / str(number)) for number, source in wanted]
                 if len(todo) > 1 or scheduler:
                     outcomes = stack.enter_context(open_runner(jobs, scheduler)).run(perform, todo)
                 else:  # There is no other job to protect, and a child process would cost a second start-up.
@@ -139,7 +139,7 @@ class Batch:
         report_error(error)
 
 
-def _perform_here(job: Job, cores: int) -> Outcome[Job, Receipt]:
+def _perform_here(job: AnalysisJob, cores: int) -> Outcome[AnalysisJob, Receipt]:
     try:
         with using_cores(cores):
             return Outcome(job, perform(job))

@@ -10,7 +10,7 @@ import numpy as np
 from upright.analysis.run import analyze_legs
 from upright.recording import ArrayStream, Recording
 from upright.settings.analysis import AnalysisSettings
-from upright_worker.report import render_report
+from upright_worker.reports.recording import render_report
 
 # Loading is all Python. At the usual 5 ms, the reader would wait that long after each of its many calls.
 _SWITCH_INTERVAL_S = 0.0002

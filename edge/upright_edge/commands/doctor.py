@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, say, say_json
+from upright.commands.root import command_app
 from upright.errors import SettingsError, describe
 from upright.settings import Settings
 from upright.settings.file import load_settings
-from upright.terminal import note, say, say_json
 from upright_edge.commands.options import AsJson, StoreUrl
-from upright_edge.doctor.finding import Finding
+from upright_edge.doctor.check_result import CheckResult
 
 app = command_app()
 
@@ -49,29 +49,29 @@ def doctor(
         raise typer.Exit(1)
 
 
-def _machine_findings(role: Role | None, store: str | None, out: str | None) -> Iterator[Finding]:
+def _machine_findings(role: Role | None, store: str | None, out: str | None) -> Iterator[CheckResult]:
     from upright_edge.doctor import machine, station
-    from upright_edge.station.desk import Desk
+    from upright_edge.station.operations import StationOperations
 
     try:
         settings = load_settings()
     except SettingsError as error:
-        yield Finding("settings", "failed", describe(error))
+        yield CheckResult("settings", "failed", describe(error))
         yield from machine.check_disk()
         yield from machine.check_permissions()
         return
-    desk = Desk(settings, store)
+    operations = StationOperations(settings, store)
     out = out or settings.worker.out
-    roles = [role] if role else _roles_of(settings, out, desk.folder)
+    roles = [role] if role else _roles_of(settings, out, operations.folder)
     yield from machine.check_settings(settings)
     yield from machine.check_clock(settings, Role.station in roles)
     yield from machine.check_disk()
     yield from machine.check_permissions()
-    yield from machine.check_store(desk.store, desk.name)
+    yield from machine.check_store(operations.store, operations.name)
     if Role.station in roles:
-        yield from station.check_ports(desk)
-        yield from station.check_ids(desk)
-        yield from station.check_printer(desk)
+        yield from station.check_ports(operations)
+        yield from station.check_ids(operations)
+        yield from station.check_printer(operations)
     if Role.worker in roles:
         yield from machine.check_drive(out)
     for each in roles:
@@ -83,15 +83,15 @@ def _roles_of(settings: Settings, out: str | None, station_folder: Path) -> list
     return [Role.station] * is_station + [Role.worker] * bool(out)
 
 
-def _sensor_findings(port: Path) -> Iterator[Finding]:
-    from upright_edge.by_hand.opening import opened
+def _sensor_findings(port: Path) -> Iterator[CheckResult]:
+    from upright_edge.manual.opening import opened
     from upright_edge.sensor.checks import check_hardware
-    from upright_edge.station.desk import Desk
+    from upright_edge.station.operations import StationOperations
 
-    desk = Desk(load_settings())
-    with opened(desk, port, None) as board:
-        desk.check_empty(desk.status(board))
+    operations = StationOperations(load_settings())
+    with opened(operations, port, None) as board:
+        operations.check_empty(operations.status(board))
         checks = check_hardware(board, lambda step: note(f"{step}..."))
     # Upright is built to be safe under either answer, so a difference is news and not a failure.
     for check in checks:
-        yield Finding(check.name, check.outcome, check.detail)
+        yield CheckResult(check.name, check.outcome, check.detail)

@@ -5,24 +5,24 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, say, say_json
+from upright.commands.root import command_app
 from upright.errors import UprightError, UsageError, describe
 from upright.settings.file import load_settings
-from upright.terminal import note, say, say_json
 from upright_edge.commands.options import AsJson, Dev, Mac, PortPath, StoreUrl
 
 if TYPE_CHECKING:
-    from upright_edge.station.desk import Desk
+    from upright_edge.station.operations import StationOperations
 
 app = command_app("Work with one sensor by hand. Name it by --port or --mac, unless it is the only one.")
 
 _BLUETOOTH_SCAN_S = 5
 
 
-def _desk(store: str | None = None) -> "Desk":
-    from upright_edge.station.desk import Desk
+def _operations(store: str | None = None) -> "StationOperations":
+    from upright_edge.station.operations import StationOperations
 
-    return Desk(load_settings(), store)
+    return StationOperations(load_settings(), store)
 
 
 @app.command("list")
@@ -32,21 +32,21 @@ def list_sensors(
     as_json: AsJson = False,
 ) -> None:
     """List the sensors that are plugged in, and the USB port of each. None is opened."""
-    from upright_edge.by_hand.listing import listing_text, sensors_in_reach
+    from upright_edge.manual.listing import listing_text, sensors_in_reach
 
-    found = sensors_in_reach(_desk(), dev, _BLUETOOTH_SCAN_S if bluetooth else 0)
+    found = sensors_in_reach(_operations(), dev, _BLUETOOTH_SCAN_S if bluetooth else 0)
     say_json(found) if as_json else say(listing_text(found))
 
 
 @app.command()
 def info(port: PortPath = None, mac: Mac = None, store: StoreUrl = None, as_json: AsJson = False) -> None:
     """Show a sensor's state. Nothing on it changes."""
-    from upright_edge.by_hand.listing import describe_sensor, info_text
-    from upright_edge.by_hand.opening import opened
+    from upright_edge.manual.listing import describe_sensor, info_text
+    from upright_edge.manual.opening import opened
 
-    desk = _desk(store)
-    with opened(desk, port, mac) as board:
-        facts = describe_sensor(desk, desk.status(board))
+    operations = _operations(store)
+    with opened(operations, port, mac) as board:
+        facts = describe_sensor(operations, operations.status(board))
     say_json(facts) if as_json else say(info_text(facts))
 
 
@@ -77,16 +77,16 @@ def arm(
     store: StoreUrl = None,
 ) -> None:
     """Clear the sensor and start a recording."""
-    from upright_edge.by_hand.lending import lend
-    from upright_edge.by_hand.opening import opened
+    from upright_edge.manual.lending import lend
+    from upright_edge.manual.opening import opened
     from upright_edge.station.view import Start
 
     if (given_id is None) == (participant is None):
         raise UsageError("Say whose recording this is, with either --id ID or --participant ID.")
-    desk = _desk(store)
-    with opened(desk, port, mac) as board:
-        lend(desk, board, Start(board.mac, participant, given_id, label, leg, tz, days, move_label))
-    _send_records(desk)
+    operations = _operations(store)
+    with opened(operations, port, mac) as board:
+        lend(operations, board, Start(board.mac, participant, given_id, label, leg, tz, days, move_label))
+    _send_records(operations)
 
 
 @app.command()
@@ -102,18 +102,18 @@ def download(
     store: StoreUrl = None,
 ) -> None:
     """End the recording, download it and upload its archive. Run it again to resume."""
-    from upright_edge.by_hand.downloading import check_id, download_to_folder, download_to_queue, upload_queue
-    from upright_edge.by_hand.opening import opened
+    from upright_edge.manual.downloading import check_id, download_to_folder, download_to_queue, upload_queue
+    from upright_edge.manual.opening import opened
 
     check_id(recording_id)
-    desk = _desk(store)
-    with opened(desk, port, mac) as board:
+    operations = _operations(store)
+    with opened(operations, port, mac) as board:
         if out:
-            download_to_folder(desk, board, recording_id, out)
+            download_to_folder(operations, board, recording_id, out)
             return
-        download_to_queue(desk, board, recording_id)
-    upload_queue(desk, board.mac)
-    _send_records(desk)
+        download_to_queue(operations, board, recording_id)
+    upload_queue(operations, board.mac)
+    _send_records(operations)
 
 
 @app.command()
@@ -126,20 +126,20 @@ def reset(
     store: StoreUrl = None,
 ) -> None:
     """Stop the sensor, clear it and reboot it."""
-    from upright_edge.by_hand.opening import opened
+    from upright_edge.manual.opening import opened
     from upright_edge.sensor.errors import HoldsData
 
-    desk = _desk(store)
-    with opened(desk, port, mac) as board:
+    operations = _operations(store)
+    with opened(operations, port, mac) as board:
         try:
-            desk.erase(board, even_data=False)
+            operations.erase(board, even_data=False)
         except HoldsData as refusal:
             if not erase_data:
                 raise HoldsData(f"{refusal} To throw it away instead, add --erase-data.") from refusal
             _confirm_loss(str(refusal))
-            desk.erase(board, even_data=True)
+            operations.erase(board, even_data=True)
         say(f"Sensor {board.mac} is reset: stopped and empty.")
-    _send_records(desk)
+    _send_records(operations)
 
 
 def _confirm_loss(warning: str) -> None:
@@ -152,8 +152,8 @@ def _confirm_loss(warning: str) -> None:
         raise UprightError("That was not confirmed, so nothing was erased.")
 
 
-def _send_records(desk: "Desk") -> None:
-    if desk.ledger.unsent() and (error := desk.send_records()):
+def _send_records(operations: "StationOperations") -> None:
+    if operations.ledger.unsent() and (error := operations.send_records()):
         note(
             f"Other stations do not know of this yet; `upright station run` will tell them. {describe(error)}"
         )

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from upright.cli import command_app
+from upright.base.names import is_safe_name
+from upright.base.terminal import say
+from upright.base.times import iso_utc, machine_zone_name, parse_zone, spoken_duration, to_epoch_ms
+from upright.commands.root import command_app
 from upright.errors import UprightError, UsageError
-from upright.names import is_safe_name
-from upright.terminal import say
-from upright.times import iso_utc, machine_zone_name, parse_zone, spoken_duration, to_epoch_ms
 
 if TYPE_CHECKING:
     from upright_edge.emulator import EmulatedSensor
-    from upright_edge.emulator.wear import Wear
+    from upright_edge.emulator.wear import EmulatedWear
 
 app = command_app()
 
@@ -71,7 +71,6 @@ def simulate(
     """
     from upright_edge.emulator import EmulatedSensor
     from upright_edge.emulator.behaviour import parse_fault, parse_switches
-    from upright_edge.emulator.wear import replayed
 
     of_person = {"--days": days, "--profile": profile, "--seed": seed, "--start": start, "--truth": truth}
     if empty:
@@ -85,7 +84,7 @@ def simulate(
     behaviour, faults = parse_switches(switch or []), [parse_fault(text) for text in fault or []]
     zone_name = str(parse_zone(tz)) if tz else machine_zone_name()
 
-    wear = None if empty else replayed(replay) if replay else _worn(days, profile, seed, start, zone_name)
+    wear = None if empty else _replayed(replay) if replay else _worn(days, profile, seed, start, zone_name)
     sensor = EmulatedSensor(dev, wear, mac, name, behaviour, battery)
     for each, page in faults:
         sensor.inject(each, page)
@@ -94,7 +93,7 @@ def simulate(
 
         write_truth(wear.person, truth)
     if wear and participant is not None:
-        from upright_edge.station.training import leave_loan
+        from upright_edge.station.emulated_loan import leave_loan
 
         wear_ms = wear.stop_ms - wear.start_ms
         leave_loan(store, sensor.mac, sensor.arming(), participant, label, wear_ms=wear_ms, time_zone=tz)
@@ -107,9 +106,15 @@ def _refuse(options: Mapping[str, object], reason: str) -> None:
             raise UsageError(f"{option} {reason}.")
 
 
+def _replayed(path: Path) -> "EmulatedWear":
+    from upright_edge.emulator.replay import replayed  # The readers are slow to import.
+
+    return replayed(path)
+
+
 def _worn(
     days: float | None, profile: str | None, seed: int | None, start: str | None, zone_name: str
-) -> "Wear":
+) -> "EmulatedWear":
     from upright_edge.emulator.wear import worn
 
     days = _DEFAULT_DAYS if days is None else days
@@ -125,7 +130,7 @@ def _worn(
     return worn(days, (profile or "moderate").lower(), seed or 0, start_ms, zone)
 
 
-def _serve(sensor: "EmulatedSensor", wear: "Wear | None") -> None:
+def _serve(sensor: "EmulatedSensor", wear: "EmulatedWear | None") -> None:
     content = "empty"
     if wear:
         content = f"worn for {spoken_duration(wear.stop_ms - wear.start_ms)} from {iso_utc(wear.start_ms)}"

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import say, say_json
+from upright.commands.root import command_app
 from upright.errors import UsageError
 from upright.settings.file import load_settings
-from upright.terminal import say, say_json
 from upright_edge.commands.options import AsJson, Dev, StoreUrl
 
 app = command_app("The clinic's station: daemon, screen and status.")
@@ -30,7 +30,7 @@ def run(
     from upright.service import run_service
     from upright.store import store_url
     from upright_edge.station.daemon import Station
-    from upright_edge.station.desk import Desk
+    from upright_edge.station.operations import StationOperations
 
     settings = load_settings()
     url = store_url(settings.store, store)
@@ -38,14 +38,14 @@ def run(
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is not a folder. Give the folder in which ports appear, such as /dev.")
     with run_service("station", settings, daemon=daemon) as service:
-        Station(Desk(settings, url), folder, service).run()
+        Station(StationOperations(settings, url), folder, service).run()
 
 
 @app.command()
 def screen() -> None:
     """Show the staff's screen. It is only a view: closing it stops nothing."""
     from upright_edge.screen.app import StationScreen
-    from upright_edge.station.places import station_folder
+    from upright_edge.station.paths import station_folder
 
     settings = load_settings()
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
@@ -57,7 +57,7 @@ def screen() -> None:
 def status(as_json: AsJson = False) -> None:
     """Show the cables, the upload queue, and the sensors that are out or overdue."""
     from upright_edge.station.control import NotRunning, ask
-    from upright_edge.station.places import station_folder
+    from upright_edge.station.paths import station_folder
     from upright_edge.station.status_text import status_text
     from upright_edge.station.view import Look
 
@@ -67,10 +67,10 @@ def status(as_json: AsJson = False) -> None:
     except NotRunning:
         view = None
     if view is None:
-        from upright_edge.station.desk import Desk
+        from upright_edge.station.operations import StationOperations
         from upright_edge.station.summary import summarise
 
-        view = summarise(Desk(settings))
+        view = summarise(StationOperations(settings))
     if as_json:
         say_json(view)
     else:

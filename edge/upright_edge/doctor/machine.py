@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from upright.base.names import safe_name
+from upright.base.paths import state_folder
+from upright.base.times import MS_PER_MINUTE, now_ms, spoken_duration
 from upright.drive import Drive
 from upright.errors import UprightError, describe
-from upright.names import safe_name
-from upright.places import state_folder
 from upright.settings import Settings
 from upright.settings.file import settings_file
 from upright.settings.store import StoreSettings
 from upright.store import STATUS, Store, store_url
-from upright.times import MS_PER_MINUTE, now_ms, spoken_duration
-from upright_edge.doctor.finding import Finding, Outcome
+from upright_edge.doctor.check_result import CheckResult, Outcome
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.summary import ROOM_FOR_THREE_WEEKS_MB, free_mb
 
@@ -24,25 +24,27 @@ _ROOM_FOR_A_WEEK_MB = 800
 _CLOCKS_MAY_DIFFER_MS = 2 * MS_PER_MINUTE
 
 
-def check_settings(settings: Settings) -> Iterator[Finding]:
+def check_settings(settings: Settings) -> Iterator[CheckResult]:
     path = settings_file()
     if path is None:
-        yield Finding("settings", "ok", "There is no settings file, so the defaults apply.")
+        yield CheckResult("settings", "ok", "There is no settings file, so the defaults apply.")
     elif settings.store.secret_key and path.stat().st_mode & stat.S_IROTH:
-        yield Finding("settings", "warning", f"Every user can read the keys in {path}.", f"chmod o-r {path}")
+        yield CheckResult(
+            "settings", "warning", f"Every user can read the keys in {path}.", f"chmod o-r {path}"
+        )
     else:
-        yield Finding(
+        yield CheckResult(
             "settings", "ok", f"{path} is valid. Sentry is {'on' if settings.sentry.dsn else 'off'}."
         )
 
 
-def check_clock(settings: Settings, starts_sensors: bool) -> Iterator[Finding]:
+def check_clock(settings: Settings, starts_sensors: bool) -> Iterator[CheckResult]:
     if settings.station.trust_clock:
-        yield Finding("clock", "ok", "It is taken on trust, as [station] trust_clock says.")
+        yield CheckResult("clock", "ok", "It is taken on trust, as [station] trust_clock says.")
     elif clock_is_trusted(settings.station):
-        yield Finding("clock", "ok", "It is synchronised.")
+        yield CheckResult("clock", "ok", "It is synchronised.")
     else:
-        yield Finding(
+        yield CheckResult(
             "clock",
             "failed" if starts_sensors else "warning",
             "It is not synchronised" + (", so no recording can be started." if starts_sensors else "."),
@@ -51,55 +53,55 @@ def check_clock(settings: Settings, starts_sensors: bool) -> Iterator[Finding]:
         )
 
 
-def check_disk() -> Iterator[Finding]:
+def check_disk() -> Iterator[CheckResult]:
     folder = state_folder()
     free = free_mb(folder)
     found = f"{free:,} MB are free for {folder}."
     if free >= ROOM_FOR_THREE_WEEKS_MB:
-        yield Finding("disk", "ok", found)
+        yield CheckResult("disk", "ok", found)
     else:
         fix = (
             f"Free {ROOM_FOR_THREE_WEEKS_MB:,} MB, but remove nothing from that folder: it holds recordings."
         )
-        yield Finding("disk", "warning" if free >= _ROOM_FOR_A_WEEK_MB else "failed", found, fix)
+        yield CheckResult("disk", "warning" if free >= _ROOM_FOR_A_WEEK_MB else "failed", found, fix)
 
 
-def check_permissions() -> Iterator[Finding]:
+def check_permissions() -> Iterator[CheckResult]:
     folder = state_folder().absolute()
     fix = f"Run this as the service's user, or give that user {folder} with `sudo chown -R`."
     try:
         _try_writing(next(each for each in (folder, *folder.parents) if each.exists()))
     except OSError as error:
-        yield Finding("permissions", "failed", f"{folder} cannot be written: {error.strerror}.", fix)
+        yield CheckResult("permissions", "failed", f"{folder} cannot be written: {error.strerror}.", fix)
         return
     locked = [parent for parent, _, _ in os.walk(folder) if not os.access(parent, os.W_OK)]
     if locked:
-        yield Finding("permissions", "failed", f"{locked[0]} cannot be written by this user.", fix)
+        yield CheckResult("permissions", "failed", f"{locked[0]} cannot be written by this user.", fix)
     else:
-        yield Finding("permissions", "ok", f"{folder} can be written.")
+        yield CheckResult("permissions", "ok", f"{folder} can be written.")
 
 
-def check_store(store: Store, machine_name: str) -> Iterator[Finding]:
+def check_store(store: Store, machine_name: str) -> Iterator[CheckResult]:
     default = store_url(StoreSettings())
     if store.url == default:
         fix = "Set `url` under [store] to s3://bucket/prefix, or to a shared folder."
-        yield Finding("store", "warning", f"None is set, so recordings stay here, in {default}.", fix)
+        yield CheckResult("store", "warning", f"None is set, so recordings stay here, in {default}.", fix)
         return
     if any(Path(default).glob("*.zip")):
         found = f"{default} holds archives from before the store was set."
-        yield Finding(
+        yield CheckResult(
             "old store", "warning", found, f"upright object upload {default}/*.zip, then remove them."
         )
     if store.url.startswith("s3://") or Path(store.url).exists():
         yield from _probe(store, machine_name)
     else:
         outcome: Outcome = "warning" if Path(store.url).parent.is_dir() else "failed"
-        yield Finding(
+        yield CheckResult(
             "store", outcome, f"{store.url} does not exist.", "Mount its drive, or create the folder."
         )
 
 
-def _probe(store: Store, machine_name: str) -> Iterator[Finding]:
+def _probe(store: Store, machine_name: str) -> Iterator[CheckResult]:
     """A real write: reaching a bucket does not show that it takes uploads."""
     key, content = f"{STATUS}{safe_name(machine_name)}.probe", b"Written by `upright doctor`.\n"
     try:
@@ -108,33 +110,33 @@ def _probe(store: Store, machine_name: str) -> Iterator[Finding]:
         if entry is None or entry.size != len(content):
             raise UprightError(f"{store.address(key)} is not listed as it was written.")
     except (UprightError, OSError) as error:
-        yield Finding(
+        yield CheckResult(
             "store", "failed", describe(error), "Check the network, and url and the keys under [store]."
         )
         return
     with suppress(UprightError):  # A station's keys may not remove anything.
         store.remove(key)
-    yield Finding("store", "ok", f"{store.url} can be written and listed.")
+    yield CheckResult("store", "ok", f"{store.url} can be written and listed.")
     if (apart_ms := abs(now_ms() - entry.modified_ms)) > _CLOCKS_MAY_DIFFER_MS:
         found = f"It is {spoken_duration(apart_ms)} away from the store's."
-        yield Finding("clock", "failed", found, "Set whichever is wrong; `timedatectl` shows this one.")
+        yield CheckResult("clock", "failed", found, "Set whichever is wrong; `timedatectl` shows this one.")
 
 
-def check_drive(out: str | None) -> Iterator[Finding]:
+def check_drive(out: str | None) -> Iterator[CheckResult]:
     if out is None:
-        yield Finding("drive", "failed", "No results folder is set.", "Set `out` under [worker].")
+        yield CheckResult("drive", "failed", "No results folder is set.", "Set `out` under [worker].")
         return
     drive = Drive(Path(out).expanduser())
     try:
         drive.require_mounted()
         _try_writing(drive.root)
     except UprightError as error:
-        yield Finding("drive", "failed", str(error))
+        yield CheckResult("drive", "failed", str(error))
     except OSError as error:
         fix = "Mount it read-write, for the service's user."
-        yield Finding("drive", "failed", f"{drive.root} cannot be written: {error.strerror}.", fix)
+        yield CheckResult("drive", "failed", f"{drive.root} cannot be written: {error.strerror}.", fix)
     else:
-        yield Finding(
+        yield CheckResult(
             "drive", "ok", f"{drive.root} is mounted and can be written. {free_mb(drive.root):,} MB are free."
         )
 

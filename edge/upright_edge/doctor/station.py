@@ -6,56 +6,58 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from upright.service import is_locked, lock_file
-from upright_edge.by_hand.opening import ports_in
-from upright_edge.doctor.finding import Finding
-from upright_edge.station.desk import Desk
+from upright_edge.doctor.check_result import CheckResult
+from upright_edge.manual.opening import ports_in
+from upright_edge.station.operations import StationOperations
 
 _UDEV_RULE = Path("/etc/udev/rules.d/70-upright-metawear.rules")
 
 
-def check_ports(desk: Desk) -> Iterator[Finding]:
-    ports = ports_in(desk, None)
+def check_ports(operations: StationOperations) -> Iterator[CheckResult]:
+    ports = ports_in(operations, None)
     if denied := [port for port in ports if not os.access(port.path, os.R_OK | os.W_OK)]:
         fix = "sudo usermod --append --groups dialout USER, then sign in again."
-        yield Finding("ports", "failed", f"{denied[0].path} may not be opened by this user.", fix)
+        yield CheckResult("ports", "failed", f"{denied[0].path} may not be opened by this user.", fix)
     elif shutil.which("ModemManager", path="/usr/sbin") and not _UDEV_RULE.exists():
         fix = f"Run deploy/install-station.sh, which writes {_UDEV_RULE}."
-        yield Finding("ports", "warning", "ModemManager may talk to each sensor as it is plugged in.", fix)
+        yield CheckResult(
+            "ports", "warning", "ModemManager may talk to each sensor as it is plugged in.", fix
+        )
     else:
-        yield Finding("ports", "ok", f"Sensors plugged in: {len(ports)}.")
-    cables = desk.settings.station.cables
+        yield CheckResult("ports", "ok", f"Sensors plugged in: {len(ports)}.")
+    cables = operations.settings.station.cables
     fix = "Plug a sensor into each cable, run `upright metawear list`, and add each to [[station.cables]]."
     if not cables:
-        yield Finding("cables", "warning", "None is set, so the screen's panels have no colours.", fix)
+        yield CheckResult("cables", "warning", "None is set, so the screen's panels have no colours.", fix)
     elif strays := sorted({port.usb_port for port in ports} - {cable.usb_port for cable in cables}):
-        yield Finding("cables", "warning", f"No cable is set for USB port {strays[0]}.", fix)
+        yield CheckResult("cables", "warning", f"No cable is set for USB port {strays[0]}.", fix)
     else:
-        yield Finding(
+        yield CheckResult(
             "cables", "ok", ", ".join(f"{cable.title} on {cable.usb_port}" for cable in cables) + "."
         )
 
 
-def check_ids(desk: Desk) -> Iterator[Finding]:
-    ids = desk.settings.ids
+def check_ids(operations: StationOperations) -> Iterator[CheckResult]:
+    ids = operations.settings.ids
     if ids.study_pattern and not ids.study:
         found = "No study is set, so the screen cannot make a recording's id."
-        yield Finding("ids", "failed", found, "Set `study` under [ids], such as END012.")
+        yield CheckResult("ids", "failed", found, "Set `study` under [ids], such as END012.")
 
 
-def check_printer(desk: Desk) -> Iterator[Finding]:
-    command = desk.settings.station.print_command
+def check_printer(operations: StationOperations) -> Iterator[CheckResult]:
+    command = operations.settings.station.print_command
     if command and not shutil.which(command[0]):
         fix = "Install it (for lp: sudo apt install cups), or change [station] print_command."
-        yield Finding("printer", "failed", f"{command[0]} is not installed.", fix)
+        yield CheckResult("printer", "failed", f"{command[0]} is not installed.", fix)
 
 
-def check_running(role: str) -> Iterator[Finding]:
+def check_running(role: str) -> Iterator[CheckResult]:
     try:
         is_running = is_locked(lock_file(role))
     except OSError:
         return  # The check of permissions says why.
     if is_running:
-        yield Finding(role, "ok", f"It is running. `upright {role} status` says more.")
+        yield CheckResult(role, "ok", f"It is running. `upright {role} status` says more.")
     else:
         fix = f"sudo systemctl start upright-{role}, or `upright {role} run`."
-        yield Finding(role, "warning", "It is not running.", fix)
+        yield CheckResult(role, "warning", "It is not running.", fix)

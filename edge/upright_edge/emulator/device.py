@@ -11,12 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from upright.durable import temporary_neighbour
+from upright.base.durable import temporary_neighbour
 from upright.errors import UsageError
 from upright_edge.emulator.behaviour import LIKELIEST, Behaviour, Fault
 from upright_edge.emulator.firmware import Firmware
 from upright_edge.emulator.recorder import POWER_ON, SOFTWARE_RESET
-from upright_edge.emulator.wear import Wear
+from upright_edge.emulator.wear import EmulatedWear
 from upright_edge.sensor.protocol import normal_mac
 from upright_edge.sensor.records import Arming, Battery, ChipState, ClockReading, Identity
 
@@ -27,7 +27,7 @@ class EmulatedSensor:
     def __init__(
         self,
         dev_dir: Path,
-        wear: Wear | None = None,
+        wear: EmulatedWear | None = None,
         mac: str | None = None,
         name: str | None = None,
         behaviour: Behaviour = LIKELIEST,
@@ -114,7 +114,7 @@ class EmulatedSensor:
         with self._paused():
             self.firmware.sender.faults[self.firmware.sender.pages_sent + page] = fault
 
-    def _load(self, wear: Wear) -> Arming:
+    def _load(self, wear: EmulatedWear) -> Arming:
         recorder = self.firmware.recorder
         clock, slots = recorder.load(wear)
         accelerometer, gyroscope = (

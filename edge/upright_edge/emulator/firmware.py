@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from upright_edge.emulator.behaviour import Behaviour
-from upright_edge.emulator.recorder import SLOTS, SOFTWARE_RESET, Recorder, Sensor
+from upright_edge.emulator.recorder import SLOTS, SOFTWARE_RESET, EmulatedChip, Recorder
 from upright_edge.emulator.sender import Sender
 from upright_edge.sensor.framing import IDENTIFY, frame
 from upright_edge.sensor.protocol import ENTRIES, PAGE_COMPLETE, PROGRESS, parse_trigger
@@ -216,7 +216,7 @@ def _constant(reply: bytes, _: bytes) -> bytes:
     return reply
 
 
-def _sensor(sensor: Sensor, register: int, data: bytes) -> bytes | None:
+def _sensor(sensor: EmulatedChip, register: int, data: bytes) -> bytes | None:
     if register == 1:
         sensor.started = bool(data[0])
     elif register == 2:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from upright.recording import STANDARD_GRAVITY_MS2
-from upright_edge.emulator.routine import Activity, Episode, Profile
+from upright_edge.emulator.routine import EmulatedActivity, Episode, Profile
 from upright_edge.sensor.chips import RATE_HZ
 
 HEADING, PITCH, LEAN, TWIST = range(4)
@@ -34,18 +34,18 @@ class Fidget(NamedTuple):
 
 
 _FIDGETS = {
-    Activity.LYING: Fidget(45, 2.0, 0.08),
-    Activity.RECLINING: Fidget(25, 2.0, 0.12),
-    Activity.SITTING: Fidget(12, 2.5, 0.2),
-    Activity.STANDING: Fidget(2.5, 1.3, 0.6),
-    Activity.WALKING: Fidget(3, 1.0, 4.0),
-    Activity.SHOWER: Fidget(1e6, 0.0, 0.0),
+    EmulatedActivity.LYING: Fidget(45, 2.0, 0.08),
+    EmulatedActivity.RECLINING: Fidget(25, 2.0, 0.12),
+    EmulatedActivity.SITTING: Fidget(12, 2.5, 0.2),
+    EmulatedActivity.STANDING: Fidget(2.5, 1.3, 0.6),
+    EmulatedActivity.WALKING: Fidget(3, 1.0, 4.0),
+    EmulatedActivity.SHOWER: Fidget(1e6, 0.0, 0.0),
 }
 _ASLEEP = Fidget(240, 2.0, 0.05)
 
 
 @dataclass
-class Motion:
+class LegMotion:
     pose_deg: np.ndarray  # (4, samples)
     rate_dps: np.ndarray  # (4, samples)
     travel_g: np.ndarray  # (2, samples): the ankle's acceleration, forward and up.
@@ -58,7 +58,7 @@ def fidget_of(episode: Episode) -> Fidget:
 
 def move(
     episode: Episode, samples: int, start: np.ndarray, profile: Profile, rng: np.random.Generator
-) -> Motion:
+) -> LegMotion:
     """From the pose `start` into the episode's own, and on through its small movements."""
     edges, poses = _key_poses(episode, samples, start, rng)
     lengths = np.diff(edges)
@@ -83,13 +83,13 @@ def move(
         * (2 * np.pi * _KNEE_TO_ANKLE_M / STANDARD_GRAVITY_MS2)
     )
     travel = np.stack(_turned(across_g, along_g, -np.radians(pose[PITCH])))
-    motion = Motion(pose, rate, travel, np.zeros(samples, np.uint8))
-    if episode.activity == Activity.WALKING:
+    motion = LegMotion(pose, rate, travel, np.zeros(samples, np.uint8))
+    if episode.activity == EmulatedActivity.WALKING:
         _add_strides(motion, int(edges[1]), profile, rng)
     return motion
 
 
-def sense(motion: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sense(motion: LegMotion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Acceleration in g, angular rate in deg/s, and the true tilt in degrees."""
     pitch, lean, twist = np.radians(motion.pose_deg[PITCH:])
     rate = motion.rate_dps
@@ -111,15 +111,15 @@ def _turned(
     return a * cos + b * sin, b * cos - a * sin
 
 
-def _resting_pose(activity: Activity, heading: float, rng: np.random.Generator) -> list[float]:
-    if activity == Activity.LYING:
+def _resting_pose(activity: EmulatedActivity, heading: float, rng: np.random.Generator) -> list[float]:
+    if activity == EmulatedActivity.LYING:
         twist = rng.choice([-85, -20, -20, 80]) + rng.normal(0, 8)  # On a side, or on the back.
         return [heading + rng.normal(0, 15), rng.uniform(80, 98), rng.normal(0, 4), twist]
-    if activity == Activity.RECLINING:
+    if activity == EmulatedActivity.RECLINING:
         return [heading, rng.uniform(62, 92), rng.normal(0, 5), rng.normal(-15, 12)]
-    if activity == Activity.SITTING:
+    if activity == EmulatedActivity.SITTING:
         return [heading + rng.normal(0, 25), rng.uniform(-16, 18), rng.normal(0, 4), rng.normal(0, 6)]
-    if activity == Activity.SHOWER:
+    if activity == EmulatedActivity.SHOWER:
         return [heading + rng.normal(0, 60), rng.normal(0, 2), rng.normal(0, 2), rng.normal(0, 30)]
     return [heading, rng.normal(-3, 1.5), rng.normal(0, 2), rng.normal(0, 4)]
 
@@ -142,13 +142,13 @@ def _key_poses(
     )
 
     poses = rest[:, None] + np.clip(rng.standard_t(4, (4, moves)), -3, 3) * fidget.size_deg
-    if episode.activity == Activity.WALKING:
+    if episode.activity == EmulatedActivity.WALKING:
         poses[HEADING] += np.cumsum(rng.normal(0, 20, moves))
     poses = np.column_stack([start, np.repeat(poses, 2, axis=1)])[:, : len(edges)]
     return edges, poses.astype(np.float32)
 
 
-def _add_strides(motion: Motion, first: int, profile: Profile, rng: np.random.Generator) -> None:
+def _add_strides(motion: LegMotion, first: int, profile: Profile, rng: np.random.Generator) -> None:
     """Whole strides, each from mid-stance to mid-stance and a little unlike the last."""
     room = len(motion.steps) - first
     stride_s = profile.stride_s * rng.uniform(0.95, 1.08) * rng.normal(1, 0.02, room // RATE_HZ + 2)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from upright.base.times import MS_PER_DAY, to_datetime
 from upright.errors import UsageError
-from upright.times import MS_PER_DAY, to_datetime
 from upright_edge.emulator.motion import fidget_of, move, sense
-from upright_edge.emulator.routine import PROFILES, Activity, Episode, episodes, midnight_s
+from upright_edge.emulator.routine import PROFILES, EmulatedActivity, Episode, episodes, midnight_s
 from upright_edge.sensor.chips import RATE_HZ
 
-ACTIVITIES = tuple(activity.name.lower() for activity in Activity)
+ACTIVITIES = tuple(activity.name.lower() for activity in EmulatedActivity)
 PERIOD_MS = 1000 / RATE_HZ
 CRITICAL_ANGLE_DEG = 39
 
@@ -85,10 +85,10 @@ class Person:
                     acc_g + bias[0],
                     gyr_dps + bias[1],
                     tilt_deg,
-                    (tilt_deg < CRITICAL_ANGLE_DEG) | (episode.activity == Activity.WALKING),
+                    (tilt_deg < CRITICAL_ANGLE_DEG) | (episode.activity == EmulatedActivity.WALKING),
                     motion.steps,
                     np.full(samples, episode.activity, np.int8),
-                    np.full(samples, episode.activity != Activity.SHOWER),
+                    np.full(samples, episode.activity != EmulatedActivity.SHOWER),
                 )
                 yield Block(*(column[..., max(-at, 0) : self.samples - at] for column in block))
             at += samples

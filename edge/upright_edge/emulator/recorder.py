@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.times import MS_PER_DAY
+from upright.base.times import MS_PER_DAY
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.emulator.flash import Flash
-from upright_edge.emulator.wear import Samples, Wear
+from upright_edge.emulator.wear import EmulatedWear, Samples
 from upright_edge.sensor.chips import CHIPS, Chip, rate_hz
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT
 from upright_edge.sensor.protocol import (
@@ -28,7 +28,7 @@ _BATTERY_EVERY_MS = 9 * MS_PER_DAY
 
 
 @dataclass
-class Sensor:
+class EmulatedChip:
     implementation: int
     chip: Chip
     config: bytes = b""
@@ -93,7 +93,7 @@ class Recorder:
         self.reset_cause = SOFTWARE_RESET
         self.sensors = {
             module: next(
-                Sensor(number, chip) for number, chip in chips.items() if chip.name == behaviour.chip
+                EmulatedChip(number, chip) for number, chip in chips.items() if chip.name == behaviour.chip
             )
             for module, chips in CHIPS.items()
         }
@@ -113,7 +113,7 @@ class Recorder:
         self._offset_ms += seconds * 1000
         self.catch_up()
 
-    def load(self, wear: Wear) -> tuple[Clock, dict[int, Trigger]]:
+    def load(self, wear: EmulatedWear) -> tuple[Clock, dict[int, Trigger]]:
         """Become a board that was armed as we arm them, and then worn. Returns how it was armed."""
         clock = self.clock = self._clock_at(1, self.behaviour.first_tick, wear.start_ms)
         for module, sensor in self.sensors.items():

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from upright.base.times import MS_PER_DAY
 from upright.errors import InputError
 from upright.readers import find_sources
 from upright.recording import GAP_MS, Recording, Stream
-from upright.times import MS_PER_DAY
 from upright_edge.emulator.person import PERIOD_MS
-from upright_edge.emulator.wear import Samples, Wear
+from upright_edge.emulator.wear import EmulatedWear, Samples
 
 _BLOCK_ROWS = 2**16
 
 
-def replay_of(path: Path) -> Wear:
+def replayed(path: Path) -> EmulatedWear:
+    """Return a recording on file, at its own times. One from the future is moved back by whole days."""
     recording = _only_recording(path)
     accelerometer, gyroscope = recording.accelerometer, recording.gyroscope
     if accelerometer is None:
@@ -41,7 +42,7 @@ def replay_of(path: Path) -> Wear:
             )
 
     start_ms, stop_ms = float(epoch_ms[0] - shift_ms), float(epoch_ms[-1] - shift_ms) + PERIOD_MS
-    return Wear(start_ms, stop_ms, len(epoch_ms), blocks, has_gyroscope=gyroscope is not None)
+    return EmulatedWear(start_ms, stop_ms, len(epoch_ms), blocks, has_gyroscope=gyroscope is not None)
 
 
 def _only_recording(path: Path) -> Recording:

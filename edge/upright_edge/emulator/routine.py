@@ -11,7 +11,7 @@ from typing import NamedTuple
 _MINUTE_S, _HOUR_S = 60, 3600
 
 
-class Activity(IntEnum):
+class EmulatedActivity(IntEnum):
     LYING = 0
     RECLINING = 1
     SITTING = 2
@@ -21,7 +21,7 @@ class Activity(IntEnum):
 
 
 class Episode(NamedTuple):
-    activity: Activity
+    activity: EmulatedActivity
     seconds: float
     asleep: bool = False
 
@@ -64,12 +64,19 @@ def _night(seconds: float, random: Random) -> Iterator[Episode]:
     gets_up_at_s = seconds * random.uniform(0.3, 0.6) if random.random() < 0.4 else -1
     while seconds > 1:
         part = [
-            Episode(Activity.LYING, min(random.uniform(8, 50) * _MINUTE_S, max(seconds, 10)), asleep=True)
+            Episode(
+                EmulatedActivity.LYING, min(random.uniform(8, 50) * _MINUTE_S, max(seconds, 10)), asleep=True
+            )
         ]
         if seconds < gets_up_at_s:
             gets_up_at_s = -1
-            walk = Episode(Activity.WALKING, random.uniform(10, 16))
-            part += [Episode(Activity.SITTING, 20), walk, Episode(Activity.SITTING, 100), walk]
+            walk = Episode(EmulatedActivity.WALKING, random.uniform(10, 16))
+            part += [
+                Episode(EmulatedActivity.SITTING, 20),
+                walk,
+                Episode(EmulatedActivity.SITTING, 100),
+                walk,
+            ]
         seconds -= sum(episode.seconds for episode in part)
         yield from part
 
@@ -83,25 +90,33 @@ def _day(profile: Profile, seconds: float, random: Random) -> Iterator[Episode]:
     for spell, (up_s, rest_s) in enumerate(zip(ups, rests, strict=True)):
         yield from _spell(profile, up_s, spell == shower_in, random)
         for part_s in _shares(rest_s, 1 + int(rest_s / (25 * _MINUTE_S)), random):
-            yield Episode(Activity.RECLINING if random.random() < 0.6 else Activity.LYING, part_s)
+            yield Episode(
+                EmulatedActivity.RECLINING if random.random() < 0.6 else EmulatedActivity.LYING, part_s
+            )
 
 
 def _spell(profile: Profile, seconds: float, with_shower: bool, random: Random) -> list[Episode]:
     """It begins on the edge of the seat, and is mostly sitting, broken by errands on foot."""
-    spell = [Episode(Activity.SITTING, random.uniform(10, 40))]
+    spell = [Episode(EmulatedActivity.SITTING, random.uniform(10, 40))]
     if with_shower:
-        shower = Episode(Activity.SHOWER, random.uniform(11, 16) * _MINUTE_S)
-        walk = Episode(Activity.WALKING, random.uniform(10, 20))
-        spell += [walk, Episode(Activity.SITTING, 30), shower, Episode(Activity.SITTING, 30), walk]
+        shower = Episode(EmulatedActivity.SHOWER, random.uniform(11, 16) * _MINUTE_S)
+        walk = Episode(EmulatedActivity.WALKING, random.uniform(10, 20))
+        spell += [
+            walk,
+            Episode(EmulatedActivity.SITTING, 30),
+            shower,
+            Episode(EmulatedActivity.SITTING, 30),
+            walk,
+        ]
     walks_s = _shares(seconds * profile.walking_share, 2 + int(seconds / (9 * _MINUTE_S)), random, spread=1.1)
     walks_s = [max(walk_s, 8) for walk_s in walks_s]
     still_s = seconds - sum(walks_s) - sum(episode.seconds for episode in spell)
     for walk_s, stay_s in zip(walks_s, _shares(max(still_s, 60), len(walks_s), random), strict=True):
         standing_s = stay_s * random.uniform(0.05, 0.4)
         spell += [
-            Episode(Activity.WALKING, walk_s),
-            Episode(Activity.STANDING, max(standing_s, 4)),
-            Episode(Activity.SITTING, max(stay_s - standing_s, 6)),
+            Episode(EmulatedActivity.WALKING, walk_s),
+            Episode(EmulatedActivity.STANDING, max(standing_s, 4)),
+            Episode(EmulatedActivity.SITTING, max(stay_s - standing_s, 6)),
         ]
     return spell
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from upright.arrow import labels_to_arrow, to_table
-from upright.durable import durable_file
+from upright.base.arrow import labels_to_arrow, to_table
+from upright.base.durable import durable_file
 from upright_edge.emulator.person import ACTIVITIES, Person
 
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ Samples = tuple[np.ndarray, np.ndarray, np.ndarray]  # epoch_ms, then g and deg/
 
 
 @dataclass(frozen=True)
-class Wear:
+class EmulatedWear:
     """Samples at 25 Hz. They are made on demand, and the same each time."""
 
     start_ms: float
@@ -29,14 +28,14 @@ class Wear:
 
 def worn(
     days: float, profile: str = "moderate", seed: int = 0, start_ms: float | None = None, zone: tzinfo = UTC
-) -> Wear:
+) -> EmulatedWear:
     """Worn until now and still logging; or, given `start_ms`, stopped when those days were over."""
     now_ms = time.time() * 1000
     length_ms = Person(profile, days).samples * PERIOD_MS
     if start_ms is not None and start_ms + length_ms > now_ms:
         raise UsageError("That recording would end in the future. Give an earlier start, or fewer days.")
     person = Person(profile, days, seed, int(now_ms - length_ms) if start_ms is None else start_ms, zone)
-    return Wear(
+    return EmulatedWear(
         person.start_ms,
         person.start_ms + length_ms,
         person.samples,
@@ -44,10 +43,3 @@ def worn(
         still_logging=start_ms is None,
         person=person,
     )
-
-
-def replayed(path: Path) -> Wear:
-    """A recording on file, at its own times. One from the future is moved back by whole days."""
-    from upright_edge.emulator.replay import replay_of  # The readers are slow to import.
-
-    return replay_of(path)

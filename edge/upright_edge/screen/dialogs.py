@@ -11,11 +11,11 @@ from textual.screen import ModalScreen
 from textual.widget import Widget
 from textual.widgets import Button, Input, Label, OptionList, Static
 
+from upright.base.terminal import printable
+from upright.base.times import machine_zone_name
 from upright.errors import UprightError, UsageError
 from upright.recording import Leg
 from upright.settings.station import StationSettings
-from upright.terminal import printable
-from upright.times import machine_zone_name
 from upright_edge.station.view import Annotate, Reply, Request, SensorView, Start
 from upright_edge.station.wording import sensor_name
 

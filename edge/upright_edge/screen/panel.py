@@ -3,7 +3,7 @@
 from rich.text import Text
 from textual.widgets import Static
 
-from upright.terminal import printable
+from upright.base.terminal import printable
 from upright_edge.screen.actions import actions_for
 from upright_edge.station.view import CableView
 from upright_edge.station.wording import Tone, sensor_facts, words_for

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import msgspec
 
-from upright.times import spoken_duration
+from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
 from upright_edge.sensor.chips import ENTRIES_PER_S, Chip
 from upright_edge.sensor.errors import (
     ArmingFailed,
     HoldsData,
+    Interrupted,
     LinkLost,
     LowBattery,
-    Stopped,
     UnsupportedSensor,
     UntrustedClock,
 )
@@ -101,7 +101,7 @@ def arm(
         start_logging(board)
         begin("Waiting to see it record")
         wait_for_growth(board, stop)
-    except (ArmingFailed, Stopped):
+    except (ArmingFailed, Interrupted):
         # Nobody has worn it, and left running it would look like a recording.
         with suppress(LinkLost):
             board.stop_logging()

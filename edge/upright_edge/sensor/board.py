@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self, TypeVar
 
+from upright.base.paths import state_folder
 from upright.errors import UsageError
-from upright.places import state_folder
 from upright_edge.sensor import protocol
 from upright_edge.sensor.ble import BleLink
-from upright_edge.sensor.errors import LinkLost, NotASensor, PortBusy, Stopped
+from upright_edge.sensor.errors import Interrupted, LinkLost, NotASensor, PortBusy
 from upright_edge.sensor.framing import DAMAGE
 from upright_edge.sensor.link import Link
 from upright_edge.sensor.locks import take_lock
@@ -39,7 +39,7 @@ def open_board(
 
 def check_stop(stop: threading.Event | None) -> None:
     if stop and stop.is_set():
-        raise Stopped("Stopped before the end. Nothing is lost: run it again.")
+        raise Interrupted("Stopped before the end. Nothing is lost: run it again.")
 
 
 class Board:

@@ -7,7 +7,7 @@ board, and the detail names the switch that makes it right.
 import time
 from collections.abc import Callable, Iterator
 
-from upright.times import spoken_duration
+from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.arming import (
     add_triggers,

@@ -19,7 +19,7 @@ class NotASensor(UprightError):
     code = "not_a_sensor"
 
 
-class Stopped(UprightError):
+class Interrupted(UprightError):
     """The caller's stop flag was set."""
 
     code = "stopped"

@@ -20,23 +20,23 @@ _REST_SPREAD = 0.02
 
 
 @dataclass(frozen=True)
-class Layout:
+class SlotLayout:
     pairs: Mapping[str, Pair]
     slots: frozenset[int]
     settings: Mapping[str, StreamSetting]
     flags: tuple[Flag, ...] = ()
 
 
-def armed_layout(arming: Arming | Status) -> Layout:
+def armed_layout(arming: Arming | Status) -> SlotLayout:
     """From a record of the set-up as logging began. Today's registers need not hold those ranges."""
     pairs, settings = {}, {}
     for sensor, state, chip in _known_chips(arming):
         if found := _pairs_of(chip, arming.slots):
             pairs[sensor], settings[sensor] = found[0], _setting(chip, state.config)
-    return Layout(pairs, frozenset(arming.slots), settings)
+    return SlotLayout(pairs, frozenset(arming.slots), settings)
 
 
-def foreign_layout(statuses: Sequence[Status], opening: bytes) -> Layout:
+def foreign_layout(statuses: Sequence[Status], opening: bytes) -> SlotLayout:
     """For a sensor that other software armed. `opening` is the start of its log."""
     status = next((status for status in statuses if status.slots), statuses[0])
     flags = []
@@ -62,7 +62,7 @@ def foreign_layout(statuses: Sequence[Status], opening: bytes) -> Layout:
         counts = _opening_samples(pairs.get(ACCELEROMETER) or pairs[GYROSCOPE], slots, opening).counts
         settings, scale_flag = _checked_scales(status, settings, counts)
         flags.append(scale_flag)
-    return Layout(pairs, frozenset(slots), settings, tuple(flags))
+    return SlotLayout(pairs, frozenset(slots), settings, tuple(flags))
 
 
 def _checked_scales(

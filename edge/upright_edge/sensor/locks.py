@@ -4,7 +4,7 @@ import fcntl
 from pathlib import Path
 from typing import BinaryIO
 
-from upright.durable import make_folder
+from upright.base.durable import make_folder
 from upright_edge.sensor.errors import PortBusy
 
 

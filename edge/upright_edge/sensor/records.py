@@ -2,7 +2,7 @@
 
 import msgspec
 
-from upright.times import MS_PER_DAY
+from upright.base.times import MS_PER_DAY
 from upright_edge.sensor.chips import CHIPS, ENTRIES_PER_S, Chip
 from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN, Trigger
 

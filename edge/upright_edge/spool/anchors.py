@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from upright.archive.metadata import Anchor
-from upright.times import MS_PER_MINUTE
+from upright.base.times import MS_PER_MINUTE
 from upright_edge.sensor.decoder import JUMP_TICKS, Boot, tick_step
 from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN
 from upright_edge.sensor.records import Arming, ClockReading, Status

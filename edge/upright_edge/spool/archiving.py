@@ -16,9 +16,9 @@ from upright_edge.sensor.entries import ENTRY, UID_SHIFT, is_padding
 from upright_edge.sensor.layout import armed_layout, foreign_layout
 from upright_edge.sensor.records import Arming
 from upright_edge.spool.anchors import is_of_log, place_anchors
-from upright_edge.spool.pages import Kind, read_blocks, read_records
-from upright_edge.spool.state import Part, State
-from upright_edge.spool.survey import Log, Place, Survey
+from upright_edge.spool.decoding import Log, LogContents, Place
+from upright_edge.spool.pages import PageKind, read_blocks, read_records
+from upright_edge.spool.state import DownloadState, Part
 from upright_edge.spool.verdict import download_flags, stream_ms, verdict
 
 _SENSORS = (ACCELEROMETER, GYROSCOPE)
@@ -35,11 +35,11 @@ class Archived:
     last_ms: float | None
 
 
-def arming_of(state: State, pages: Path) -> Arming | None:
+def arming_of(state: DownloadState, pages: Path) -> Arming | None:
     """The record that was offered, if the log is indeed that recording."""
     if state.arming is None:
         return None
-    page = next((record.page for record in read_records(pages) if record.kind != Kind.UNREADABLE), b"")
+    page = next((record.page for record in read_records(pages) if record.kind != PageKind.UNREADABLE), b"")
     entries = np.frombuffer(page, ENTRY)
     opening = entries[~is_padding(entries)][:4]
     fits = [
@@ -55,9 +55,9 @@ def log_of(part: Part, pages: Path, after: Mapping[str, Place]) -> Log:
     return Log(pages, part.stop, foreign_layout(part.state.statuses, opening), after)
 
 
-def survey_only(log: Log) -> Survey:
+def survey_only(log: Log) -> LogContents:
     with Path(os.devnull).open("wb") as nowhere:
-        return log.survey(nowhere)
+        return log.contents(nowhere)
 
 
 def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_csv: bool) -> Archived:
@@ -65,15 +65,22 @@ def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_
     leftovers, unreadable = log.pages.with_name("leftovers.tmp"), log.pages.with_name("unreadable.tmp")
     try:
         with leftovers.open("wb") as file:
-            survey = log.survey(file)
-        unreadable.write_bytes(b"".join(each.page for each in survey.oddities if each.kind != Kind.SALVAGED))
+            contents = log.contents(file)
+        unreadable.write_bytes(
+            b"".join(each.page for each in contents.oddities if each.kind != PageKind.SALVAGED)
+        )
         extras = {"Leftovers.bin": leftovers, "Unverified.bin": unreadable}
 
         arming = arming_of(part.state, log.pages)
-        metadata = _described(given, part, log, survey, arming)
-        whole = survey_only(replace(log, after={})) if log.after else survey
+        metadata = _described(given, part, log, contents, arming)
+        whole = survey_only(replace(log, after={})) if log.after else contents
         for_staff = tuple(verdict(part, whole, metadata, arming))
-        flags = (*given.flags, *for_staff, *log.layout.flags, *download_flags(part, survey, metadata, arming))
+        flags = (
+            *given.flags,
+            *for_staff,
+            *log.layout.flags,
+            *download_flags(part, contents, metadata, arming),
+        )
         metadata = msgspec.structs.replace(metadata, flags=distinct(flags))
         write_archive(
             path,
@@ -86,19 +93,21 @@ def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_
     finally:
         leftovers.unlink(missing_ok=True)
         unreadable.unlink(missing_ok=True)
-    dates_ms = _dates_ms(metadata, survey)
+    dates_ms = _dates_ms(metadata, contents)
     return Archived(
         path,
         metadata,
         for_staff,
-        samples={sensor: survey.samples(sensor) for sensor in _SENSORS},
-        recorded_ms=max(stream_ms(survey, metadata, sensor) for sensor in _SENSORS),
+        samples={sensor: contents.samples(sensor) for sensor in _SENSORS},
+        recorded_ms=max(stream_ms(contents, metadata, sensor) for sensor in _SENSORS),
         first_ms=min(dates_ms, default=None),
         last_ms=max(dates_ms, default=None),
     )
 
 
-def _described(given: Metadata, part: Part, log: Log, survey: Survey, arming: Arming | None) -> Metadata:
+def _described(
+    given: Metadata, part: Part, log: Log, contents: LogContents, arming: Arming | None
+) -> Metadata:
     state = part.state
     identity = next(
         (each.identity for each in state.statuses if each.identity.firmware), state.statuses[0].identity
@@ -109,22 +118,22 @@ def _described(given: Metadata, part: Part, log: Log, survey: Survey, arming: Ar
         "complete": state.complete,
         "entries_counted": state.counted_entries,
         "entries_received": part.entries,
-        "entries_left_over": survey.left_over,
+        "entries_left_over": contents.left_over,
     }
     return msgspec.structs.replace(
         given,
         device=Device(given.device.label, state.statuses[0].mac, identity.model_name, identity.firmware),
         accelerometer=log.layout.settings.get(ACCELEROMETER),
         gyroscope=log.layout.settings.get(GYROSCOPE),
-        anchors=place_anchors(arming, state.statuses, survey.boots),
+        anchors=place_anchors(arming, state.statuses, contents.boots),
         download=given.download | msgspec.json.decode(msgspec.json.encode(record)),
     )
 
 
-def _dates_ms(metadata: Metadata, survey: Survey) -> list[float]:
+def _dates_ms(metadata: Metadata, contents: LogContents) -> list[float]:
     ends = (
         date_ticks(metadata, boot, np.array([span.first_tick, span.last_tick]))
-        for spans in survey.spans.values()
+        for spans in contents.spans.values()
         for boot, span in spans.items()
     )
     return [float(epoch_ms) for pair in ends if pair is not None for epoch_ms in pair]

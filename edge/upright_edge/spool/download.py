@@ -8,12 +8,12 @@ from pathlib import Path
 import msgspec
 
 from upright.archive.metadata import Metadata
-from upright.durable import sync_folder
+from upright.base.durable import sync_folder
 from upright_edge.sensor.locks import take_lock
 from upright_edge.sensor.records import Arming
 from upright_edge.spool.archiving import Archived, arming_of, log_of, survey_only, write_part
 from upright_edge.spool.pages import PageWriter, read_tail
-from upright_edge.spool.state import Part, State, load, save
+from upright_edge.spool.state import DownloadState, Part, load, save
 
 STATE_FILE = "download.json"
 REMOVED_SUFFIX = ".removed"
@@ -22,18 +22,18 @@ REMOVED_SUFFIX = ".removed"
 class Download:
     """Its archives are numbered parts: just one, unless a partial one was made while the sensor was away."""
 
-    def __init__(self, folder: Path, state: State | None = None) -> None:
+    def __init__(self, folder: Path, state: DownloadState | None = None) -> None:
         self.folder = folder
         self.key = folder.name
         self._state_file = folder / STATE_FILE
         self._pages = folder / "pages.bin"
-        self._state = state or load(self._state_file, State)
+        self._state = state or load(self._state_file, DownloadState)
 
     @property
-    def state(self) -> State:
+    def state(self) -> DownloadState:
         """As on disk; after removal, as it last was."""
         with suppress(FileNotFoundError):
-            self._state = load(self._state_file, State)
+            self._state = load(self._state_file, DownloadState)
         return self._state
 
     @property

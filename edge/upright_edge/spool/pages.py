@@ -13,7 +13,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from upright.durable import sync_descriptor, sync_folder
+from upright.base.durable import sync_descriptor, sync_folder
 from upright_edge.sensor.entries import merged, overlap
 from upright_edge.sensor.protocol import ENTRY_BYTES
 
@@ -26,7 +26,7 @@ _TAIL_BYTES = 2**17
 _BLOCK_BYTES = 2**20
 
 
-class Kind(IntEnum):
+class PageKind(IntEnum):
     PAGE = 0
     ASIDE = 1  # Damaged or unfinished on the line. It counts only if it turns out never to be resent,
     SALVAGED = 2  # and is then written again as this.
@@ -56,10 +56,10 @@ def read_blocks(path: Path, stop: int, oddities: list[Record] | None = None) -> 
     size = 0
     aside = None
     for record in read_records(path, stop=stop):
-        aside = record if record.kind == Kind.ASIDE else None
-        if oddities is not None and record.kind in (Kind.SALVAGED, Kind.UNREADABLE):
+        aside = record if record.kind == PageKind.ASIDE else None
+        if oddities is not None and record.kind in (PageKind.SALVAGED, PageKind.UNREADABLE):
             oddities.append(record)
-        if record.kind not in (Kind.PAGE, Kind.SALVAGED):
+        if record.kind not in (PageKind.PAGE, PageKind.SALVAGED):
             continue
         if block and (union := merged(block[-1], record.page)):
             block[-1] = union
@@ -81,8 +81,8 @@ def read_tail(path: Path) -> list[Record]:
     span = _TAIL_BYTES
     while True:
         start = max(size - span, 0)
-        records = [record for record in read_records(path, start, size) if record.kind != Kind.UNREADABLE]
-        if not start or any(record.kind != Kind.ASIDE for record in records):
+        records = [record for record in read_records(path, start, size) if record.kind != PageKind.UNREADABLE]
+        if not start or any(record.kind != PageKind.ASIDE for record in records):
             return records
         span *= 4
 
@@ -105,11 +105,11 @@ class PageWriter:
 
     def store(self, page: bytes) -> None:
         self._salvage_unless_in(page)
-        self._append(Kind.PAGE, page)
+        self._append(PageKind.PAGE, page)
 
     def set_aside(self, page: bytes) -> None:
         self._salvage_unless_in(page)
-        self._append(Kind.ASIDE, page)
+        self._append(PageKind.ASIDE, page)
 
     def finish(self) -> None:
         """The board has nothing more to send."""
@@ -131,11 +131,11 @@ class PageWriter:
 
     def _salvage_unless_in(self, page: bytes) -> None:
         if self._aside and not overlap(self._aside, page) and not overlap(self._aside, self._last):
-            self._append(Kind.SALVAGED, self._aside)
+            self._append(PageKind.SALVAGED, self._aside)
 
-    def _append(self, kind: Kind, page: bytes) -> None:
+    def _append(self, kind: PageKind, page: bytes) -> None:
         union = merged(self._last, page)
-        new_bytes = 0 if kind == Kind.ASIDE else len(union) - len(self._last) if union else len(page)
+        new_bytes = 0 if kind == PageKind.ASIDE else len(union) - len(self._last) if union else len(page)
         entries = self.entries + new_bytes // ENTRY_BYTES
         body = _FIELDS.pack(kind, len(page), entries) + page
         record = _FRONT.pack(_MAGIC, zlib.crc32(body)) + body
@@ -153,7 +153,7 @@ class PageWriter:
 
     def _note(self, kind: int, page: bytes, union: bytes | None, entries: int) -> None:
         self.entries = entries
-        if kind != Kind.ASIDE:
+        if kind != PageKind.ASIDE:
             self._last, self._aside = union or page, b""
         elif len(page) > len(self._aside) or not overlap(self._aside, page):
             self._aside = page
@@ -178,11 +178,11 @@ def _unreadable_at(file: BinaryIO, start: int, stop: int) -> Record:
     file.seek(start)
     stretch = file.read(min(stop - start, _TAIL_BYTES))
     if not stretch:
-        return Record(Kind.UNREADABLE, b"", 0, stop)
+        return Record(PageKind.UNREADABLE, b"", 0, stop)
     length = stretch.find(_MAGIC, 1)
     if length < 0:  # A magic may straddle the end of the stretch.
         length = len(stretch) - (len(_MAGIC) if len(stretch) == _TAIL_BYTES else 0)
-    return Record(Kind.UNREADABLE, stretch[:length], 0, start + length)
+    return Record(PageKind.UNREADABLE, stretch[:length], 0, start + length)
 
 
 def _is_torn(tail: bytes) -> bool:

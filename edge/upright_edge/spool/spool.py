@@ -8,15 +8,15 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from upright.durable import make_folder
+from upright.base.durable import make_folder
+from upright.base.times import to_datetime
 from upright.errors import InputError
-from upright.times import to_datetime
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
 from upright_edge.sensor.errors import DownloadStuck, LinkLost
 from upright_edge.sensor.records import PHANTOM_ENTRIES, Arming, Status
 from upright_edge.spool.download import REMOVED_SUFFIX, STATE_FILE, Download
-from upright_edge.spool.state import Receipt, State, load, save
+from upright_edge.spool.state import DownloadState, SpoolReceipt, load, save
 from upright_edge.spool.transfer import Progress, transfer, with_status
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,9 @@ class Spool:
     def stored_entries(self, status: Status) -> int:
         """How many of the entries on the board are known to be stored."""
         path = self._receipt_file(status.mac)
-        is_unchanged = path.exists() and not status.logging and load(path, Receipt).entries == status.entries
+        is_unchanged = (
+            path.exists() and not status.logging and load(path, SpoolReceipt).entries == status.entries
+        )
         return status.entries if is_unchanged else 0
 
     def needs_download(self, status: Status) -> bool:
@@ -76,7 +78,7 @@ class Spool:
             check_stop(stop)
             before = download.entries if download else -1
             try:
-                download = self._open(_survey(board, clock_trusted), arming)
+                download = self._open(_contents(board, clock_trusted), arming)
                 left, sent = transfer(board, download, clock_trusted, on_progress, stop)
                 self._complete(download, board.status(clock_trusted), left, sent)
                 return download
@@ -106,7 +108,7 @@ class Spool:
                 download.update(complete=True)
         stamp = f"{to_datetime(status.clock.epoch_ms):%Y%m%dT%H%M%S}"
         folder = self.folder / f"{_digits(status.mac)}-{stamp}-{secrets.token_hex(3)}"
-        save(folder / STATE_FILE, State(statuses=(status,), arming=arming))
+        save(folder / STATE_FILE, DownloadState(statuses=(status,), arming=arming))
         return Download(folder)
 
     def _check_room(self, status: Status) -> None:
@@ -125,7 +127,7 @@ class Spool:
                 "Unplug it and plug it in again; if that does not help, get help."
             )
         if left > PHANTOM_ENTRIES and not withheld:
-            save(self._receipt_file(status.mac), Receipt(entries=left))
+            save(self._receipt_file(status.mac), SpoolReceipt(entries=left))
         else:
             self._receipt_file(status.mac).unlink(missing_ok=True)
         statuses = with_status(download.state.statuses, status)
@@ -136,7 +138,7 @@ class Spool:
         return self.folder / f"receipt-{_digits(mac)}.json"
 
 
-def _survey(board: Board, clock_trusted: bool) -> Status:
+def _contents(board: Board, clock_trusted: bool) -> Status:
     try:
         return board.status(clock_trusted)
     except LinkLost:

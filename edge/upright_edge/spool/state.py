@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import msgspec
 
-from upright.durable import write_durably
+from upright.base.durable import write_durably
 from upright.errors import InputError
 from upright_edge.sensor.records import Arming, Status
 
@@ -21,7 +21,7 @@ class Versioned(msgspec.Struct, frozen=True, kw_only=True):
     format_version: int = FORMAT_VERSION
 
 
-class State(Versioned, frozen=True, kw_only=True):
+class DownloadState(Versioned, frozen=True, kw_only=True):
     """What was read from the sensor, besides its log."""
 
     statuses: tuple[Status, ...]  # The first is from before anything was changed.
@@ -52,14 +52,14 @@ class State(Versioned, frozen=True, kw_only=True):
 class Part(Versioned, frozen=True, kw_only=True):
     """What goes into one archive. It is fixed first, so that writing it again gives the same bytes."""
 
-    state: State
+    state: DownloadState
     stop: int  # In the file of pages.
     entries: int
     stored_as: str | None = None  # The recording id, once the archive is safe in the store.
     last_samples: dict[str, tuple[int, int]] = {}  # Boot and tick, by sensor. The next part starts after it.
 
 
-class Receipt(Versioned, frozen=True, kw_only=True):
+class SpoolReceipt(Versioned, frozen=True, kw_only=True):
     """Entries that are stored, but that the board never offered to erase."""
 
     entries: int

@@ -3,29 +3,29 @@
 from collections.abc import Iterator
 
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
+from upright.base.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
 from upright.flags import Flag
-from upright.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
 from upright_edge.sensor.chips import RATE_HZ
 from upright_edge.sensor.protocol import MS_PER_TICK, PROCESSOR_MODULE, TICK_SPAN
 from upright_edge.sensor.records import Arming
 from upright_edge.spool.anchors import PROMPT_START_MS, start_delay_ms
-from upright_edge.spool.pages import Kind
+from upright_edge.spool.decoding import LogContents
+from upright_edge.spool.pages import PageKind
 from upright_edge.spool.state import Part
-from upright_edge.spool.survey import Survey
 
 _ENOUGH_OF_PLAN = 0.9
 _ENOUGH_UNPLANNED_MS = 20 * MS_PER_HOUR  # Less cannot make one valid day.
 _EMPTY_BATTERY_PERCENT = 10
 
 
-def stream_ms(survey: Survey, metadata: Metadata, sensor: str) -> float:
+def stream_ms(contents: LogContents, metadata: Metadata, sensor: str) -> float:
     setting = metadata.setting_of(sensor)
-    return survey.samples(sensor) / (setting.nominal_rate_hz or RATE_HZ) * 1000 if setting else 0.0
+    return contents.samples(sensor) / (setting.nominal_rate_hz or RATE_HZ) * 1000 if setting else 0.0
 
 
-def verdict(part: Part, survey: Survey, metadata: Metadata, arming: Arming | None) -> Iterator[Flag]:
-    """Reasons to ask the patient to wear the sensor again. `survey` is of the whole log."""
-    lengths_ms = {sensor: stream_ms(survey, metadata, sensor) for sensor in (ACCELEROMETER, GYROSCOPE)}
+def verdict(part: Part, contents: LogContents, metadata: Metadata, arming: Arming | None) -> Iterator[Flag]:
+    """Reasons to ask the patient to wear the sensor again. `contents` is of the whole log."""
+    lengths_ms = {sensor: stream_ms(contents, metadata, sensor) for sensor in (ACCELEROMETER, GYROSCOPE)}
     (weaker, weaker_ms), (_, recorded_ms) = sorted(lengths_ms.items(), key=lambda item: item[1])
     if not recorded_ms:
         yield Flag("no_samples", "The sensor's log holds no movement data that could be decoded.")
@@ -43,21 +43,23 @@ def verdict(part: Part, survey: Survey, metadata: Metadata, arming: Arming | Non
         yield Flag("short_recording", f"The recording is short: {length}, which is less than a day.")
     elif planned_ms is not None and recorded_ms < _ENOUGH_OF_PLAN * planned_ms:
         yield Flag("short_recording", f"The recording is short: {length} of {spoken_duration(planned_ms)}.")
-    if (planned_ms is None or recorded_ms < planned_ms) and _ended_on_flat_battery(part, survey, arming):
+    if (planned_ms is None or recorded_ms < planned_ms) and _ended_on_flat_battery(part, contents, arming):
         yield Flag("flat_battery", f"The recording ended on a flat battery, after {length}.")
 
 
-def _ended_on_flat_battery(part: Part, survey: Survey, arming: Arming | None) -> bool:
+def _ended_on_flat_battery(part: Part, contents: LogContents, arming: Arming | None) -> bool:
     found = part.state.statuses[0]
     if found.logging:
         return False
-    last = survey.boots[-1]
+    last = contents.boots[-1]
     rebooted = found.clock.reset_uid != last.reset_uid or found.clock.tick < last.last_tick % TICK_SPAN
     lost_power = found.reset_cause == 0 and (rebooted or arming is not None)  # Arming reboots by software.
     return lost_power or found.battery.percent < _EMPTY_BATTERY_PERCENT
 
 
-def download_flags(part: Part, survey: Survey, metadata: Metadata, arming: Arming | None) -> Iterator[Flag]:
+def download_flags(
+    part: Part, contents: LogContents, metadata: Metadata, arming: Arming | None
+) -> Iterator[Flag]:
     """What else a reader of the archive should know."""
     state = part.state
     if not state.complete or state.lacks_much(part.entries):
@@ -69,19 +71,19 @@ def download_flags(part: Part, survey: Survey, metadata: Metadata, arming: Armin
         )
     if state.statuses[0].is_full:
         yield Flag("log_full", "The sensor's memory was full, so it recorded nothing after the end.")
-    yield from _time_flags(survey, metadata, arming)
-    yield from _leftover_flags(part, survey)
+    yield from _time_flags(contents, metadata, arming)
+    yield from _leftover_flags(part, contents)
 
 
-def _time_flags(survey: Survey, metadata: Metadata, arming: Arming | None) -> Iterator[Flag]:
-    boots = {boot for spans in survey.spans.values() for boot in spans}
+def _time_flags(contents: LogContents, metadata: Metadata, arming: Arming | None) -> Iterator[Flag]:
+    boots = {boot for spans in contents.spans.values() for boot in spans}
     if len(boots) > 1:
         yield Flag(
             "sensor_rebooted", f"The sensor restarted in mid-recording, which is in {len(boots)} pieces."
         )
-    if not survey.boots:
+    if not contents.boots:
         return
-    first, last = survey.boots[0], survey.boots[-1]
+    first, last = contents.boots[0], contents.boots[-1]
     delay_ms = start_delay_ms(arming, first.reset_uid, first.first_tick) if arming else None
     if delay_ms and delay_ms > PROMPT_START_MS:
         message = f"The first {spoken_duration(delay_ms)} had left the sensor, perhaps for another station."
@@ -92,8 +94,8 @@ def _time_flags(survey: Survey, metadata: Metadata, arming: Arming | None) -> It
         yield Flag("dates_unconfirmed", message)
 
 
-def _leftover_flags(part: Part, survey: Survey) -> Iterator[Flag]:
-    left = survey.left_over
+def _leftover_flags(part: Part, contents: LogContents) -> Iterator[Flag]:
+    left = contents.left_over
     halves = left.get("orphan", 0) + left.get("stray", 0)
     if halves > 2:  # Stopping can cut each stream's last sample in two.
         yield Flag("entries_lost", f"{halves:,} halves of samples lack their other half.")
@@ -102,12 +104,12 @@ def _leftover_flags(part: Part, survey: Survey) -> Iterator[Flag]:
         undecoded += left.get("other_source", 0)  # It may be movement, unlike a battery's entries.
     if undecoded:
         yield Flag("undecoded_entries", f"{undecoded:,} entries of an unknown kind are kept undecoded.")
-    kinds = {record.kind for record in survey.oddities}
-    if Kind.SALVAGED in kinds:
+    kinds = {record.kind for record in contents.oddities}
+    if PageKind.SALVAGED in kinds:
         yield Flag(
             "page_not_resent", "The sensor did not resend a damaged page, so some seconds may be missing."
         )
-    if Kind.UNREADABLE in kinds:
+    if PageKind.UNREADABLE in kinds:
         yield Flag(
             "spool_damaged", "The station's disk damaged some of the download, which the archive keeps."
         )

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from upright.durable import make_folder
+from upright.base.durable import make_folder
+from upright.base.times import now_ms
 from upright.errors import UprightError, UsageError
 from upright.service import Service
-from upright.times import now_ms
-from upright_edge.station.attendant import Attendant
 from upright_edge.station.control import serving
-from upright_edge.station.courier import Courier
-from upright_edge.station.desk import Desk
 from upright_edge.station.filing import Filing
 from upright_edge.station.notes import correction_from
+from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port, scan_ports, watching
+from upright_edge.station.sensor_thread import SensorThread
 from upright_edge.station.sheet import print_sheet
 from upright_edge.station.summary import summarise
+from upright_edge.station.upload_thread import UploadThread
 from upright_edge.station.view import (
     Annotate,
     CableView,
@@ -43,89 +43,91 @@ _EMPTY = SensorView("empty")
 
 
 class Station:
-    def __init__(self, desk: Desk, dev: Path, service: Service) -> None:
-        self._desk = desk
+    def __init__(self, operations: StationOperations, dev: Path, service: Service) -> None:
+        self._operations = operations
         self._dev = dev
         self._service = service
-        self._courier = Courier(desk, service, self.view, self._tell_attendants)
+        self._upload_thread = UploadThread(operations, service, self.view, self._tell_attendants)
         self._lock = threading.Lock()
-        self._attendants: dict[str, Attendant] = {}
+        self._sensor_threads: dict[str, SensorThread] = {}
         self._left_behind: dict[str, SensorView] = {}  # What a cable still has to say once it is empty.
         self._places: dict[str, int] = {}  # Panels lent to ports that no cable names.
 
     def run(self) -> None:
-        make_folder(self._desk.folder)
+        make_folder(self._operations.folder)
         changed = threading.Event()
-        with serving(self._desk.folder, self._answer), watching(self._dev, changed):
+        with serving(self._operations.folder, self._answer), watching(self._dev, changed):
             self._service.ready()
-            log.info("Watching %s for sensors. The store is %s.", self._dev, self._desk.store.url)
-            self._courier.start()
+            log.info("Watching %s for sensors. The store is %s.", self._dev, self._operations.store.url)
+            self._upload_thread.start()
             while not self._service.stop.is_set():
                 changed.clear()
                 self._follow_ports()
                 self._feed_watchdog()
                 changed.wait(_SCAN_EVERY_S)
-        self._courier.wake()
-        for attendant in self._attendants.values():
-            attendant.leave()
+        self._upload_thread.wake()
+        for sensor_thread in self._sensor_threads.values():
+            sensor_thread.leave()
         deadline_s = time.monotonic() + _GOODBYE_S
-        for thread in (*self._attendants.values(), self._courier):
+        for thread in (*self._sensor_threads.values(), self._upload_thread):
             thread.join(max(0, deadline_s - time.monotonic()))
 
     def view(self) -> StationView:
         with self._lock:
             sensors = self._left_behind | {
-                name: each.view for name, each in self._attendants.items() if each.is_sensor
+                name: each.view for name, each in self._sensor_threads.items() if each.is_sensor
             }
             cables = self._cables(sensors)
-        view = summarise(self._desk, cables, self._courier.problems())
+        view = summarise(self._operations, cables, self._upload_thread.problems())
         unfinished = {cut.mac for cut in view.unfinished}
         return replace(view, cables=tuple(_without_old_news(cable, unfinished) for cable in view.cables))
 
     def _tell_attendants(self, stored: Filing) -> None:
         with self._lock:
-            for attendant in self._attendants.values():
-                attendant.hear_of(stored)
+            for sensor_thread in self._sensor_threads.values():
+                sensor_thread.hear_of(stored)
 
     def _follow_ports(self) -> None:
-        ports = scan_ports(self._dev, {cable.usb_port for cable in self._desk.settings.station.cables})
+        ports = scan_ports(self._dev, {cable.usb_port for cable in self._operations.settings.station.cables})
         with self._lock:
-            for name, attendant in list(self._attendants.items()):
-                self._follow(name, attendant, ports.get(name))
-            for name in ports.keys() - self._attendants.keys():
+            for name, sensor_thread in list(self._sensor_threads.items()):
+                self._follow(name, sensor_thread, ports.get(name))
+            for name in ports.keys() - self._sensor_threads.keys():
                 before = self._left_behind.pop(name, None)
                 news = before if before and before.stage != "cut_short" else None
-                attendant = Attendant(ports[name], self._desk, self._service, self._courier.wake, news)
-                self._attendants[name] = attendant
-                attendant.start()
-
-    def _follow(self, name: str, attendant: Attendant, port: Port | None) -> None:
-        if not attendant.is_alive():
-            del self._attendants[name]
-            if attendant.view.stage == "downloading":
-                self._left_behind[name] = SensorView(
-                    "cut_short", None, attendant.view.mac, attendant.view.label
+                sensor_thread = SensorThread(
+                    ports[name], self._operations, self._service, self._upload_thread.wake, news
                 )
-            elif attendant.view.stage == "not_started":
-                self._left_behind[name] = replace(attendant.view, port=None, battery_pct=None)
-            elif attendant.view.stage == "safe_to_unplug" and port:  # Its port dropped out for a moment.
-                self._left_behind[name] = attendant.view
-        elif attendant.is_starting:
-            attendant.port = port or attendant.port
-        elif port != attendant.port:
-            attendant.leave()
+                self._sensor_threads[name] = sensor_thread
+                sensor_thread.start()
+
+    def _follow(self, name: str, sensor_thread: SensorThread, port: Port | None) -> None:
+        if not sensor_thread.is_alive():
+            del self._sensor_threads[name]
+            if sensor_thread.view.stage == "downloading":
+                self._left_behind[name] = SensorView(
+                    "cut_short", None, sensor_thread.view.mac, sensor_thread.view.label
+                )
+            elif sensor_thread.view.stage == "not_started":
+                self._left_behind[name] = replace(sensor_thread.view, port=None, battery_pct=None)
+            elif sensor_thread.view.stage == "safe_to_unplug" and port:  # Its port dropped out for a moment.
+                self._left_behind[name] = sensor_thread.view
+        elif sensor_thread.is_starting:
+            sensor_thread.port = port or sensor_thread.port
+        elif port != sensor_thread.port:
+            sensor_thread.leave()
 
     def _feed_watchdog(self) -> None:
         """systemd restarts the station if a thread hangs, or if the courier has died."""
-        threads: list[Attendant | Courier] = [*self._attendants.values(), self._courier]
-        if not self._courier.is_alive() and not self._service.stop.is_set():
+        threads: list[SensorThread | UploadThread] = [*self._sensor_threads.values(), self._upload_thread]
+        if not self._upload_thread.is_alive() and not self._service.stop.is_set():
             raise UprightError("The station's uploader ended unexpectedly. Start the station again.")
         if all(time.monotonic() - thread.active_s < _STALLED_AFTER_S for thread in threads):
             self._service.alive()
 
     def _cables(self, sensors: dict[str, SensorView]) -> list[CableView]:
         """A sensor on a port that no cable names gets a panel with no colour: a guess could mislead."""
-        named = self._desk.settings.station.cables
+        named = self._operations.settings.station.cables
         cables = [
             CableView(each.title, each.colour, each.usb_port, sensors.get(each.usb_port, _EMPTY))
             for each in named
@@ -149,29 +151,31 @@ class Station:
             self._annotate(request)
             return Reply()
         if isinstance(request, Start):
-            self._desk.check_request(request)
+            self._operations.check_request(request)
         with self._lock:
-            attendant = next(
-                (each for each in self._attendants.values() if each.view.mac == request.mac), None
+            sensor_thread = next(
+                (each for each in self._sensor_threads.values() if each.view.mac == request.mac), None
             )
-        if attendant is None:
+        if sensor_thread is None:
             raise UsageError("That sensor is no longer plugged in. Plug it in again.")
-        attendant.order(request)
+        sensor_thread.order(request)
         return Reply()
 
     def _annotate(self, typed: Annotate) -> None:
-        desk, registry = self._desk, self._desk.outbox.registry()
+        operations, registry = self._operations, self._operations.outbox.registry()
         if (
             not registry.about(typed.recording_id)
-            and typed.recording_id not in desk.outbox.ids_on_their_way()
+            and typed.recording_id not in operations.outbox.ids_on_their_way()
         ):
             raise UsageError(f"{typed.recording_id} is not known here. Choose it again from the list.")
-        desk.ledger.add(correction_from(typed, registry, desk.settings, desk.name, now_ms()))
-        self._courier.wake()
+        operations.ledger.add(
+            correction_from(typed, registry, operations.settings, operations.name, now_ms())
+        )
+        self._upload_thread.wake()
 
     def _print_sheet(self, recording_id: str) -> str:
-        sheet, path = self._desk.sheet(recording_id)
-        if command := self._desk.settings.station.print_command:
+        sheet, path = self._operations.sheet(recording_id)
+        if command := self._operations.settings.station.print_command:
             print_sheet(sheet, command)
             return f"Sent to the printer.\n\n{sheet.text()}"
         return f"No printer is set up. To print it elsewhere, open\n{path}\n\n{sheet.text()}"

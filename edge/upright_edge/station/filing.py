@@ -3,9 +3,9 @@
 from msgspec.structs import replace
 
 from upright.archive.metadata import Device, Metadata
-from upright.documents import Document
+from upright.base.documents import Document
+from upright.base.times import machine_zone_name, now_ms
 from upright.settings.station import StationSettings
-from upright.times import machine_zone_name, now_ms
 from upright_edge.spool import Archived, Download
 from upright_edge.station.ids import Naming, name_for_unassigned
 from upright_edge.station.registry import Registry, Return

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Container
 from typing import NamedTuple
 
+from upright.base.names import MAX_NAME_BYTES, is_safe_name, name_key, safe_name
+from upright.base.times import to_datetime
 from upright.errors import UsageError
-from upright.names import MAX_NAME_BYTES, is_safe_name, name_key, safe_name
 from upright.settings.ids import IdSettings, fits
 from upright.store import Store
-from upright.times import to_datetime
 
 UNASSIGNED = "unassigned-"
 

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from upright.corrections import Correction, corrections_prefix, put_correction
-from upright.documents import decode_document, encode_document
-from upright.durable import make_folder, sync_folder, write_durably
+from upright.base.documents import decode_document, encode_document
+from upright.base.durable import make_folder, sync_folder, write_durably
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, NoSuchObject, Store
+from upright.store.corrections import Correction, corrections_prefix, put_correction
 from upright_edge.station.ids import mac_digits
 from upright_edge.station.registry import Enrolment, Loan, Record, Registry, Return
 

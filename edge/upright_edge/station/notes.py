@@ -2,11 +2,11 @@
 
 from datetime import UTC, tzinfo
 
-from upright.corrections import Correction
+from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
 from upright.errors import UsageError
 from upright.settings import Settings
+from upright.store.corrections import Correction
 from upright.tables.dates import parse_moment
-from upright.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.ids import checked_participant
 from upright_edge.station.registry import Loan, Registry

@@ -13,14 +13,14 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from upright.archive.container import verify_archive
-from upright.corrections import Correction
-from upright.documents import decode_document, encode_document
-from upright.durable import make_folder, sha256_of, write_durably
+from upright.base.documents import decode_document, encode_document
+from upright.base.durable import make_folder, sha256_of, write_durably
+from upright.base.names import name_key
 from upright.errors import InputError
-from upright.names import name_key
 from upright.settings.station import StationSettings
 from upright.store import KeyTaken, Progress, Store, archive_key
 from upright.store.content import no_progress
+from upright.store.corrections import Correction
 from upright.store.errors import ReadDenied
 from upright.store.folder import FolderStore
 from upright_edge.spool import Download, Spool

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from upright.corrections import Correction, merge_corrections
-from upright.documents import Document
+from upright.base.documents import Document
+from upright.base.names import name_key
+from upright.base.times import MS_PER_DAY
 from upright.flags import Flag
-from upright.names import name_key
 from upright.recording import Leg
-from upright.times import MS_PER_DAY
+from upright.store.corrections import Correction, merge_corrections
 from upright_edge.sensor.records import Arming
 
 

@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from upright.base.terminal import printable
+from upright.base.times import MS_PER_DAY, parse_zone, to_datetime
 from upright.errors import UprightError
 from upright.settings.station import StationSettings
-from upright.terminal import printable
-from upright.times import MS_PER_DAY, parse_zone, to_datetime
 from upright_edge.station.registry import Loan
 
 _TEXT_WIDTH = 70
@@ -31,9 +31,9 @@ class Sheet:
         return printable("\n".join(lines)) + "\n"
 
     def page(self) -> str:
-        from upright.pages import render_page
+        from upright.base.pages import render_page
 
-        return render_page("upright_edge", "sheet.html", sheet=self)
+        return render_page(__package__, "sheet.html", sheet=self)
 
 
 def sheet_for(loan: Loan, participant: str | None, label: str | None, settings: StationSettings) -> Sheet:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from upright.base.times import MS_PER_HOUR, iso_utc, now_ms
 from upright.errors import describe
-from upright.times import MS_PER_HOUR, iso_utc, now_ms
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.desk import Desk
+from upright_edge.station.operations import StationOperations
 from upright_edge.station.registry import Registry, Return
 from upright_edge.station.view import (
     CableView,
@@ -32,23 +32,23 @@ def free_mb(folder: Path) -> int:
 
 
 def summarise(
-    desk: Desk, cables: Sequence[CableView] | None = None, problems: Sequence[Problem] = ()
+    operations: StationOperations, cables: Sequence[CableView] | None = None, problems: Sequence[Problem] = ()
 ) -> StationView:
     """`cables` and `problems` come from the running daemon."""
-    station = desk.settings.station
-    registry = desk.outbox.registry()
-    downloads = desk.spool.downloads()
-    filings = desk.outbox.filings()
+    station = operations.settings.station
+    registry = operations.outbox.registry()
+    downloads = operations.spool.downloads()
+    filings = operations.outbox.filings()
     filed = {filing.place for filing in filings}
     unfiled = [d for d in downloads if d.complete and d.waiting and (d.key, d.part) not in filed]
     plugged_in = {cable.sensor.mac for cable in cables or () if cable.sensor.port}
     view = StationView(
-        name=desk.name,
+        name=operations.name,
         running=cables is not None,
         clock_trusted=clock_is_trusted(station),
-        free_disk_mb=free_mb(desk.folder),
+        free_disk_mb=free_mb(operations.folder),
         uploads_waiting=len(filings) + len(unfiled),
-        records_waiting=len(desk.ledger.unsent()),
+        records_waiting=len(operations.ledger.unsent()),
         cables=tuple(_corrected(cable, registry) for cable in cables or ()),
         sensors_out=_loans(registry, station.overdue_days),
         unfinished=tuple(
@@ -60,7 +60,7 @@ def summarise(
         ),
         recordings=_recordings(registry, {filing.recording_id for filing in filings}),
     )
-    return replace(view, problems=(*problems, *_standing_problems(desk, view)))
+    return replace(view, problems=(*problems, *_standing_problems(operations, view)))
 
 
 def _was_finished(mac: str, since_ms: float, registry: Registry) -> bool:
@@ -116,8 +116,10 @@ def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingVie
     )
 
 
-def _standing_problems(desk: Desk, view: StationView) -> list[Problem]:
-    unreadable = (desk.spool.unreadable | desk.ledger.unreadable | desk.outbox.unreadable).values()
+def _standing_problems(operations: StationOperations, view: StationView) -> list[Problem]:
+    unreadable = (
+        operations.spool.unreadable | operations.ledger.unreadable | operations.outbox.unreadable
+    ).values()
     problems = [
         Problem("One of the station's records cannot be read. Get help.", describe(error))
         for error in unreadable

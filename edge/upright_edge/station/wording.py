@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from upright.times import spoken_duration
+from upright.base.times import spoken_duration
 from upright_edge.station.view import RecordingView, SensorView, Stage, StationView
 
 if TYPE_CHECKING:

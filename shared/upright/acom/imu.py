@@ -11,7 +11,7 @@ from upright.errors import InputError, UsageError
 from upright.recording import Recording
 from upright.timeline.aligned import LOWEST_RATE_HZ
 from upright.timeline.spans import intersect, widen
-from upright.timeline.survey import SurveyedStream, survey
+from upright.timeline.stream_index import IndexedStream, index_stream
 
 DEFAULT_FORWARD = "x"
 
@@ -42,7 +42,7 @@ def predict_from_imus(
     return (epoch_ms - epoch_ms[0]) / 1000, com_acc_ms2
 
 
-def _streams(segment: str, recording: Recording | None) -> tuple[SurveyedStream, SurveyedStream]:
+def _streams(segment: str, recording: Recording | None) -> tuple[IndexedStream, IndexedStream]:
     if recording is None:
         raise InputError(f"The model needs the segment {segment}. Add its recording, as in {segment}=FILE.")
     surveyed = []
@@ -52,14 +52,14 @@ def _streams(segment: str, recording: Recording | None) -> tuple[SurveyedStream,
             raise InputError(
                 f"{recording.recording_id} ({segment}) lacks {sensor} data. Give both sensors' files."
             )
-        surveyed.append(survey(stream))
+        surveyed.append(index_stream(stream))
         if (rate_hz := 1000 / surveyed[-1].period_ms) < LOWEST_RATE_HZ:
             raise InputError(f"{recording.recording_id}: the {sensor}'s rate of {rate_hz:.3g} Hz is too low.")
     return surveyed[0], surveyed[1]
 
 
 def _motion(
-    streams: Mapping[str, tuple[SurveyedStream, SurveyedStream]],
+    streams: Mapping[str, tuple[IndexedStream, IndexedStream]],
     even_ms: np.ndarray,
     forward: Mapping[str, str],
 ) -> Motion:
@@ -78,7 +78,7 @@ def _motion(
     return Motion("The IMU recordings", (even_ms - even_ms[0]) / 1000, rate_hz, segments)
 
 
-def _values_at(surveyed: SurveyedStream, at_ms: np.ndarray) -> np.ndarray:
+def _values_at(surveyed: IndexedStream, at_ms: np.ndarray) -> np.ndarray:
     rows = surveyed.rows_around(at_ms[0], at_ms[-1])
     epoch_ms = surveyed.stream.epoch_ms(*rows)
     return np.array([np.interp(at_ms, epoch_ms, axis) for axis in surveyed.stream.values(*rows)])

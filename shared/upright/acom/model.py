@@ -13,8 +13,8 @@ from upright.acom.moments import Candidate, Moments
 from upright.acom.motion import AXES, PELVIS, SEGMENTS, Motion, Trial, chosen_segments
 from upright.acom.signals import Signals
 from upright.acom.validation import Folds, Scores, cross_validate, too_few_subjects, weights_for
-from upright.documents import Document, decode_document, encode_document
-from upright.durable import write_durably
+from upright.base.documents import Document, decode_document, encode_document
+from upright.base.durable import write_durably
 from upright.errors import InputError, UsageError
 from upright.tables.decoding import decode_text
 from upright.version import __version__

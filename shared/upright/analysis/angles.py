@@ -5,12 +5,12 @@ from itertools import chain
 
 import numpy as np
 
-from upright.measures.mounting import Mounting, as_by_protocol
+from upright.base.threads import thread_count, threaded_map
+from upright.base.times import MS_PER_HOUR
+from upright.measures.mounting import Mounting, correct_mounting
 from upright.published.angle import Block, side_by_side, with_gain
 from upright.published.lanes import LANES
-from upright.threads import thread_count, threaded_map
 from upright.timeline import Day, Timeline
-from upright.times import MS_PER_HOUR
 
 BLOCK_MS = MS_PER_HOUR
 
@@ -38,6 +38,6 @@ def _blocks(timeline: Timeline, day: Day, mountings: Sequence[Mounting]) -> Iter
     start_ms = day.start_ms
     while start_ms < day.stop_ms:
         stop_ms = min(start_ms + BLOCK_MS, day.stop_ms)
-        samples = as_by_protocol(timeline.read(start_ms, stop_ms), mountings)
+        samples = correct_mounting(timeline.read(start_ms, stop_ms), mountings)
         yield samples.acc_g, samples.gyr_dps, samples.starts_run
         start_ms = stop_ms

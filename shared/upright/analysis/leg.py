@@ -15,16 +15,16 @@ from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
 from upright.analysis.result import Row
 from upright.analysis.validated_day import validated_figures, validated_samples
-from upright.arrow import labels_to_arrow, to_table
+from upright.base.arrow import labels_to_arrow, to_table
+from upright.base.threads import threaded_map
 from upright.flags import Flag
 from upright.measures.day import measure
-from upright.measures.findings import survey_flags
+from upright.measures.first_pass import FirstPass, make_first_pass
+from upright.measures.flags import measure_flags
 from upright.measures.gait_model import shipped_model
-from upright.measures.mounting import as_by_protocol
-from upright.measures.survey import Survey, survey_recording
+from upright.measures.mounting import correct_mounting
 from upright.published.lanes import LANES
 from upright.settings.analysis import AnalysisSettings
-from upright.threads import threaded_map
 from upright.timeline import Day, Samples, Timeline
 
 SampleSink = Callable[[pa.Table], None]
@@ -33,7 +33,7 @@ SampleSink = Callable[[pa.Table], None]
 @dataclass(frozen=True)
 class LegTables:
     timeline: Timeline
-    survey: Survey
+    first_pass: FirstPass
     flags: list[Flag]
     days: list[Day] = field(default_factory=list)
     daily: list[Row] = field(default_factory=list)
@@ -54,12 +54,12 @@ def analyze_leg(
     timeline: Timeline, days: Sequence[Day], settings: AnalysisSettings, on_samples: SampleSink | None
 ) -> LegTables:
     recording = timeline.recording
-    survey = survey_recording(timeline, shipped_model())
-    findings = survey_flags(survey, timeline, settings.correct_mounting)
-    tables = LegTables(timeline, survey, [*recording.flags, *timeline.flags, *findings])
-    mountings = survey.mountings if settings.correct_mounting else []
+    first_pass = make_first_pass(timeline, shipped_model())
+    findings = measure_flags(first_pass, timeline, settings.correct_mounting)
+    tables = LegTables(timeline, first_pass, [*recording.flags, *timeline.flags, *findings])
+    mountings = first_pass.mountings if settings.correct_mounting else []
     gain = recording.gain or settings.gain
-    analyze_day = partial(_analyze_day, timeline, survey, settings, on_samples is not None)
+    analyze_day = partial(_analyze_day, timeline, first_pass, settings, on_samples is not None)
     each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
     for first in range(0, len(days), LANES):
         batch = days[first : first + LANES]
@@ -80,7 +80,7 @@ def analyze_leg(
 
 def _analyze_day(
     timeline: Timeline,
-    survey: Survey,
+    first_pass: FirstPass,
     settings: AnalysisSettings,
     per_sample: bool,
     day_and_angles: tuple[Day, np.ndarray | None],
@@ -92,11 +92,11 @@ def _analyze_day(
     minutes = Minutes(samples.epoch_ms)
     figures = Figures()
     if angle_deg is not None:
-        turned = as_by_protocol(samples, survey.mountings) if settings.correct_mounting else samples
+        turned = correct_mounting(samples, first_pass.mountings) if settings.correct_mounting else samples
         figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
-    measured = measure(samples, survey, timeline.period_ms, settings.critical_angle_deg)
+    measured = measure(samples, first_pass, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
-    in_mail = survey.wear.mail_from_ms is not None and survey.wear.mail_from_ms < day.stop_ms
+    in_mail = first_pass.wear.mail_from_ms is not None and first_pass.wear.mail_from_ms < day.stop_ms
     day = replace(day, valid=day.valid and not in_mail)
 
     daily = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from upright.times import MS_PER_MINUTE
+from upright.base.times import MS_PER_MINUTE
 
 
 class Minutes:

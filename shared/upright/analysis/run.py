@@ -6,8 +6,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from upright.analysis import columns
+from upright.analysis.combine_legs import combine_legs, merge_rows
 from upright.analysis.leg import LegTables, SampleSink, analyze_leg
-from upright.analysis.legs import combine_legs, merge_rows
 from upright.analysis.result import Result, Row
 from upright.analysis.summary import summarize
 from upright.errors import InputError

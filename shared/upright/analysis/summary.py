@@ -6,13 +6,13 @@ from typing import Any
 import msgspec
 
 from upright.analysis import METHOD_VERSIONS
+from upright.analysis.combine_legs import mean_of_known
 from upright.analysis.leg import LegTables
-from upright.analysis.legs import mean_of_known
 from upright.analysis.result import Row
+from upright.base.times import iso_utc
 from upright.flags import Flag
 from upright.settings.analysis import AnalysisSettings
-from upright.timeline.survey import SurveyedStream
-from upright.times import iso_utc
+from upright.timeline.stream_index import IndexedStream
 from upright.version import __version__
 
 RESULTS_FORMAT_VERSION = 1
@@ -52,7 +52,7 @@ def summarize(
 
 def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
     timeline, recording = leg.timeline, leg.timeline.recording
-    mail_from_ms = leg.survey.wear.mail_from_ms
+    mail_from_ms = leg.first_pass.wear.mail_from_ms
     return {
         "leg": recording.leg,
         "uptime_pct": mean_of_valid_days(leg.daily, "uptime_pct"),
@@ -66,7 +66,7 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
         "gaps": [
             {"from": iso_utc(start), "to": iso_utc(end)} for start, end in timeline.gaps[:MOST_GAPS_LISTED]
         ],
-        "calibration": msgspec.to_builtins(leg.survey.calibration),
+        "calibration": msgspec.to_builtins(leg.first_pass.calibration),
         "mounting": [
             {
                 "from": iso_utc(max(mounting.start_ms, timeline.first_ms)),
@@ -74,17 +74,17 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
                 "turned_deg": round(mounting.turned_deg),
                 "strides": mounting.strides,
             }
-            for mounting in leg.survey.mountings
+            for mounting in leg.first_pass.mountings
         ],
         "nonwear": [
             {"from": iso_utc(start), "to": iso_utc(end)}
-            for start, end in leg.survey.wear.off_ms.clip(timeline.first_ms, timeline.last_ms)
+            for start, end in leg.first_pass.wear.off_ms.clip(timeline.first_ms, timeline.last_ms)
         ],
         "in_the_mail_from": None if mail_from_ms is None else iso_utc(max(mail_from_ms, timeline.first_ms)),
     }
 
 
-def _stream_facts(streams: Sequence[SurveyedStream | None]) -> dict[str, Any]:
+def _stream_facts(streams: Sequence[IndexedStream | None]) -> dict[str, Any]:
     facts = [stream.facts for stream in streams if stream]
     ends_ms = [end_ms for each in facts for end_ms in (each.first_ms, each.last_ms) if end_ms is not None]
     rate_hz = mean_of_known(each.rate_hz for each in facts)

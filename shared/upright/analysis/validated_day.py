@@ -6,13 +6,13 @@ import pyarrow as pa
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures
 from upright.analysis.result import Row
-from upright.arrow import labels_to_arrow, to_arrow
+from upright.base.arrow import labels_to_arrow, to_arrow
+from upright.base.times import MS_PER_MINUTE
 from upright.measures.activity import UNKNOWN
 from upright.measures.bouts import posture_figures, walking_figures
 from upright.measures.day import Measured
 from upright.measures.gait import ACTIVITIES, Activity
 from upright.timeline import Day
-from upright.times import MS_PER_MINUTE
 
 _POSTURES = (Activity.LYING, Activity.STILL)
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from upright.archive.metadata import Anchor, Metadata
+from upright.base.times import spoken_duration
 from upright.flags import Flag, distinct
-from upright.times import spoken_duration
 
 # A watch crystal drifts by tens of parts per million. Ten times that is a wrong clock, not drift.
 MAX_DRIFT = 500e-6

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from upright.arrow import to_numpy, to_table
+from upright.base.arrow import to_numpy, to_table
 
 ROWS_PER_GROUP = 2**16  # 44 minutes: small enough for a Pi, and for reading any hour quickly.
 AXES = ("x", "y", "z")

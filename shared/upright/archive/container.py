@@ -14,8 +14,8 @@ from typing import IO
 import msgspec
 
 from upright.archive.metadata import FORMAT, FORMAT_VERSION, MANIFEST_SUFFIX, METADATA_SUFFIX, Metadata
+from upright.base.names import is_safe_name
 from upright.errors import InputError
-from upright.names import is_safe_name
 
 # Three months come to about 2 GB as Parquet, and to 14 GB as MetaProcessor's CSVs.
 MAX_ZIP_BYTES = 8 * 2**30

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from upright.archive.clock import date_rows
 from upright.archive.columns import AXES, read_counts, read_ticks
 from upright.archive.metadata import Metadata
-from upright.arrow import to_table
-from upright.times import machine_zone_name, parse_zone, to_datetime
+from upright.base.arrow import to_table
+from upright.base.times import machine_zone_name, parse_zone, to_datetime
 
 TIME_FORMAT = "%Y-%m-%dT%H.%M.%S"
 

@@ -15,7 +15,7 @@ from upright.archive.columns import RawBlock, write_columns
 from upright.archive.container import verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, MANIFEST_SUFFIX, METADATA_SUFFIX, Metadata
 from upright.archive.metaprocessor import csv_blocks, metadata_fields
-from upright.durable import durable_file, make_folder
+from upright.base.durable import durable_file, make_folder
 
 __all__ = ["RawBlock", "write_archive"]
 

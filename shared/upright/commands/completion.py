@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from upright import cli
-from upright.terminal import say
+from upright.base.terminal import say
+from upright.commands.root import app as root_app
+from upright.commands.root import command_app
 
-app = cli.command_app()
+app = command_app()
 
 # Where Upright suggests nothing, each shell completes a file's name.
 _SCRIPTS = {
@@ -75,7 +76,7 @@ def _split_at_equals(words: list[str]) -> list[str]:
 
 
 def _candidates(before: list[str], current: str) -> Iterator[tuple[str, str]]:
-    root: Any = typer.main.get_command(cli.app)
+    root: Any = typer.main.get_command(root_app)
     command, option, arguments = root, None, 0
     for word in before:
         if option:

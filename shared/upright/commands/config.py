@@ -11,8 +11,9 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from upright.cli import command_app
-from upright.durable import durable_file
+from upright.base.durable import durable_file
+from upright.base.terminal import note, say, say_json
+from upright.commands.root import command_app
 from upright.errors import UprightError
 from upright.settings import Settings
 from upright.settings.catalogue import settings_of, settings_text, tables
@@ -21,7 +22,6 @@ from upright.settings.legacy import legacy_config_file
 from upright.settings.section import explain
 from upright.settings.spelling import respell
 from upright.settings.syntax import toml_value
-from upright.terminal import note, say, say_json
 
 app = command_app("Create, edit, check or show the settings.")
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, report_error, say
+from upright.commands.root import command_app
 from upright.settings.analysis import DayRule
 from upright.settings.file import load_settings
-from upright.terminal import note, report_error, say
 
 app = command_app()
 

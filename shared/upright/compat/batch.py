@@ -10,22 +10,22 @@ import numpy as np
 
 from upright import compat
 from upright.archive.container import is_upright_archive
-from upright.durable import write_durably
+from upright.base.durable import write_durably
+from upright.base.times import MS_PER_DAY
 from upright.errors import InputError
 from upright.exporting.tables import GYROSCOPE_COLUMNS, Block, SampleTable
 from upright.exporting.writers import write_blocks
 from upright.flags import Flag, distinct
-from upright.readers.archive_samples import read_archive
-from upright.readers.metaprocessor import open_bundle, read_bundle
+from upright.readers.formats.archive import read_archive
+from upright.readers.formats.metaprocessor import open_bundle, read_bundle
+from upright.readers.formats.table.read import find_layout, open_grid, read_grid
+from upright.readers.repair.units import in_dps, in_g
 from upright.readers.source import explained
 from upright.readers.spill import Spill
 from upright.readers.streams import first_row_from, stamp_at
-from upright.readers.tabular import find_layout, open_grid, read_grid
-from upright.readers.units import in_dps, in_g
 from upright.recording import Recording
-from upright.spreadsheet import csv_text
 from upright.tables import read_table
-from upright.times import MS_PER_DAY
+from upright.tables.writing import csv_text
 
 UPTIME_COLUMN = "uptime (%)"  # It holds a fraction.
 STEPS_COLUMN = "steps (count)"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from upright.durable import write_durably
+from upright.base.durable import write_durably
 from upright.errors import InputError
 from upright.exporting.tables import Block, SampleTable
 from upright.exporting.writers import write_blocks
@@ -11,7 +11,7 @@ from upright.flags import Flag
 from upright.readers import Source
 from upright.recording import GAP_MS, Recording
 from upright.settings.analysis import AnalysisSettings
-from upright.spreadsheet import csv_text
+from upright.tables.writing import csv_text
 from upright.timeline import Timeline
 
 _MANIFEST_COLUMNS = ("file", "recording_id", "participant", "leg", "gain")

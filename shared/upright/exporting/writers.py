@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from upright.arrow import to_table
-from upright.durable import durable_file
+from upright.base.arrow import to_table
+from upright.base.durable import durable_file
 from upright.exporting.tables import EPOCH_COLUMN, Block
 
 

@@ -9,7 +9,7 @@ from upright.errors import UsageError
 from upright.features.catalogue import FeatureSet
 from upright.features.days import recording_features
 from upright.features.selection import Names, choose
-from upright.features.table import DailyTable, window_table
+from upright.features.table import DailyFeatureTable, window_table
 from upright.readers import find_sources
 from upright.settings.analysis import AnalysisSettings
 
@@ -49,7 +49,7 @@ def extract_features(
         kept = list(days)
         table = window_table(kept, selection, with_leg=any(day.about.leg_index for day in kept))
     else:
-        daily = DailyTable(selection)
+        daily = DailyFeatureTable(selection)
         for day in days:
             daily.add(day)
         table = daily.table()

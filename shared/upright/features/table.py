@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from upright.arrow import to_arrow
+from upright.base.arrow import to_arrow
 from upright.features.catalogue import feature_names
 from upright.features.channels import daily_names
 from upright.features.days import DayFeatures, LegDay
@@ -25,7 +25,7 @@ LABELS = pa.schema(
 )
 
 
-class DailyTable:
+class DailyFeatureTable:
     """Gathers rows without holding on to each day's windows."""
 
     def __init__(self, selection: Selection) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from upright.measures.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.gait import LONGEST_COAST_MS, Activity, Gait
-from upright.measures.series import moving_sum
 
 UNKNOWN = -1
 

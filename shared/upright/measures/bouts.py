@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from upright.measures.arrays import groups
 from upright.measures.gait import Activity, Gait
-from upright.measures.series import groups
 
 SHORTEST_BOUT_S = 10.0
 PEAK_PERCENTILE = 95

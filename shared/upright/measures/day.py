@@ -6,9 +6,9 @@ import numpy as np
 
 from upright.measures.activity import credit_steps, label_activity
 from upright.measures.blocks import Blocks, cut_blocks, kernel
+from upright.measures.first_pass import FirstPass
 from upright.measures.gait import ACTIVITIES, LONGEST_COAST_MS, Activity, Gait
 from upright.measures.mounting import rows_of
-from upright.measures.survey import Survey
 from upright.measures.tilt import tilt_deg
 from upright.timeline import Samples
 
@@ -30,15 +30,15 @@ class Measured:
     activity_samples: np.ndarray  # (blocks, activities)
 
 
-def measure(samples: Samples, survey: Survey, period_ms: float, critical_angle_deg: float) -> Measured:
+def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_angle_deg: float) -> Measured:
     epoch_ms = samples.epoch_ms
     blocks = cut_blocks(samples)
-    tilt = tilt_deg(samples, blocks, 1000 / period_ms, survey.calibration)
-    for mounting, rows in rows_of(survey.mountings, epoch_ms):
+    tilt = tilt_deg(samples, blocks, 1000 / period_ms, first_pass.calibration)
+    for mounting, rows in rows_of(first_pass.mountings, epoch_ms):
         if mounting.upside_down:
             np.subtract(180, tilt[rows], out=tilt[rows])
     nearby = _strides_between(
-        survey.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
+        first_pass.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
     )
     activity = label_activity(epoch_ms, blocks, tilt, critical_angle_deg, nearby)
     steps = credit_steps(epoch_ms, nearby, period_ms)
@@ -52,7 +52,7 @@ def measure(samples: Samples, survey: Survey, period_ms: float, critical_angle_d
         upright=upright,
         activity=activity,
         steps=steps,
-        worn=survey.wear.worn_at(blocks.second * 1000.0),
+        worn=first_pass.wear.worn_at(blocks.second * 1000.0),
         tilt_sum_deg=counts[:, -3],
         upright_samples=counts[:, -2],
         step_count=counts[:, -1],

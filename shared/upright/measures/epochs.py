@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.measures.arrays import Rows, groups
 from upright.measures.blocks import Blocks
-from upright.measures.series import Rows, groups
 
 EPOCH_S = 10
 

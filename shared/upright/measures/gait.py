@@ -5,9 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from upright.measures.arrays import Rows, group_totals
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
-from upright.measures.series import Rows, group_totals
 from upright.measures.stride_shape import FEATURES
 from upright.measures.strides import Strides
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from upright.measures.arrays import stretches
 from upright.measures.epochs import Epochs
 from upright.measures.gait import Gait
-from upright.measures.series import stretches
 from upright.timeline import Samples
 from upright.timeline.resample import count_within
 
@@ -71,7 +71,7 @@ def rows_of(mountings: Sequence[Mounting], epoch_ms: np.ndarray) -> Iterator[tup
         yield mountings[index], slice(bounds[index], bounds[index + 1])
 
 
-def as_by_protocol(samples: Samples, mountings: Sequence[Mounting]) -> Samples:
+def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples:
     """The samples that a sensor worn the right way would have given."""
     wrong = [(m, rows) for m, rows in rows_of(mountings, samples.epoch_ms) if m.upside_down or m.turned]
     if not wrong:

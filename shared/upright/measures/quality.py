@@ -5,29 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.times import spoken_duration
 from upright.flags import Flag
+from upright.measures.arrays import group_totals
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
-from upright.measures.series import group_totals
-from upright.times import spoken_duration
 
 _BINS = 1024  # The last holds all that is larger.
 _SHORTEST_STUCK_S = 2 * EPOCH_S
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorRanges:
     name: str
     unit: str
     ranges: tuple[float, ...]  # The full scales that such sensors are made with.
     bin_size: float
 
 
-ACCELEROMETER = Sensor("accelerometer", "g", (2, 4, 8, 16), 0.02)
-GYROSCOPE = Sensor("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5)
+ACCELEROMETER = SensorRanges("accelerometer", "g", (2, 4, 8, 16), 0.02)
+GYROSCOPE = SensorRanges("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5)
 
 
-def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: Sensor) -> np.ndarray:
+def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: SensorRanges) -> np.ndarray:
     """A histogram of the larger absolute values, of all three axes. Those of several pieces add up."""
     counts = np.zeros(_BINS, np.int64)
     for axis in xyz:
@@ -43,7 +43,7 @@ def _count(values: np.ndarray, bins_per_unit: float, least: float, counts: np.nd
             counts[int(min(size * bins_per_unit + 0.5, _BINS - 1))] += 1
 
 
-def range_flags(counts: np.ndarray, sensor: Sensor) -> Iterator[Flag]:
+def range_flags(counts: np.ndarray, sensor: SensorRanges) -> Iterator[Flag]:
     if counts[-1]:
         yield Flag(
             "impossible_values",
@@ -58,7 +58,7 @@ def range_flags(counts: np.ndarray, sensor: Sensor) -> Iterator[Flag]:
         )
 
 
-def _pile_up(counts: np.ndarray, sensor: Sensor) -> tuple[float, int] | None:
+def _pile_up(counts: np.ndarray, sensor: SensorRanges) -> tuple[float, int] | None:
     """Where values heap up with next to none beyond, and how many. True peaks thin out instead."""
     sizes = np.arange(len(counts)) * sensor.bin_size
     highest = sizes[counts > 0].max(initial=0)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.measures.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
-from upright.measures.series import moving_sum
 
 _MOVING_SD_DPS = 6.0
 _LEAST_UPRIGHTNESS = 0.3  # The cosine of the shank's mean tilt. Turning in bed is far below it.

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from upright.measures.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.calibration import UNCALIBRATED, Calibration
 from upright.measures.orientation import follow_gyroscope, limited
-from upright.measures.series import moving_sum
 from upright.timeline import Samples
 
 CUTOFF_HZ = 0.08  # Lower trusts the gyroscope for longer; higher lets more of the movement in.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.measures.arrays import group_totals, moving_sum, stretches
 from upright.measures.epochs import EPOCH_S, Epochs
-from upright.measures.series import group_totals, moving_sum, stretches
 
 _HOUR_S = 3600.0
 UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.

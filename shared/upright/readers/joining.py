@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from upright.base.times import MS_PER_MINUTE, spoken_duration
 from upright.errors import InputError
 from upright.flags import Flag, distinct
-from upright.readers.headers import SENSORS, Sensor
-from upright.readers.pace import CROWDED, measure_pace, sample_steps_ms
-from upright.readers.streams import Joined, Span, first_row_from, stamp_at, time_span_ms
+from upright.readers.raw import SENSORS, Sensor
+from upright.readers.repair.rate import CROWDED, measure_rate, sample_steps_ms
+from upright.readers.streams import Joined, RowSpan, first_row_from, stamp_at, time_span_ms
 from upright.recording import Recording, Stream, StreamFacts
-from upright.times import MS_PER_MINUTE, spoken_duration
 
 _LONGEST_SEAM_MS = MS_PER_MINUTE  # Two downloads of one sensor may be dated this far apart.
 
@@ -63,7 +63,7 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
         return (named[0][0] if named else None), []
     facts = [_facts(stream) for stream, _ in named]
     rate_hz = max(facts, key=lambda each: each.rows).rate_hz
-    spans, flags = [Span(named[0][0], 0, named[0][0].rows)], []
+    spans, flags = [RowSpan(named[0][0], 0, named[0][0].rows)], []
     for stream, name in named[1:]:
         end_ms = time_span_ms(spans[-1].stream)[1]
         start = first_row_from(stream, end_ms + CROWDED * 1000 / (rate_hz or 1000))
@@ -79,7 +79,7 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
                 Flag("pieces_overlap", f"{name} overlaps the file before it. That time counts once.")
             )
         if start < stream.rows:
-            spans.append(Span(stream, start, stream.rows))
+            spans.append(RowSpan(stream, start, stream.rows))
     joined = Joined(spans)
     nominal = {stream.nominal_rate_hz for stream, _ in named}
     joined.nominal_rate_hz = nominal.pop() if len(nominal) == 1 else None
@@ -102,7 +102,7 @@ def _repeats(earlier: Stream, later: Stream, rows: int) -> bool:
 def _facts(stream: Stream) -> StreamFacts:
     if stream.facts:
         return stream.facts
-    pace = measure_pace(sample_steps_ms(stream))
+    pace = measure_rate(sample_steps_ms(stream))
     return StreamFacts(stream.rows, pace.rate_hz if pace else None, *time_span_ms(stream))
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from upright.arrow import to_numpy
+from upright.base.arrow import to_numpy
+from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
 from upright.flags import Flag
 from upright.tables.dates import DateOrder, parse_moment
-from upright.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
 
 LATEST_MS = 1e13  # The year 2286. Later stamps, and those before 1653, are no times at all.
 

@@ -8,19 +8,19 @@ from gzip import BadGzipFile
 from pathlib import Path
 from typing import Literal
 
-from upright.durable import sha256_of
+from upright.base.durable import sha256_of
 from upright.errors import InputError, UprightError
 from upright.flags import Flag, distinct
-from upright.readers.archive_samples import read_archive
-from upright.readers.axivity import read_cwa
-from upright.readers.clock import repair
-from upright.readers.headers import Sensor
+from upright.readers.formats.archive import read_archive
+from upright.readers.formats.axivity import read_cwa
+from upright.readers.formats.metaprocessor import open_bundle, read_bundle
+from upright.readers.formats.table.read import find_layout, open_grid, read_grid
 from upright.readers.joining import join_recordings
-from upright.readers.metaprocessor import open_bundle, read_bundle
+from upright.readers.raw import RawSamples, Sensor
+from upright.readers.repair.timestamps import repair
+from upright.readers.repair.units import in_dps, in_g
 from upright.readers.spill import Spill
 from upright.readers.streams import time_span_ms
-from upright.readers.tabular import RawSamples, find_layout, open_grid, read_grid
-from upright.readers.units import in_dps, in_g
 from upright.recording import InputFile, Leg, Recording, Stream
 from upright.tables.dates import DateOrder
 
@@ -30,7 +30,7 @@ Format = Literal["archive", "metaprocessor", "axivity", "table"]
 
 
 @dataclass(frozen=True)
-class Part:
+class SourcePart:
     """Files that are read together: one file, a pair of tables, or an unpacked MetaProcessor zip."""
 
     format: Format
@@ -44,7 +44,7 @@ class Part:
 @dataclass(frozen=True)
 class Source:
     recording_id: str
-    parts: tuple[Part, ...]
+    parts: tuple[SourcePart, ...]
     flags: tuple[Flag, ...] = ()  # About files that belong to it but cannot be used.
 
     @property
@@ -88,7 +88,7 @@ def explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _read_part(part: Part, spill: Spill, zone_name: str | None) -> Recording:
+def _read_part(part: SourcePart, spill: Spill, zone_name: str | None) -> Recording:
     with explained(part.files[0]):
         recording = (
             read_archive(part.files[0]) if part.format == "archive" else _read_foreign(part, spill, zone_name)
@@ -101,7 +101,7 @@ def _read_part(part: Part, spill: Spill, zone_name: str | None) -> Recording:
     )
 
 
-def _read_foreign(part: Part, spill: Spill, zone_name: str | None) -> Recording:
+def _read_foreign(part: SourcePart, spill: Spill, zone_name: str | None) -> Recording:
     participant, comment = None, ""
     with ThreadPoolExecutor(1) as hashing:
         digests = hashing.map(sha256_of, part.files)
@@ -119,7 +119,7 @@ def _read_foreign(part: Part, spill: Spill, zone_name: str | None) -> Recording:
     return replace(recording, participant=participant, comment=comment, inputs=inputs, flags=flags)
 
 
-def _read_table(file: Path, part: Part, spill: Spill, zone_name: str | None) -> RawSamples:
+def _read_table(file: Path, part: SourcePart, spill: Spill, zone_name: str | None) -> RawSamples:
     with explained(file):
         grid = open_grid(file)
         return read_grid(grid, find_layout(grid), spill, zone_name, part.date_order)

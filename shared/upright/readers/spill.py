@@ -49,7 +49,7 @@ class Spill:
         weakref.finalize(self, os.close, self._descriptor)
 
 
-class Column:
+class SpilledColumn:
     """Numbers that are appended in blocks, kept in their own type, and read by row as float64."""
 
     def __init__(self, spill: Spill, counts_per_unit: float = 1.0) -> None:

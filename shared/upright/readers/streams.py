@@ -7,14 +7,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from upright.readers.spill import Column, Spill, overlaps
+from upright.readers.spill import Spill, SpilledColumn, overlaps
 from upright.recording import Stream
 
 CHUNK_ROWS = 1 << 18
 
 
 class StoredStream(Stream):
-    def __init__(self, stamps: Column, axes: Sequence[Column]) -> None:
+    def __init__(self, stamps: SpilledColumn, axes: Sequence[SpilledColumn]) -> None:
         self.rows = len(stamps)
         self._stamps = stamps
         self._axes = axes
@@ -56,7 +56,7 @@ class Divided(View):
 
 
 class Restamped(View):
-    def __init__(self, stream: Stream, stamps: Column) -> None:
+    def __init__(self, stream: Stream, stamps: SpilledColumn) -> None:
         super().__init__(stream)
         self._stamps = stamps
 
@@ -76,7 +76,7 @@ class Reversed(View):
 
 
 @dataclass(frozen=True)
-class Span:
+class RowSpan:
     """Some rows of a stream, moved in time."""
 
     stream: Stream
@@ -86,7 +86,7 @@ class Span:
 
 
 class Joined(Stream):
-    def __init__(self, spans: Sequence[Span]) -> None:
+    def __init__(self, spans: Sequence[RowSpan]) -> None:
         self._spans = spans
         self._edges = [0, *accumulate(span.stop - span.start for span in spans)]
         self.rows = self._edges[-1]
@@ -99,7 +99,7 @@ class Joined(Stream):
         parts = [span.stream.values(*rows) for span, rows in self._parts(start, stop)]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty((3, 0)), *parts], axis=1)
 
-    def _parts(self, start: int, stop: int) -> Iterator[tuple[Span, tuple[int, int]]]:
+    def _parts(self, start: int, stop: int) -> Iterator[tuple[RowSpan, tuple[int, int]]]:
         for index, inside, _ in overlaps(self._edges, start, stop):
             span = self._spans[index]
             yield span, (span.start + inside.start, span.start + inside.stop)
@@ -131,7 +131,7 @@ def first_row_from(stream: Stream, epoch_ms: float, start: int = 0, stop: int | 
 
 def filtered(stream: Stream, spill: Spill, keep: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Stream:
     """A copy with the rows that `keep(stamps, values)` marks. Each call also sees the row before its own."""
-    stamps, *axes = columns = [Column(spill) for _ in range(4)]
+    stamps, *axes = columns = [SpilledColumn(spill) for _ in range(4)]
     for start, stop in chunks(stream.rows):
         before = min(start, 1)
         epoch_ms, xyz = stream.epoch_ms(start - before, stop), stream.values(start - before, stop)

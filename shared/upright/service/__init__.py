@@ -1,8 +1,8 @@
 """What the station and the worker need to run unattended."""
 
+from upright.base.locks import AlreadyRunning, exclusive_lock, is_locked
 from upright.service.backoff import Backoff
 from upright.service.lifecycle import Service, Stopped, lock_file, run_service
-from upright.service.lock import AlreadyRunning, exclusive_lock, is_locked
 
 __all__ = [
     "AlreadyRunning",

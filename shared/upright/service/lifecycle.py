@@ -12,14 +12,14 @@ from typing import BinaryIO
 
 import typer
 
+from upright.base.locks import exclusive_lock, write_pid
+from upright.base.paths import state_folder
+from upright.base.terminal import DEBUG_VARIABLE, note
 from upright.errors import UsageError, describe
-from upright.places import state_folder
-from upright.service.lock import exclusive_lock, write_pid
 from upright.service.logs import logging_to
 from upright.service.sentry import Reporter
 from upright.service.systemd import Notifier
 from upright.settings import Settings
-from upright.terminal import DEBUG_VARIABLE, note
 
 DAEMON_UMASK = 0o027
 

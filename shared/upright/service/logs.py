@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
+from upright.base.terminal import DEBUG_VARIABLE, printable
 from upright.settings.section import HIDDEN
-from upright.terminal import DEBUG_VARIABLE, printable
 
 LOG_FILE_BYTES = 5 * 2**20
 OLD_LOG_FILES = 3

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
+from upright.base.paths import default_config_file
 from upright.errors import SettingsError
-from upright.places import default_config_file
 from upright.settings import Settings
 from upright.settings.legacy import LegacySettings, legacy_config_file, split_legacy
 from upright.settings.section import explain

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from upright.names import is_safe_name
+from upright.base.names import is_safe_name
 from upright.settings.section import Section, check_pattern
 
 _VISIT = re.compile(r"-\d+$")

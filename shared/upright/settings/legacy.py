@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from upright.places import config_home
+from upright.base.paths import config_home
 from upright.settings.metaprocessor import MetaProcessorSettings
 from upright.settings.section import Secret, Section, check_pattern
 from upright.settings.spelling import bare, nearest, respell

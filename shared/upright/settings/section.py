@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 import msgspec
 
+from upright.base.times import parse_zone
 from upright.errors import UsageError
-from upright.times import parse_zone
 
 HIDDEN = "(hidden)"
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from upright.places import state_folder
+from upright.base.paths import state_folder
 from upright.settings.store import S3_URL, StoreSettings
 from upright.store.base import Entry, Store, Stored
 from upright.store.content import Progress

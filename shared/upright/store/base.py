@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
-from upright.durable import durable_file
+from upright.base.durable import durable_file
 from upright.errors import InputError
 from upright.store.content import Content, Phase, Progress, no_progress
 from upright.store.errors import KeyTaken, NoSuchObject, StoreUnavailable

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from upright.durable import make_folder, sync_descriptor, sync_folder, temporary_neighbour, write_durably
+from upright.base.durable import make_folder, sync_descriptor, sync_folder, temporary_neighbour, write_durably
 from upright.errors import InputError
 from upright.store import mount
 from upright.store.base import Entry, Reading, Store

@@ -2,8 +2,8 @@
 
 from pathlib import PurePosixPath
 
+from upright.base.names import is_safe_name
 from upright.errors import InputError
-from upright.names import is_safe_name
 
 CORRECTIONS = "corrections/"
 SENSORS = "sensors/"

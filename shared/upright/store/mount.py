@@ -8,8 +8,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from upright.durable import write_durably
-from upright.places import state_folder
+from upright.base.durable import write_durably
+from upright.base.paths import state_folder
 from upright.store.errors import StoreRefused, StoreUnavailable
 
 MARKER = ".upright-store"

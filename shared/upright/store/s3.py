@@ -9,13 +9,13 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
+from upright.base.times import to_epoch_ms
 from upright.settings.store import StoreSettings
 from upright.store.base import Entry, Reading, Store, Version
 from upright.store.content import CHUNK_BYTES, Content, Progress, no_progress
 from upright.store.errors import KeyTaken, ReadDenied, StoreRefused
 from upright.store.s3_errors import code_of, is_unsupported, not_s3, sorted_errors
 from upright.store.s3_upload import Uploader, base64_text, split, usual_etag
-from upright.times import to_epoch_ms
 
 CONNECT_TIMEOUT_S = 10
 

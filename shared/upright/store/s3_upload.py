@@ -21,13 +21,13 @@ _SAFEGUARDS = (("ChecksumSHA256", "IfNoneMatch"), ("IfNoneMatch",), ("ChecksumSH
 
 
 @dataclass(frozen=True)
-class Part:
+class UploadPart:
     start: int
     stop: int
     md5: bytes
 
 
-def split(content: Content, progress: Progress) -> list[Part]:
+def split(content: Content, progress: Progress) -> list[UploadPart]:
     """Parts of one size but for the last, as R2 demands."""
     step = max(PART_BYTES, -(-content.size // MAX_PARTS))
     parts, whole = [], hashlib.sha256()
@@ -36,14 +36,14 @@ def split(content: Content, progress: Progress) -> list[Part]:
         for chunk in content.chunks(start, stop):
             md5.update(chunk)
             whole.update(chunk)
-        parts.append(Part(start, stop, md5.digest()))
+        parts.append(UploadPart(start, stop, md5.digest()))
         progress("sending", 0, content.size)
     if whole.hexdigest() != content.sha256:
         raise changed_while_read(content.name)
     return parts
 
 
-def usual_etag(parts: Sequence[Part]) -> str:
+def usual_etag(parts: Sequence[UploadPart]) -> str:
     """What most stores derive from these bytes. A match proves them equal; a mismatch proves nothing."""
     if len(parts) == 1:
         return parts[0].md5.hex()
@@ -63,7 +63,7 @@ class _Interrupted(BaseException):
 class _Body(io.RawIOBase):
     """One part as a file that botocore can rewind for a retry."""
 
-    def __init__(self, content: Content, part: Part, progress: Progress) -> None:
+    def __init__(self, content: Content, part: UploadPart, progress: Progress) -> None:
         self._content, self._part, self._progress = content, part, progress
         self._position = 0
         self.is_on_the_wire = False  # botocore also reads it through once, to sign it.
@@ -121,7 +121,7 @@ class Uploader:
                 return False
             raise
 
-    def _whole(self, name: str, content: Content, part: Part, progress: Progress) -> None:
+    def _whole(self, name: str, content: Content, part: UploadPart, progress: Progress) -> None:
         def put(**safeguards: str) -> None:
             self._client.put_object(
                 Bucket=self._bucket,
@@ -134,7 +134,12 @@ class Uploader:
         _safeguarded(put, ChecksumSHA256=base64_text(bytes.fromhex(content.sha256)), IfNoneMatch="*")
 
     def _in_parts(
-        self, name: str, content: Content, parts: list[Part], progress: Progress, exists: Callable[[], bool]
+        self,
+        name: str,
+        content: Content,
+        parts: list[UploadPart],
+        progress: Progress,
+        exists: Callable[[], bool],
     ) -> bool:
         upload = {"Bucket": self._bucket, "Key": name}
         upload["UploadId"] = self._client.create_multipart_upload(**upload)["UploadId"]

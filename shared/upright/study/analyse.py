@@ -30,7 +30,7 @@ _ROUNDING_PCT = 0.1
 
 
 @dataclass(frozen=True)
-class Results:
+class StudyResults:
     findings: Findings
     other_measures: tuple[str, ...]
     charts: dict[str, ControlChart]  # By participant.
@@ -40,12 +40,12 @@ class Results:
     ranked_features: pd.DataFrame
 
 
-def analyse(study: Study) -> Results:
+def analyse(study: Study) -> StudyResults:
     with threadpool_limits(1):  # The matrices are small, and threads only slow them down.
         return _analyse(study)
 
 
-def _analyse(study: Study) -> Results:
+def _analyse(study: Study) -> StudyResults:
     found = Findings()
     if study.measure:
         _main_measure(found, study, study.measure)
@@ -59,7 +59,7 @@ def _analyse(study: Study) -> Results:
         found.attempt("legs_means", UPTIME, paired.legs("legs_means", leg_days.groupby("participant").mean()))
         found.attempt("legs_days", UPTIME, paired.legs("legs_days", leg_days))
     ranked = _features(found, study)
-    return Results(found, others, _charts(study), hua_days, hua_people, leg_days, ranked)
+    return StudyResults(found, others, _charts(study), hua_days, hua_people, leg_days, ranked)
 
 
 def _main_measure(found: Findings, study: Study, measure: str) -> None:

@@ -8,11 +8,11 @@ import pandas as pd
 from upright.errors import InputError
 from upright.study.inputs import membership
 from upright.study.inputs.angles import read_angle_curves
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.columns import RESERVED_NAMES, Roster
 from upright.study.inputs.daily import DailyTable, daily_file, feature_file, read_daily
 from upright.study.inputs.days import is_chosen, judge, one_row_a_day, possible_values, validity
 from upright.study.inputs.features import features_by_day, mean_of_each_day
-from upright.study.inputs.ledger import Ledger
 from upright.study.inputs.oura import oura_files, read_oura
 from upright.study.inputs.readings import Readings, join_readings
 from upright.study.inputs.surveys import read_survey
@@ -33,19 +33,19 @@ def input_files(daily: Path, plan: Plan) -> list[Path]:
 
 def assemble(daily: Path, plan: Plan) -> Study:
     """`daily` is a results folder, a folder of features or a table."""
-    ledger = Ledger()
-    table, groups = _with_groups(read_daily(daily_file(daily), plan, ledger), plan, ledger)
+    audit_trail = AuditTrail()
+    table, groups = _with_groups(read_daily(daily_file(daily), plan, audit_trail), plan, audit_trail)
     reasons, day_rule = validity(table, plan)
-    wear = number_visits(_attributable(table, plan, ledger)).join(reasons.rename("reason"))
-    values = possible_values(table, ledger).loc[wear.index]
+    wear = number_visits(_attributable(table, plan, audit_trail)).join(reasons.rename("reason"))
+    values = possible_values(table, audit_trail).loc[wear.index]
     measure = _main_measure(table, plan)
     wear["reason"] = judge(wear, values, measure, plan)
-    days, wear["slot"] = one_row_a_day(wear, values, table.source, ledger)
-    days = _with_use(days, groups, plan, table.source, ledger)
+    days, wear["slot"] = one_row_a_day(wear, values, table.source, audit_trail)
+    days = _with_use(days, groups, plan, table.source, audit_trail)
     counted = wear[(wear["reason"] == "") & wear["slot"].isin(days.index[days["used"]])]
 
-    days, scores = _with_readings(days, plan, ledger)
-    features = _features(daily, table, wear, counted, plan, ledger)
+    days, scores = _with_readings(days, plan, audit_trail)
+    features = _features(daily, table, wear, counted, plan, audit_trail)
     if features is not None and measure in features and measure not in days:
         days = days.join(features[measure])
     if measure and measure not in (known := [*_measures_of(days), *scores]):
@@ -53,20 +53,20 @@ def assemble(daily: Path, plan: Plan) -> Study:
             f"There is no measure {measure!r}; the inputs have {', '.join(known)}. Choose one of these."
         )
 
-    order = membership.group_order(groups[groups.index.isin(counted["participant"])], plan, ledger)
+    order = membership.group_order(groups[groups.index.isin(counted["participant"])], plan, audit_trail)
     return Study(
         plan=plan,
         days=days,
         people=scores.assign(group=groups.reindex(scores.index, fill_value="")).rename_axis("participant"),
         order=order,
-        control=membership.control_group(order, groups, plan, ledger),
+        control=membership.control_group(order, groups, plan, audit_trail),
         measure=measure,
         daily_measures=_measures_of(days),
         person_measures=tuple(scores),
         day_rule=day_rule,
         features=features,
-        angle_curve=read_angle_curves(daily_file(daily).parent, counted, ledger),
-        ledger=ledger,
+        angle_curve=read_angle_curves(daily_file(daily).parent, counted, audit_trail),
+        audit_trail=audit_trail,
     )
 
 
@@ -74,24 +74,26 @@ def _measures_of(days: pd.DataFrame) -> tuple[str, ...]:
     return tuple(name for name in days if name not in RESERVED_NAMES)
 
 
-def _with_groups(table: DailyTable, plan: Plan, ledger: Ledger) -> tuple[DailyTable, pd.Series]:
+def _with_groups(table: DailyTable, plan: Plan, audit_trail: AuditTrail) -> tuple[DailyTable, pd.Series]:
     """Each participant's group. A recording with no participant becomes one if the groups file names it."""
     rows = table.rows
     named = rows["participant"].where(rows["participant"] != "", rows["recording_id"])
     roster = Roster(named)
-    ledger.warnings += [f"{' and '.join(names)} count as different people." for names in roster.lookalikes]
+    audit_trail.warnings += [
+        f"{' and '.join(names)} count as different people." for names in roster.lookalikes
+    ]
     if plan.groups:
         path = Path(plan.groups)
-        listed = membership.read_groups(path, plan, roster, ledger)
+        listed = membership.read_groups(path, plan, roster, audit_trail)
         groups = membership.group_of_each(listed, str(path), plan)
         strangers = listed.drop_duplicates("participant").loc[lambda each: ~each["participant"].isin(named)]
-        ledger.enter(path.name, strangers, "Has no days in the study")
+        audit_trail.enter(path.name, strangers, "Has no days in the study")
         rows = rows.assign(participant=rows["participant"].mask(named.isin(groups.index), named))
     if "participant" not in table.present:
         rows = rows.assign(participant=named)
     if not plan.groups:
         if "group" not in table.present:
-            ledger.warnings.append(
+            audit_trail.warnings.append(
                 "No groups are given, so everyone is in one. Add --groups FILE to compare groups."
             )
             rows = rows.assign(group=UNGROUPED)
@@ -99,26 +101,26 @@ def _with_groups(table: DailyTable, plan: Plan, ledger: Ledger) -> tuple[DailyTa
     return replace(table, rows=rows), groups
 
 
-def _attributable(table: DailyTable, plan: Plan, ledger: Ledger) -> pd.DataFrame:
+def _attributable(table: DailyTable, plan: Plan, audit_trail: AuditTrail) -> pd.DataFrame:
     """The rows that have a person who is in the study, and a day."""
     rows, roster = table.rows, Roster(table.rows["participant"])
     unnamed = rows["participant"] == ""
-    ledger.enter(
+    audit_trail.enter(
         table.source, rows[unnamed], "No participant is assigned to " + rows["recording_id"].replace("", "it")
     )
     if (rows.loc[unnamed, "recording_id"] != "").any():
-        ledger.warnings.append(
+        audit_trail.warnings.append(
             "Recordings with no participant are left out. Assign them (a manifest for `analyze`, or "
             "`upright object annotate`), or list each recording's id as a participant in the groups file."
         )
     excluded = {roster.name_of(name): reason for name, reason in plan.exclude.items()}
     for name, reason in excluded.items():
-        ledger.enter_people("study file", [name], f"Excluded: {reason}")
+        audit_trail.enter_people("study file", [name], f"Excluded: {reason}")
         if name not in roster.names:
-            ledger.warnings.append(f"The study file excludes {name}, who is not in {table.source}.")
+            audit_trail.warnings.append(f"The study file excludes {name}, who is not in {table.source}.")
     rows = rows[~unnamed & ~rows["participant"].isin(excluded)]
     undated = rows["day"].isna() & rows["date"].isna()
-    ledger.enter(table.source, rows[undated].drop(columns="visit"), "Has neither a day nor a date")
+    audit_trail.enter(table.source, rows[undated].drop(columns="visit"), "Has neither a day nor a date")
     return rows.assign(stated_day=rows["day"])[~undated]
 
 
@@ -135,40 +137,44 @@ def _main_measure(table: DailyTable, plan: Plan) -> str | None:
     return names[0]
 
 
-def _with_use(days: pd.DataFrame, groups: pd.Series, plan: Plan, source: str, ledger: Ledger) -> pd.DataFrame:
+def _with_use(
+    days: pd.DataFrame, groups: pd.Series, plan: Plan, source: str, audit_trail: AuditTrail
+) -> pd.DataFrame:
     days = days.assign(
         group=groups.reindex(days["participant"], fill_value="").to_numpy(), usable=days["reason"] == ""
     )
     ungrouped = days["group"] == ""
-    ledger.enter_people(source, days.loc[ungrouped, "participant"].unique(), "Has no group")
+    audit_trail.enter_people(source, days.loc[ungrouped, "participant"].unique(), "Has no group")
     days.loc[days["usable"] & ungrouped, "reason"] = "Has no group"
     if plan.visits is not None:
         other_visit = (days["reason"] == "") & ~is_chosen(days["visit"], plan.visits)
         days.loc[other_visit, "reason"] = f"Not among the visits chosen ({spoken(plan.visits)})"
-        ledger.enter(source, days[other_visit], days["reason"])
+        audit_trail.enter(source, days[other_visit], days["reason"])
     days["used"] = days["reason"] == ""
     any_used = days[~ungrouped].groupby("participant")["used"].any()
-    ledger.enter_people(source, any_used.index[~any_used], "Has no day that can be used")
+    audit_trail.enter_people(source, any_used.index[~any_used], "Has no day that can be used")
     return days
 
 
-def _with_readings(days: pd.DataFrame, plan: Plan, ledger: Ledger) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _with_readings(
+    days: pd.DataFrame, plan: Plan, audit_trail: AuditTrail
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The days with their survey and Oura measures, and the per-person scores."""
     roster, has_dates = Roster(days["participant"].unique()), bool(days["date"].notna().any())
     readings: list[Readings] = []
     for survey in plan.surveys:
         names = [*_measures_of(days), *(each.measure for each in readings)]
         survey = survey.overridden(date_order=survey.date_order or plan.date_order)
-        readings += read_survey(survey, roster, names, has_dates, ledger)
+        readings += read_survey(survey, roster, names, has_dates, audit_trail)
     for export in plan.oura:
-        readings += read_oura(export, roster, plan.date_order, ledger)
+        readings += read_oura(export, roster, plan.date_order, audit_trail)
     if plan.oura:
-        ledger.readings.append(
+        audit_trail.readings.append(
             ("Oura", "Joined by participant and date. A night counts on the day of waking.")
         )
-    by_day, scores = join_readings(readings, days, ledger)
+    by_day, scores = join_readings(readings, days, audit_trail)
     in_both = days.reindex(columns=by_day.columns).notna() & by_day.notna()
-    ledger.enter(
+    audit_trail.enter(
         "Surveys", days[in_both.any(axis=1)], "The daily table has a value too, and that one is used"
     )
     days = days.assign(
@@ -187,23 +193,28 @@ def _features_beside(daily: Path, plan: Plan) -> Path | None:
 
 
 def _features(
-    daily: Path, table: DailyTable, wear: pd.DataFrame, counted: pd.DataFrame, plan: Plan, ledger: Ledger
+    daily: Path,
+    table: DailyTable,
+    wear: pd.DataFrame,
+    counted: pd.DataFrame,
+    plan: Plan,
+    audit_trail: AuditTrail,
 ) -> pd.DataFrame | None:
     if (path := _features_beside(daily, plan)) is None:
         if not len(table.features.columns):
             return None
         if "in_mail" not in table.present:
-            ledger.warnings.append(
+            audit_trail.warnings.append(
                 "A feature table does not say which days were spent in the mail. To leave them out, "
                 "give the results folder as DAILY and this table as --features."
             )
         return mean_of_each_day(table, counted["slot"])
-    beside = read_daily(path, Plan(date_order=plan.date_order), ledger)
+    beside = read_daily(path, Plan(date_order=plan.date_order), audit_trail)
     if not len(beside.features.columns):
         raise InputError(
             f"{path} has no feature columns, such as ax__mean. Give a table from `upright features`."
         )
-    features = features_by_day(beside, wear, pd.Index(counted["slot"]), plan, ledger)
+    features = features_by_day(beside, wear, pd.Index(counted["slot"]), plan, audit_trail)
     without = counted[~counted["slot"].isin(features.index)].drop(columns="line")
-    ledger.enter(beside.source, without, "Has no value for this day of wear")
+    audit_trail.enter(beside.source, without, "Has no value for this day of wear")
     return features

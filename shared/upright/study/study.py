@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.plan import Plan
 from upright.study.stats.sample import Sample
 
@@ -25,7 +25,7 @@ class Study:
     day_rule: str
     features: pd.DataFrame | None  # Of the days used, indexed as `days`, with `hours_recorded`.
     angle_curve: pd.DataFrame
-    ledger: Ledger
+    audit_trail: AuditTrail
 
     @cached_property
     def used(self) -> pd.DataFrame:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from upright.errors import InputError
-from upright.spreadsheet import unguard_text
 from upright.tables.dates import DateOrder, date_order_of, parse_moment
 from upright.tables.layout import column_key
 from upright.tables.numbers import DecimalMark, decimal_mark_of, is_missing, parse_number, possible_marks
+from upright.tables.writing import unguard_text
 
 Value = TypeVar("Value")
 Column = str | int  # A name in any case and spacing, or a position where names repeat.

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from upright.base.threads import threaded_map
+from upright.base.times import machine_zone_name, parse_zone
 from upright.errors import InputError, UsageError
 from upright.flags import Flag
 from upright.recording import Recording, Stream
 from upright.settings.analysis import AnalysisSettings
-from upright.threads import threaded_map
 from upright.timeline.days import Day, cut_days
 from upright.timeline.resample import count_within, fill_holes, interpolate, low_pass_at
 from upright.timeline.runs import find_runs, run_flags
-from upright.timeline.survey import SurveyedStream, survey
-from upright.times import machine_zone_name, parse_zone
+from upright.timeline.stream_index import IndexedStream, index_stream
 
 STANDARD_RATE_HZ = 25.0
 LOWEST_RATE_HZ = 10.0
@@ -82,13 +82,13 @@ class Timeline:
         """The samples from `start_ms` up to, but not including, `stop_ms`."""
         epoch_ms, starts_run, own_row = self._clock(start_ms, stop_ms)
         acc_g, gyr_dps = np.empty((3, len(epoch_ms))), np.empty((3, len(epoch_ms)))
-        for surveyed, out in ((self.accelerometer, acc_g), (self.gyroscope, gyr_dps)):
-            if surveyed is None:
+        for indexed, out in ((self.accelerometer, acc_g), (self.gyroscope, gyr_dps)):
+            if indexed is None:
                 out[:] = np.nan
-            elif surveyed is self._leader and own_row is not None:
-                surveyed.stream.values_into(own_row, out)
+            elif indexed is self._leader and own_row is not None:
+                indexed.stream.values_into(own_row, out)
             else:
-                _resample_into(surveyed, epoch_ms, out)
+                _resample_into(indexed, epoch_ms, out)
         for first, stop in _rows_in(epoch_ms, self._runs.without_gyroscope_ms):
             gyr_dps[:, first:stop] = np.nan
         return Samples(epoch_ms, acc_g, gyr_dps, starts_run)
@@ -121,26 +121,26 @@ class Timeline:
         picked = np.repeat(firsts, stops - firsts) + count_within(stops - firsts)
         return epoch_ms[picked], starts_run[picked], None
 
-    def _usable(self, sensor: str) -> SurveyedStream | None:
+    def _usable(self, sensor: str) -> IndexedStream | None:
         stream: Stream | None = getattr(self.recording, sensor)
         if stream is None or stream.rows < 2:
             return None
-        surveyed = survey(stream)
+        indexed = index_stream(stream)
         name = f"{self.recording.recording_id}: the {sensor}"
-        if _nominal_hz(surveyed) < LOWEST_RATE_HZ:
+        if _nominal_hz(indexed) < LOWEST_RATE_HZ:
             raise InputError(
-                f"{name}'s sample rate of {1000 / surveyed.period_ms:.3g} Hz is too low. Upright needs "
+                f"{name}'s sample rate of {1000 / indexed.period_ms:.3g} Hz is too low. Upright needs "
                 f"at least {LOWEST_RATE_HZ:g} Hz: check the time column's unit, or export the raw samples."
             )
-        if np.abs(surveyed.spans_ms).max() > _LAST_EPOCH_MS or surveyed.spans_ms[0, 0] < -1e12:
+        if np.abs(indexed.spans_ms).max() > _LAST_EPOCH_MS or indexed.spans_ms[0, 0] < -1e12:
             raise InputError(f"{name} has times that are no real dates. Check the time column's unit.")
-        return surveyed
+        return indexed
 
 
-def _nominal_hz(surveyed: SurveyedStream) -> float:
+def _nominal_hz(indexed: IndexedStream) -> float:
     """The rate that the sensor was set to: the stated or a usual one, if the stamps bear it out."""
-    measured_hz = 1000 / surveyed.period_ms
-    for rate_hz in (surveyed.stream.nominal_rate_hz, *_USUAL_RATES_HZ):
+    measured_hz = 1000 / indexed.period_ms
+    for rate_hz in (indexed.stream.nominal_rate_hz, *_USUAL_RATES_HZ):
         if rate_hz and abs(measured_hz / rate_hz - 1) <= _RATE_TOLERANCE:
             return rate_hz
     return round(measured_hz, 1)
@@ -162,18 +162,18 @@ def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms:
     return np.repeat(runs_ms[:, 0], sizes) + (np.repeat(first, sizes) + count_within(sizes)) * period_ms
 
 
-def _resample_into(surveyed: SurveyedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
-    going_down = round(1000 / surveyed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
+def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
+    going_down = round(1000 / indexed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
     for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
         step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
-        rows = surveyed.rows_around(step_ms[0], step_ms[-1])
+        rows = indexed.rows_around(step_ms[0], step_ms[-1])
         # numba compiles once more for arrays that are read-only.
         epoch_ms, values = (
             np.require(array, requirements=["C", "W"])
-            for array in (surveyed.stream.epoch_ms(*rows), surveyed.stream.values(*rows))
+            for array in (indexed.stream.epoch_ms(*rows), indexed.stream.values(*rows))
         )
         if going_down:
-            filled_ms = fill_holes(epoch_ms, surveyed.shortest_period_ms)
+            filled_ms = fill_holes(epoch_ms, indexed.shortest_period_ms)
             filled = np.empty((3, len(filled_ms)))
             interpolate(epoch_ms, values, filled_ms, filled, 0)
             low_pass_at(filled_ms, filled, step_ms, out, at)

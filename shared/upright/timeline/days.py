@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.times import MS_PER_DAY, MS_PER_HOUR, to_datetime, to_epoch_ms
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline.spans import intersect, total_length, widen
-from upright.times import MS_PER_DAY, MS_PER_HOUR, to_datetime, to_epoch_ms
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.times import MS_PER_MINUTE, spoken_duration
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.recording import GAP_MS, Recording
 from upright.timeline.spans import NO_SPANS, complement, intersect, longer_than, total_length, widen
-from upright.timeline.survey import SurveyedStream
-from upright.times import MS_PER_MINUTE, spoken_duration
+from upright.timeline.stream_index import IndexedStream
 
 # A shorter loss of the gyroscope is a gap. A longer one is worth salvaging from the accelerometer.
 SALVAGE_FROM_MS = 10 * MS_PER_MINUTE
@@ -32,7 +32,7 @@ class Runs:
         return longer_than(complement(self.spans_ms)[1:-1], GAP_MS / 2)
 
 
-def find_runs(recording: Recording, acc: SurveyedStream | None, gyr: SurveyedStream | None) -> Runs:
+def find_runs(recording: Recording, acc: IndexedStream | None, gyr: IndexedStream | None) -> Runs:
     both_ms, salvaged_ms = _usable_spans(acc, gyr)
     start_ms, end_ms = recording.wear_start_ms, recording.wear_end_ms
     # The window's end is open, so that one at midnight starts no new day.
@@ -59,7 +59,7 @@ def find_runs(recording: Recording, acc: SurveyedStream | None, gyr: SurveyedStr
     return Runs(worn_ms, salvaged_ms, outside_ms, total_length(intersect(ragged_ms, window_ms)))
 
 
-def run_flags(runs: Runs, acc: SurveyedStream | None, gyr: SurveyedStream | None) -> Iterator[Flag]:
+def run_flags(runs: Runs, acc: IndexedStream | None, gyr: IndexedStream | None) -> Iterator[Flag]:
     if count := len(runs.gaps_ms):
         gaps = "One gap" if count == 1 else f"{count:,} gaps"
         missing = spoken_duration(total_length(runs.gaps_ms))
@@ -87,7 +87,7 @@ def run_flags(runs: Runs, acc: SurveyedStream | None, gyr: SurveyedStream | None
         yield Flag("wear_window", f"Left out: {outside} outside the wear window that staff entered.")
 
 
-def _usable_spans(acc: SurveyedStream | None, gyr: SurveyedStream | None) -> tuple[np.ndarray, np.ndarray]:
+def _usable_spans(acc: IndexedStream | None, gyr: IndexedStream | None) -> tuple[np.ndarray, np.ndarray]:
     """Spans with a gyroscope, and spans without."""
     if gyr is None:
         return NO_SPANS, acc.spans_ms if acc else NO_SPANS

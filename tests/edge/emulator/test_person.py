@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from upright.published.angle import published_angle_deg
 from upright_edge.emulator.motion import move, sense
 from upright_edge.emulator.person import ACTIVITIES, Person, joined
-from upright_edge.emulator.routine import PROFILES, Activity, Episode
+from upright_edge.emulator.routine import PROFILES, EmulatedActivity, Episode
 
 WALKING, SHOWER = ACTIVITIES.index("walking"), ACTIVITIES.index("shower")
 
@@ -50,7 +50,7 @@ def test_the_night_follows_the_local_clock():
     )
 
 
-@pytest.mark.parametrize("activity", Activity)
+@pytest.mark.parametrize("activity", EmulatedActivity)
 def test_the_gyroscope_tells_the_same_story_as_gravity(activity):
     """From lying on one side into the activity: the rates turn the first gravity into the true tilt."""
     start = np.array([0, 85, 5, 80], np.float32)

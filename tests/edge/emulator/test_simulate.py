@@ -10,7 +10,7 @@ from support.sensors import FAST, bench, stream_of
 from upright.archive.metadata import Metadata
 from upright.errors import InputError
 from upright_edge.commands.simulate import app
-from upright_edge.emulator.wear import replayed
+from upright_edge.emulator.replay import replayed
 from upright_edge.sensor.board import open_board
 from upright_edge.spool import Spool
 

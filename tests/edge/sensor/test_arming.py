@@ -8,9 +8,9 @@ from upright_edge.sensor.arming import Needs, arm, reset
 from upright_edge.sensor.errors import (
     ArmingFailed,
     HoldsData,
+    Interrupted,
     LinkLost,
     LowBattery,
-    Stopped,
     UnsupportedSensor,
     UntrustedClock,
 )
@@ -126,7 +126,7 @@ def test_nothing_starts_if_the_record_cannot_be_saved(tmp_path):
 def test_a_stop_leaves_the_sensor_empty(tmp_path):
     stop = threading.Event()
     with bench(tmp_path) as rig:
-        with pytest.raises(Stopped):
+        with pytest.raises(Interrupted):
             start(rig, lambda _: stop.set(), stop=stop)
         assert (rig.sensor.logging, rig.sensor.entries) == (False, 0)
 

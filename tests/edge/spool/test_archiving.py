@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from support.sensors import assert_holds, bench, codes, known_wear, stream_of
 from upright.archive.metadata import Metadata
-from upright.readers.archive_samples import read_archive
-from upright.times import MS_PER_DAY, MS_PER_HOUR
+from upright.base.times import MS_PER_DAY, MS_PER_HOUR
+from upright.readers.formats.archive import read_archive
 from upright_edge.emulator import Fault
 from upright_edge.sensor import protocol
 from upright_edge.sensor.arming import add_triggers, arm, configure, reset, start_logging

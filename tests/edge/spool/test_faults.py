@@ -14,7 +14,7 @@ from support.processes import wait_for
 from support.sensors import assert_holds, bench, codes, counts_of, known_wear, stream_of
 from upright_edge.emulator import Fault
 from upright_edge.sensor.arming import arm
-from upright_edge.sensor.errors import DownloadStuck, HoldsData, LinkLost, Stopped
+from upright_edge.sensor.errors import DownloadStuck, HoldsData, Interrupted, LinkLost
 from upright_edge.sensor.timing import Timing
 from upright_edge.spool import Spool
 
@@ -156,7 +156,7 @@ def test_progress_rises_to_the_end_across_a_stop(tmp_path):
             stop.set()
 
     with bench(tmp_path, known_wear(), bytes_per_s=60_000) as rig:
-        with pytest.raises(Stopped):
+        with pytest.raises(Interrupted):
             rig.download(on_progress=note, stop=stop)
         rig.download(on_progress=seen.append)
         assert_holds([rig.archive().path], rig.wear)

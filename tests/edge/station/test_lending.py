@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from support.processes import upright, wait_for
 from support.station import CLINIC_IDS
+from upright.base.times import MS_PER_DAY
 from upright.errors import UprightError
-from upright.times import MS_PER_DAY
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.station import clock
 from upright_edge.station.ledger import put_record
@@ -78,32 +78,32 @@ def test_an_untrusted_clock_stops_starts_but_not_downloads(clinic, monkeypatch, 
 
 def test_a_start_that_was_cut_short_is_confirmed_when_the_sensor_is_seen_again(clinic):
     sensor = clinic.sensor()
-    desk = clinic.desk()
-    with desk.open(sensor.port) as board:
-        desk.ledger.withdraw(desk.lend(board, Start(sensor.mac, "P1", label="D001"), print))
-    assert desk.outbox.registry().loans_out() == []
+    operations = clinic.operations()
+    with operations.open(sensor.port) as board:
+        operations.ledger.withdraw(operations.lend(board, Start(sensor.mac, "P1", label="D001"), print))
+    assert operations.outbox.registry().loans_out() == []
     with clinic.station():
         clinic.panel(sensor, "ready_to_wear")
         assert [loan.recording_id for loan in clinic.view().sensors_out] == ["P1-D001"]
 
 
 def test_a_record_from_a_clock_that_ran_ahead_ends_no_later_loan(clinic):
-    sensor, desk = clinic.sensor(), clinic.desk()
+    sensor, operations = clinic.sensor(), clinic.operations()
     next_year_ms = time.time() * 1000 + 365 * MS_PER_DAY
-    desk.ledger.add(Return(mac=sensor.mac, outcome="erased", made_ms=next_year_ms, station="wrong"))
-    with desk.open(sensor.port) as board:
-        loan = desk.lend(board, Start(sensor.mac, "P1"), print)
-        assert desk.outbox.registry().loans_out() == [loan]
-        desk.erase(board, even_data=True)
-    assert desk.outbox.registry().loans_out() == []
+    operations.ledger.add(Return(mac=sensor.mac, outcome="erased", made_ms=next_year_ms, station="wrong"))
+    with operations.open(sensor.port) as board:
+        loan = operations.lend(board, Start(sensor.mac, "P1"), print)
+        assert operations.outbox.registry().loans_out() == [loan]
+        operations.erase(board, even_data=True)
+    assert operations.outbox.registry().loans_out() == []
 
 
 def test_a_replacement_sensor_can_take_over_a_label(clinic):
-    desk, sensors = clinic.desk(), [clinic.sensor(), clinic.sensor()]
+    operations, sensors = clinic.operations(), [clinic.sensor(), clinic.sensor()]
     for sensor in sensors:
-        with desk.open(sensor.port) as board:
-            loan = desk.lend(board, Start(sensor.mac, "P1", label="D001", move_label=True), print)
-    assert (desk.outbox.registry().labels, loan.recording_id) == ({sensors[1].mac: "D001"}, "P1-2-D001")
+        with operations.open(sensor.port) as board:
+            loan = operations.lend(board, Start(sensor.mac, "P1", label="D001", move_label=True), print)
+    assert (operations.outbox.registry().labels, loan.recording_id) == ({sensors[1].mac: "D001"}, "P1-2-D001")
 
 
 def test_a_mistyped_participant_can_be_corrected_while_the_sensor_is_out(clinic, tmp_path):
@@ -130,22 +130,22 @@ def test_a_mistyped_participant_can_be_corrected_while_the_sensor_is_out(clinic,
 
 def test_the_sheet_prints_on_one_page_and_shows_an_id_as_text(clinic, open_page):
     sensor = clinic.sensor(1, "P&amp;'1", "D001", planned_minutes=1000)
-    desk = clinic.desk()
-    desk.learn_about(sensor.mac)
-    page = open_page(desk.sheet("P&amp;'1-D001")[1])
+    operations = clinic.operations()
+    operations.learn_about(sensor.mac)
+    page = open_page(operations.sheet("P&amp;'1-D001")[1])
     assert "Participant: P&amp;'1" in page.inner_text("main")
     assert page.pdf(format="Letter").count(b"/Type /Page\n") == 1
 
 
 def test_status_lists_sensors_out_and_overdue_with_no_station_running(clinic):
     sensors = [clinic.sensor(1, f"P{n}", f"D00{n}", planned_minutes=7 * 1440) for n in (1, 2)]
-    desk = clinic.desk()
-    desk.ledger.fetch_all(desk.store)
-    loan = desk.outbox.registry().open_loan(sensors[1].mac)
+    operations = clinic.operations()
+    operations.ledger.fetch_all(operations.store)
+    loan = operations.outbox.registry().open_loan(sensors[1].mac)
     long_ago = replace(loan.arming.clock, epoch_ms=time.time() * 1000 - 15 * MS_PER_DAY)
     arming = replace(loan.arming, mac="F0:00:00:00:00:03", clock=long_ago)
-    put_record(desk.store, replace(loan, recording_id="P3", participant="P3", arming=arming))
-    desk.ledger.fetch_all(desk.store)
+    put_record(operations.store, replace(loan, recording_id="P3", participant="P3", arming=arming))
+    operations.ledger.fetch_all(operations.store)
 
     lines = upright("station", "status").stdout.splitlines()
 

@@ -13,10 +13,10 @@ import pytest
 
 from support.processes import wait_for
 from support.station import CABLES, CLINIC_IDS, MINUTES
-from upright.corrections import list_corrections, merge_corrections
+from upright.base.times import to_datetime
 from upright.errors import UprightError
-from upright.heartbeat import read_heartbeat
-from upright.times import to_datetime
+from upright.store.corrections import list_corrections, merge_corrections
+from upright.store.heartbeat import read_heartbeat
 from upright_edge.emulator.behaviour import Behaviour, Fault
 from upright_edge.emulator.wear import worn
 from upright_edge.station.view import Annotate, Finish
@@ -44,7 +44,7 @@ def test_three_sensors_download_at_once_and_leave_only_stored_copies(clinic):
         assert wait_for(lambda: clinic.panel(stalled, "downloading").participant) == "BHC0001-1"
         stalled.firmware.behaviour = Behaviour()
         view = clinic.all_sent(3)
-        store = clinic.desk().store
+        store = clinic.operations().store
         wait_for(lambda: read_heartbeat(store, "status/front desk.json").sensors_out == 0)
 
     assert [(cable.name, cable.sensor.label) for cable in view.cables] == [
@@ -101,7 +101,7 @@ def test_an_unknown_recording_is_uploaded_unasked_and_assigned_later(clinic):
 
     assert recording_id.startswith("unassigned-")
     assert (clinic.store / f"{recording_id}.zip").read_bytes() == before
-    assert merge_corrections(list_corrections(clinic.desk().store, recording_id)) == {
+    assert merge_corrections(list_corrections(clinic.operations().store, recording_id)) == {
         "participant": "BHC0345-1",
         "wear_end_ms": off.timestamp() * 1000,
         "comment": "Strap was loose",
@@ -191,12 +191,12 @@ def test_a_download_cut_short_is_stored_as_partial_and_its_rest_later(clinic):
 
 def test_a_disk_fault_says_get_help_in_red_and_passes_by_itself(clinic):
     sensor = clinic.sensor(2)
-    (clinic.desk().folder / "spool").parent.mkdir(parents=True)
-    (clinic.desk().folder / "spool").write_text("not a folder")
+    (clinic.operations().folder / "spool").parent.mkdir(parents=True)
+    (clinic.operations().folder / "spool").write_text("not a folder")
     with clinic.station():
         assert "spool" in clinic.panel(sensor, "get_help").detail
         assert (sensor.led, sensor.logging) == ("red", True)
-        (clinic.desk().folder / "spool").unlink()
+        (clinic.operations().folder / "spool").unlink()
         clinic.panel(sensor, "safe_to_unplug")
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from support.in_process import call
 from support.processes import upright
-from upright.durable import write_durably
-from upright.places import default_config_file
+from upright.base.durable import write_durably
+from upright.base.paths import default_config_file
 from upright.settings import Settings
 from upright.settings.catalogue import settings_of, settings_text, tables
 from upright.settings.file import load_settings, read_settings

@@ -5,9 +5,9 @@ import upright
 from support import processes
 from support.exports import read_one, samples, stamps_of, values_of, write_csv, write_metabase
 from support.recordings import NOON_MS, make_archive
+from upright.base.times import MS_PER_HOUR
 from upright.exporting.export import export_source
 from upright.readers import find_sources
-from upright.times import MS_PER_HOUR
 
 LATE_MS = NOON_MS + 12 * MS_PER_HOUR - 10_000
 UTC = upright.AnalysisSettings(time_zone="UTC")

@@ -14,7 +14,7 @@ from benchmarks.scenes import (
     walk,
 )
 from support.measures import analyse, analyse_scene
-from upright.times import MS_PER_HOUR
+from upright.base.times import MS_PER_HOUR
 
 
 def morning():

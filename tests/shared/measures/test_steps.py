@@ -18,11 +18,11 @@ from benchmarks.scenes import (
     walk,
 )
 from support.measures import analyse, analyse_scene
+from upright.base.threads import using_cores
 from upright.measures.gait import ACTIVITIES
 from upright.measures.gait_model import shipped_model
 from upright.measures.stride_shape import FEATURES, GYROSCOPE_FEATURES, PEDALLING_FEATURES
 from upright.recording import ArrayStream
-from upright.threads import using_cores
 
 PAUSE = still(UPRIGHT, 0.25)
 

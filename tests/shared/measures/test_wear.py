@@ -17,9 +17,9 @@ from benchmarks.scenes import (
 )
 from support.measures import analyse_scene
 from upright.analysis.run import analyze_legs
+from upright.base.times import MS_PER_HOUR
 from upright.measures.bouts import posture_figures
 from upright.settings.analysis import AnalysisSettings
-from upright.times import MS_PER_HOUR
 
 
 def result_of(*parts, **fields):

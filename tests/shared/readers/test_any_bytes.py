@@ -18,9 +18,9 @@ from openpyxl import Workbook
 from pyarrow import feather, parquet
 
 from support.exports import PLAIN_HEADER, as_text, cwa_bytes, plain_rows, refusal, samples, write_metabase
+from upright.base.times import to_datetime
 from upright.errors import InputError
 from upright.readers import find_sources
-from upright.times import to_datetime
 
 EPOCH_MS, SIGNALS = samples(seconds=4)
 ROWS = plain_rows(EPOCH_MS, SIGNALS)

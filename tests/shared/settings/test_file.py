@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from upright.base.paths import default_config_file
 from upright.errors import SettingsError
-from upright.places import default_config_file
 from upright.settings import Settings
 from upright.settings.file import load_settings, read_settings
 from upright.settings.legacy import legacy_config_file

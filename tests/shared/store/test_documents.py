@@ -5,20 +5,20 @@ from pathlib import Path
 import pytest
 
 from upright.archive.metadata import Metadata
-from upright.corrections import (
+from upright.base.documents import decode_document
+from upright.errors import InputError
+from upright.flags import Flag
+from upright.recording import Recording
+from upright.settings.store import StoreSettings
+from upright.store import open_store
+from upright.store.corrections import (
     Correction,
     apply_corrections,
     correction_keys,
     list_corrections,
     put_correction,
 )
-from upright.documents import decode_document
-from upright.errors import InputError
-from upright.flags import Flag
-from upright.heartbeat import Heartbeat, is_heartbeat_key, put_heartbeat, read_heartbeat
-from upright.recording import Recording
-from upright.settings.store import StoreSettings
-from upright.store import open_store
+from upright.store.heartbeat import Heartbeat, is_heartbeat_key, put_heartbeat, read_heartbeat
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "store"
 

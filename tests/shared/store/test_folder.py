@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from upright.base.paths import state_folder
 from upright.errors import InputError, UsageError
-from upright.places import state_folder
 from upright.settings.store import StoreSettings
 from upright.store import StoreRefused, StoreUnavailable, mount, open_store, store_url
 
@@ -163,7 +163,8 @@ def test_a_mistyped_url_does_not_become_a_folder(url):
 
 def test_what_the_station_imports_is_light():
     code = (
-        "import sys, upright.corrections, upright.heartbeat, upright.service, upright.settings.file\n"
+        "import sys, upright.store.corrections, upright.store.heartbeat\n"
+        "import upright.service, upright.settings.file\n"
         "print(*{'numpy', 'pyarrow', 'boto3', 'botocore', 'sentry_sdk', 'daemon'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

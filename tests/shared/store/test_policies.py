@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from support.s3 import BUCKET, Bucket, s3_server
-from upright.corrections import Correction, list_corrections, put_correction
-from upright.heartbeat import Heartbeat, put_heartbeat, read_heartbeat
 from upright.store import KeyTaken, StoreRefused
+from upright.store.corrections import Correction, list_corrections, put_correction
+from upright.store.heartbeat import Heartbeat, put_heartbeat, read_heartbeat
 from upright.store.s3_upload import PART_BYTES
 
 DEPLOY = Path(__file__).parents[3] / "deploy" / "s3"

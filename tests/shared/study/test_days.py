@@ -36,7 +36,7 @@ def used(study, *columns):
 
 
 def reasons(study):
-    entries = study.ledger.left_out().astype(object).fillna({"day": 0})
+    entries = study.audit_trail.left_out().astype(object).fillna({"day": 0})
     return set(entries[["participant", "day", "reason"]].itertuples(index=False, name=None))
 
 
@@ -76,7 +76,7 @@ def test_choices_of_days(study_of, choices, days):
 def test_results_that_nobody_is_assigned_to_make_an_empty_study(study_of):
     study = study_of("recording_id,participant,day,date,uptime_pct\nR,,1,2025-01-01,10\n")
     assert study.days.empty and reasons(study) == {("", 1, "No participant is assigned to R")}
-    assert "list each recording's id" in study.ledger.warnings[-1]
+    assert "list each recording's id" in study.audit_trail.warnings[-1]
 
 
 def test_hours_decide_where_the_table_has_no_valid_column(study_of):

@@ -37,7 +37,7 @@ def values(study, measure):
 
 
 def reasons(study, source):
-    entries = study.ledger.left_out().query("source == @source")
+    entries = study.audit_trail.left_out().query("source == @source")
     return sorted(zip(entries["participant"], entries["reason"], strict=True))
 
 
@@ -112,7 +112,7 @@ def test_repeated_scores_are_averaged_unless_an_event_is_chosen(joined):
 
 
 def test_a_survey_that_nobody_has_answered_yet_is_no_fault(joined):
-    assert "no numbers yet" in joined("id,date,hua\nA,2025-01-02,\n").ledger.warnings[0]
+    assert "no numbers yet" in joined("id,date,hua\nA,2025-01-02,\n").audit_trail.warnings[0]
     assert analyse(joined("id,date,hua\nA,2025-01-02,\n", columns=("hua",))).hua_people.empty
     with pytest.raises(InputError, match="no column of numbers"):
         joined("id,name\nA,Ann\n")

@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 
 from support.clinic import configure, files_in, in_process
-from upright.documents import encode_document
+from upright.base.documents import encode_document
 from upright.drive import Drive
-from upright.heartbeat import Heartbeat, put_heartbeat
-from upright_worker.daemon import analysis, intake
-from upright_worker.daemon.claim import LEASE_S, Lease, claimed
+from upright.store.heartbeat import Heartbeat, put_heartbeat
+from upright_worker.daemon.lease import LEASE_S, Lease, leased
+from upright_worker.daemon.tasks import analyze, download
 
 
 def repacked(content, change=lambda name, member: member, **more):
@@ -80,7 +80,7 @@ def test_a_damaged_correction_holds_back_only_its_recording(clinic):
 def test_a_crash_is_tried_three_times_and_again_with_other_limits(clinic, monkeypatch):
     clinic.upload("P1-D1")
     with monkeypatch.context() as broken:
-        broken.setattr(analysis, "write_draft", lambda *_, **__: bytearray(2**60))
+        broken.setattr(analyze, "write_draft", lambda *_, **__: bytearray(2**60))
         for _ in range(2):
             clinic.work(status=1)
             assert "out of memory" in clinic.status(1)["waiting"][0]["reason"]
@@ -96,7 +96,7 @@ def test_a_copy_that_reads_back_wrongly_does_not_count(clinic, monkeypatch):
     clinic.upload("P1-D1")
     configure(worker={"delete_after": True})
     monkeypatch.setattr(
-        intake, "copy_to_drive", lambda source, draft: draft.write_bytes(source.read_bytes()[1:])
+        download, "copy_to_drive", lambda source, draft: draft.write_bytes(source.read_bytes()[1:])
     )
     assert "read back" in clinic.work(status=1)
     assert clinic.stored() == ["P1-D1.zip"]
@@ -123,14 +123,14 @@ def test_an_unmounted_share_is_not_filled_in(clinic, tmp_path, mount_point_remai
 
 def test_a_share_that_goes_away_during_a_job_is_not_filled_in(clinic, tmp_path, monkeypatch):
     clinic.upload("P1-D1")
-    write_draft = analysis.write_draft
+    write_draft = analyze.write_draft
 
     def unmount_first(*arguments, **options):
         clinic.drive.rename(tmp_path / "away")
         clinic.drive.mkdir()
         return write_draft(*arguments, **options)
 
-    monkeypatch.setattr(analysis, "write_draft", unmount_first)
+    monkeypatch.setattr(analyze, "write_draft", unmount_first)
     assert "not mounted" in clinic.work(status=1)
     assert list(clinic.drive.iterdir()) == []
 
@@ -184,7 +184,7 @@ def test_a_folder_of_the_users_is_left_alone(clinic):
 def test_a_second_worker_is_refused(clinic):
     clinic.upload("P1-D1")
     in_process("worker", "setup", "--out", clinic.drive)
-    with claimed(Drive(clinic.drive)):
+    with leased(Drive(clinic.drive)):
         assert "Another worker on this machine" in clinic.work(status=1)
 
     lease = clinic.drive / "_upright/lease.json"

@@ -1,7 +1,7 @@
 """index.html in a real browser."""
 
 from support.clinic import configure
-from upright.heartbeat import Heartbeat, put_heartbeat
+from upright.store.heartbeat import Heartbeat, put_heartbeat
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from support.clinic import Clinic, configure, files_in, stamps_in
-from upright.heartbeat import Heartbeat, put_heartbeat
+from upright.store.heartbeat import Heartbeat, put_heartbeat
 
 
 def results_in(drive):

@@ -15,7 +15,7 @@ from support.processes import read_csv, running, upright, wait_for
 from upright.errors import InputError
 from upright.readers import find_sources
 from upright_worker.features import combine_features, jobs, write_features
-from upright_worker.features.parts import Part
+from upright_worker.features.parts import Checkpoint
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "features"
 UTC = library.AnalysisSettings(time_zone="UTC")
@@ -90,10 +90,10 @@ def test_only_changed_inputs_and_damaged_parts_are_computed_again(inputs, tmp_pa
 
 def test_a_file_that_changes_during_the_run_is_refused(inputs):
     ((source,), _) = find_sources([inputs / "first.parquet"])
-    survey = jobs.survey(jobs.Input(source, UTC))
+    survey = jobs.list_days(jobs.Input(source, UTC))
     plain_table(2000, MIDNIGHT_MS - 40_000, seed=3).to_parquet(inputs / "first.parquet")
     with pytest.raises(InputError, match="changed during the run"):
-        jobs.compute(jobs.Job(jobs.Input(source, UTC), survey.fingerprint, survey.days[0], {}))
+        jobs.compute(jobs.FeatureJob(jobs.Input(source, UTC), survey.fingerprint, survey.days[0], {}))
 
 
 def test_a_bad_input_stops_no_other_and_replaces_no_table(inputs, tmp_path):
@@ -166,14 +166,14 @@ def test_version_1_files_still_open(tmp_path):
     assert daily(tmp_path)[["recording_id", "windows", "ax__length"]].to_numpy().tolist() == [
         ["walk", 2, 600]
     ]
-    part = Part(FIXTURES / "part.npz").load()
+    part = Checkpoint(FIXTURES / "part.npz").load()
     assert (part.daily.tolist(), part.windows.tolist()) == ([600, 250, 0, 250], [[250], [250]])
 
 
 def test_newer_files_are_refused(tmp_path):
     np.savez(tmp_path / "part.npz", format_version=2)
     with pytest.raises(InputError, match="newer Upright"):
-        Part(tmp_path / "part.npz").load()
+        Checkpoint(tmp_path / "part.npz").load()
     table = pq.read_table(shutil.copy(FIXTURES / "features.parquet", tmp_path))
     newer = table.schema.metadata[b"upright"].replace(b'"format_version": 1', b'"format_version": 2')
     pq.write_table(table.replace_schema_metadata({"upright": newer}), tmp_path / "features.parquet")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, say
+from upright.commands.root import command_app
 from upright.errors import UsageError
-from upright.terminal import note, say
 from upright_worker.commands.options import Zone
 
 if TYPE_CHECKING:
@@ -54,10 +54,10 @@ def evaluate(
     """Compare activities, model families and segment sets, on people left out of the fit."""
     from upright.acom.comparison import SCORE_COLUMNS, compare
     from upright.acom.inputs.catalogue import SCORES_FILE, read_trials
-    from upright.durable import write_durably
-    from upright.spreadsheet import csv_text
-    from upright_worker.acom.answer import advise, spoken
-    from upright_worker.acom.report import render_report
+    from upright.base.durable import write_durably
+    from upright.tables.writing import csv_text
+    from upright_worker.reports.acom.answer import advise, spoken
+    from upright_worker.reports.acom.report import render_report
 
     notes: list[str] = []
     limits_s = _step_limits_s(step_limit)
@@ -131,8 +131,8 @@ def predict(
 
     from upright.acom.model import load_model
     from upright.acom.motion import AXES
-    from upright.arrow import to_table
-    from upright.durable import durable_file
+    from upright.base.arrow import to_table
+    from upright.base.durable import durable_file
 
     if out.exists() and any(
         Path(word.rpartition("=")[2]).resolve() == out.resolve() for word in [*inputs, str(model)]

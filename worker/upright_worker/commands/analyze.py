@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from upright.cli import command_app
+from upright.commands.root import command_app
 from upright.settings.file import load_settings
 from upright_worker.commands.options import Days, Jobs, Manifest, Scheduler, Zone
 
@@ -47,9 +47,11 @@ def analyze(
 
     _start_lean()
     from upright.drive import Drive
-    from upright_worker.analyze import Batch
+    from upright_worker.analyze import AnalysisBatch
 
-    batch = Batch(Drive(out.expanduser().absolute()), settings, per_sample=per_sample, report=not no_report)
+    batch = AnalysisBatch(
+        Drive(out.expanduser().absolute()), settings, per_sample=per_sample, report=not no_report
+    )
     if not batch.run(inputs, manifest, jobs, scheduler):
         raise typer.Exit(1)
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, report_error, say
+from upright.commands.root import command_app
 from upright.errors import InputError, UsageError
 from upright.settings.file import load_settings
-from upright.terminal import note, report_error, say
 from upright_worker.commands.options import Days, Jobs, Manifest, Scheduler, Zone
 
 if TYPE_CHECKING:
@@ -59,11 +59,11 @@ def features(
     Writes DIR/features.parquet and DIR/features.csv, and with windows DIR/windows.parquet.
     After an interruption, the same command resumes.
     """
-    from upright.durable import make_folder
+    from upright.base.durable import make_folder
     from upright.features.selection import choose
     from upright.readers import find_sources
     from upright_worker.features.files import DAILY_CSV, DAILY_PARQUET, WINDOWS_PARQUET
-    from upright_worker.features.run import Run
+    from upright_worker.features.run import FeatureRun
     from upright_worker.runner import open_runner
 
     if not list_names and not ((inputs or manifest) and out):
@@ -90,9 +90,9 @@ def features(
         raise typer.Exit(1) if errors else InputError("The inputs hold no recording. Check the paths.")
     if not estimate:
         make_folder(out)
-    run = Run(selection, out)
+    run = FeatureRun(selection, out)
     with open_runner(jobs, scheduler) as runner:
-        run.survey(runner, sources, settings)
+        run.list_days(runner, sources, settings)
         if not run.days:
             raise typer.Exit(1)
         missing = run.missing_jobs()
@@ -102,7 +102,7 @@ def features(
     if not estimate:
         run.write()
         files = [DAILY_PARQUET, DAILY_CSV] + [WINDOWS_PARQUET] * bool(selection.window_s)
-        say(f"Wrote {', '.join(files)} to {out} (recordings: {len(run.surveys)}, rows: {len(run.days)}).")
+        say(f"Wrote {', '.join(files)} to {out} (recordings: {len(run.recordings)}, rows: {len(run.days)}).")
     raise typer.Exit(1 if errors or run.failures else 0)
 
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from upright.cli import command_app
+from upright.base.terminal import note, say
+from upright.commands.root import command_app
 from upright.errors import InputError, UsageError
 from upright.study.plan import OuraExport, Plan, Survey, load_plan
-from upright.terminal import note, say
 
 app = command_app()
 
@@ -76,20 +76,20 @@ def _oura_export(option: str) -> OuraExport:
 
 
 def _run(daily: Path, plan: Plan, out: Path) -> None:
-    from upright_worker.study import files
-    from upright_worker.study.publish import publish_study
-    from upright_worker.study.summary import main_answer
-    from upright_worker.study.wording import count
+    from upright_worker.reports.study import files
+    from upright_worker.reports.study.publish import publish_study
+    from upright_worker.reports.study.summary import main_answer
+    from upright_worker.reports.study.wording import count
 
     study, results = publish_study(daily, plan, out)
-    for warning in study.ledger.warnings:
+    for warning in study.audit_trail.warnings:
         note(f"Warning: {warning}")
     if not len(study.used):
         usual = "".join(f" (most often: {reason})" for reason in study.days["reason"].mode()[:1])
         raise InputError(f"No day of {daily} can be used{usual}. The reasons are in {out / files.LEFT_OUT}.")
     say(" ".join(main_answer(study, results)))
     say(f"Used {count(len(study.used), 'day')} from {count(len(study.included), 'person', 'people')}.")
-    if entries := len(study.ledger.left_out()):
+    if entries := len(study.audit_trail.left_out()):
         say(
             f"Left out, unmatched or averaged: {count(entries, 'entry', 'entries')} in {out / files.LEFT_OUT}"
         )

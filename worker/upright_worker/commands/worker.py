@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
-from upright.cli import command_app
+from upright.base.terminal import note, say, say_json
+from upright.commands.root import command_app
 from upright.drive import Drive
 from upright.errors import InputError, UprightError, UsageError
 from upright.settings import Settings
 from upright.settings.file import load_settings, settings_file
 from upright.store import store_url
-from upright.terminal import note, say, say_json
 from upright_worker.commands.options import Jobs, Scheduler
 
 app = command_app("The worker: analyse what arrives in the store, and publish it on the shared drive.")
@@ -42,7 +42,7 @@ def run(
     drive = _drive(settings, out)
 
     from upright_worker.daemon.run import run_worker
-    from upright_worker.daemon.task import Site
+    from upright_worker.daemon.tasks.base import Site
 
     site = Site(drive, settings)
     if not run_worker(site, once=once, daemon=daemon, may_set_up=out is not None, retry_failed=retry_failed):
@@ -56,7 +56,7 @@ def status(
     out: Out = None,
 ) -> None:
     """Show what is done, waiting and failed. Exits with 1 if anything needs attention."""
-    from upright_worker.daemon.state import State, StateFile, known_states
+    from upright_worker.daemon.state import StateFile, WorkerState, known_states
     from upright_worker.daemon.status import status_lines, status_of
 
     settings = _settings(store)
@@ -64,7 +64,7 @@ def status(
         state = StateFile(_drive(settings, out)).state
     else:
         states = (state for state in known_states() if store is None or state.store == settings.store.url)
-        state = next(states, State(out=""))
+        state = next(states, WorkerState(out=""))
     found = status_of(state)
     if as_json:
         say_json(found)
@@ -77,7 +77,7 @@ def status(
 @app.command()
 def setup(out: Out = None) -> None:
     """Mark a new results folder as the drive. Mount the share first."""
-    from upright_worker.daemon.claim import let_the_group_read, set_up
+    from upright_worker.daemon.lease import let_the_group_read, set_up
 
     drive = _drive(load_settings(), out)
     let_the_group_read()
@@ -93,8 +93,8 @@ def withdraw(
 ) -> None:
     """Remove a participant's data from the store, the drive and the study tables, for good."""
     from upright_worker.daemon.state import StateFile
-    from upright_worker.daemon.task import Site
-    from upright_worker.daemon.withdraw import Withdrawing
+    from upright_worker.daemon.tasks.base import Site
+    from upright_worker.withdrawal.remove import Withdrawing
 
     if not all(name.strip() for name in participants):
         raise UsageError("A participant's id cannot be empty.")

@@ -8,20 +8,20 @@ from functools import cache, lru_cache
 
 import msgspec
 
-from upright.corrections import Correction, apply_corrections, corrected_recording, merge_corrections
+from upright.base.names import name_key, safe_name
 from upright.drive import Drive
-from upright.names import name_key, safe_name
 from upright.readers import find_sources
-from upright.readers.archives import group_archives
+from upright.readers.discovery.archive_groups import group_archives
+from upright.store.corrections import Correction, apply_corrections, corrected_recording, merge_corrections
 from upright.store.keys import is_archive_key, recording_id_of
-from upright_worker.daemon.holdings import Copy, Holdings
+from upright_worker.daemon.drive_index import Copy, DriveIndex
 from upright_worker.publishing.overview import Pending
 
 _stem = cache(recording_id_of)  # Asked for every key at every poll.
 
 
 @dataclass(frozen=True)
-class Part:
+class StoredRecording:
     """One archive, or the loose files of one recording."""
 
     recording_id: str
@@ -43,7 +43,7 @@ class Part:
 @dataclass(frozen=True)
 class Group:
     recording_id: str
-    parts: tuple[Part, ...]
+    parts: tuple[StoredRecording, ...]
 
     @property
     def copies(self) -> list[Copy]:
@@ -51,23 +51,25 @@ class Group:
 
 
 def find_parts(
-    holdings: Holdings, copies: Iterable[Copy], stored: Container[str]
-) -> tuple[list[Part], list[Pending]]:
+    drive_index: DriveIndex, copies: Iterable[Copy], stored: Container[str]
+) -> tuple[list[StoredRecording], list[Pending]]:
     """The parts, each with an id of its own and its corrections, and those that can be given no id.
 
     `stored` holds the keys that the store has now.
     """
     published = {
-        key: result.recording_id for result in holdings.results.documents.values() for key in result.keys
+        key: result.recording_id for result in drive_index.results.documents.values() for key in result.keys
     }
     ordered = sorted(copies, key=lambda copy: _precedence(copy, published))
-    zips = [Part(copy.recording_id, (copy,)) for copy in ordered if is_archive_key(copy.key)]
-    loose, unused = _loose_parts(holdings.drive, [copy for copy in ordered if not is_archive_key(copy.key)])
+    zips = [StoredRecording(copy.recording_id, (copy,)) for copy in ordered if is_archive_key(copy.key)]
+    loose, unused = _loose_parts(
+        drive_index.drive, [copy for copy in ordered if not is_archive_key(copy.key)]
+    )
     parts, clashes = _with_distinct_ids(_by_content([*zips, *loose], stored, published))
-    return list(_with_corrections(parts, holdings.corrections)), [*unused, *clashes]
+    return list(_with_corrections(parts, drive_index.corrections)), [*unused, *clashes]
 
 
-def group_parts(parts: Sequence[Part]) -> Iterator[Group]:
+def group_parts(parts: Sequence[StoredRecording]) -> Iterator[Group]:
     """Archives say themselves whether they are two legs, or one download in pieces."""
     by_id = {part.recording_id: part for part in parts}
     stated = {}
@@ -85,7 +87,9 @@ def group_parts(parts: Sequence[Part]) -> Iterator[Group]:
         yield Group(group.recording_id, tuple(by_id[member] for member in group.members))
 
 
-def _with_corrections(parts: Sequence[Part], corrections: Mapping[str, Correction]) -> Iterator[Part]:
+def _with_corrections(
+    parts: Sequence[StoredRecording], corrections: Mapping[str, Correction]
+) -> Iterator[StoredRecording]:
     """The pieces of one download were worn by one person on one leg, so they share those corrections."""
     filed = defaultdict(list)
     for key, correction in sorted(corrections.items()):
@@ -103,7 +107,7 @@ def _with_corrections(parts: Sequence[Part], corrections: Mapping[str, Correctio
         yield replace(part, corrections=merged) if merged else part
 
 
-def _pieces(parts: Sequence[Part]) -> dict[str, list[Part]]:
+def _pieces(parts: Sequence[StoredRecording]) -> dict[str, list[StoredRecording]]:
     """For each part of a download that was continued, all the parts of that download."""
     by_id = {part.recording_id: part for part in parts}
     stated = {name: metadata for name, part in by_id.items() if (metadata := part.copies[0].metadata)}
@@ -123,7 +127,9 @@ def _wearer_only(correction: Correction) -> Correction:
     )
 
 
-def _by_content(parts: Iterable[Part], stored: Container[str], published: Container[str]) -> list[list[Part]]:
+def _by_content(
+    parts: Iterable[StoredRecording], stored: Container[str], published: Container[str]
+) -> list[list[StoredRecording]]:
     """The same bytes are one recording under any name. A file that goes by its name takes its new one."""
     by_content = defaultdict(list)
     for part in parts:
@@ -141,16 +147,18 @@ def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, s
     return not has_it, not is_named_so, copy.key
 
 
-def _with_distinct_ids(contents: Iterable[list[Part]]) -> tuple[list[Part], list[Pending]]:
+def _with_distinct_ids(
+    contents: Iterable[list[StoredRecording]],
+) -> tuple[list[StoredRecording], list[Pending]]:
     """The first to state an id has it. Other bytes that state it too go by their key's name."""
-    by_id: dict[str, Part] = {}
+    by_id: dict[str, StoredRecording] = {}
     clashes = []
     for alike in contents:
         choices = ((name, part) for part in alike for name in (part.recording_id, _stem(part.copies[0].key)))
         for name, part in choices:
             if name_key(name) not in by_id:
                 twins = tuple(copy for other in alike if other is not part for copy in other.copies)
-                by_id[name_key(name)] = Part(name, part.copies, twins)
+                by_id[name_key(name)] = StoredRecording(name, part.copies, twins)
                 break
         else:
             rival = by_id[name_key(alike[0].recording_id)].copies[0].key
@@ -159,13 +167,13 @@ def _with_distinct_ids(contents: Iterable[list[Part]]) -> tuple[list[Part], list
     return [_with_aliases(part, by_id) for part in by_id.values()], clashes
 
 
-def _with_aliases(part: Part, taken: Container[str]) -> Part:
+def _with_aliases(part: StoredRecording, taken: Container[str]) -> StoredRecording:
     stems = (_stem(copy.key) for copy in (*part.copies, *part.twins) if is_archive_key(copy.key))
     aliases = tuple(dict.fromkeys(stem for stem in stems if name_key(stem) not in taken))
     return replace(part, aliases=aliases) if aliases else part
 
 
-def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[Part], list[Pending]]:
+def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[StoredRecording], list[Pending]]:
     """The readers pair up loose files, such as one of each sensor, within each folder."""
     by_folder = defaultdict(list)
     for copy in copies:
@@ -180,12 +188,15 @@ def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[Part], list
 
 
 @lru_cache(maxsize=10_000)
-def _sort_out(drive: Drive, copies: tuple[Copy, ...], present: int) -> tuple[list[Part], list[Pending]]:
+def _sort_out(
+    drive: Drive, copies: tuple[Copy, ...], present: int
+) -> tuple[list[StoredRecording], list[Pending]]:
     """`present` only keys the cache, since the answer changes when a lost copy comes back."""
     by_path = {drive.archive_copy(copy.key): copy for copy in copies}
     sources, errors = find_sources(list(by_path))
     parts = [
-        Part(s.recording_id, tuple(by_path[path] for path in s.files if path in by_path)) for s in sources
+        StoredRecording(s.recording_id, tuple(by_path[path] for path in s.files if path in by_path))
+        for s in sources
     ]
     used = {path for source in sources for path in source.files}
     unused = [

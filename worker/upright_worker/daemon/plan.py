@@ -5,61 +5,65 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from upright.analysis import METHOD_VERSIONS
-from upright.corrections import corrected_recording, merge_corrections
+from upright.base.names import safe_name
 from upright.drive import folder_name
-from upright.names import safe_name
 from upright.settings import Settings
-from upright_worker.daemon.analysis import Analyse
-from upright_worker.daemon.extras import Features, FeatureTable, StudyReport
-from upright_worker.daemon.groups import Group, Part, find_parts, group_parts
-from upright_worker.daemon.holdings import Holdings
-from upright_worker.daemon.intake import Release, TakeIn
-from upright_worker.daemon.survey import Survey, recordings_in
-from upright_worker.daemon.task import Task, fingerprint_of
+from upright.store.corrections import corrected_recording, merge_corrections
+from upright_worker.daemon.drive_index import DriveIndex
+from upright_worker.daemon.groups import Group, StoredRecording, find_parts, group_parts
+from upright_worker.daemon.store_scan import StoreScan, recordings_in
+from upright_worker.daemon.tasks.analyze import Analyze
+from upright_worker.daemon.tasks.base import Task, fingerprint_of
+from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject
+from upright_worker.daemon.tasks.research import Features, FeatureTable, StudyReport
 from upright_worker.daemon.withdrawals import WithdrawnError
 from upright_worker.publishing.overview import Pending
 
 
 @dataclass
-class Plan:
+class WorkPlan:
     tasks: list[Task] = field(default_factory=list)
     refused: list[Pending] = field(default_factory=list)  # What no job can put right.
 
 
-def make_plan(holdings: Holdings, survey: Survey, settings: Settings) -> Plan:
-    entries = {entry.key: entry for entry in recordings_in(survey.listing, settings.worker.pattern)}
-    copies = {copy.key: copy for copy in holdings.copies.documents.values()}
-    misnamed = recordings_in(survey.misnamed, settings.worker.pattern)
-    plan = Plan(refused=[Pending(entry.key, "Its name is not UTF-8. Rename the file.") for entry in misnamed])
+def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> WorkPlan:
+    entries = {entry.key: entry for entry in recordings_in(scan.listing, settings.worker.pattern)}
+    copies = {copy.key: copy for copy in drive_index.copies.documents.values()}
+    misnamed = recordings_in(scan.misnamed, settings.worker.pattern)
+    plan = WorkPlan(
+        refused=[Pending(entry.key, "Its name is not UTF-8. Rename the file.") for entry in misnamed]
+    )
     for key, entry in entries.items():
         copy = copies.get(key)
-        if not (copy and copy.token == entry.token and holdings.has_sound_copy(key)):
-            plan.tasks.append(TakeIn(key, entry.token, entry, copy.sha256 if copy else None))
+        if not (copy and copy.token == entry.token and drive_index.has_sound_copy(key)):
+            plan.tasks.append(DownloadObject(key, entry.token, entry, copy.sha256 if copy else None))
 
-    parts, clashes = find_parts(holdings, copies.values(), entries)
+    parts, clashes = find_parts(drive_index, copies.values(), entries)
     plan.refused += [clash for clash in clashes if clash.name in entries]
-    groups = list(group_parts(list(_usable(parts, holdings, survey, plan))))
-    outdated = _outdated_results(holdings, groups)
+    groups = list(group_parts(list(_usable(parts, drive_index, scan, plan))))
+    outdated = _outdated_results(drive_index, groups)
     method = fingerprint_of(settings.analysis, METHOD_VERSIONS)
     for group in groups:
         fingerprint = fingerprint_of(method, [_facts(part) for part in group.parts])
-        result = holdings.results.documents.get(folder_name(group.recording_id))
+        result = drive_index.results.documents.get(folder_name(group.recording_id))
         replaces = tuple({outdated[copy.key] for copy in group.copies if copy.key in outdated})
         if result is None or result.fingerprint != fingerprint or replaces:
-            plan.tasks.append(Analyse(group.recording_id, fingerprint, group, replaces))
+            plan.tasks.append(Analyze(group.recording_id, fingerprint, group, replaces))
             continue
         if settings.worker.delete_after:
             stored = (c for c in group.copies if c.key in entries and entries[c.key].token == c.token)
-            plan.tasks += [Release(copy.key, copy.token, copy) for copy in stored]
-        plan.tasks += _features(holdings, group, fingerprint, settings)
-    plan.tasks += chores(holdings, settings)
+            plan.tasks += [DeleteFromStore(copy.key, copy.token, copy) for copy in stored]
+        plan.tasks += _features(drive_index, group, fingerprint, settings)
+    plan.tasks += study_outputs(drive_index, settings)
     return plan
 
 
-def _usable(parts: list[Part], holdings: Holdings, survey: Survey, plan: Plan) -> Iterator[Part]:
-    faults = {corrected_recording(key): reason for key, reason in survey.bad_corrections.items()}
+def _usable(
+    parts: list[StoredRecording], drive_index: DriveIndex, scan: StoreScan, plan: WorkPlan
+) -> Iterator[StoredRecording]:
+    faults = {corrected_recording(key): reason for key, reason in scan.bad_corrections.items()}
     for part in parts:
-        if holdings.withdrawals.cover(part.recording_id, part.participant):
+        if drive_index.withdrawals.includes(part.recording_id, part.participant):
             plan.refused.append(Pending(part.recording_id, str(WithdrawnError())))
         elif faults and (fault := next(filter(None, map(faults.get, map(safe_name, part.ids))), None)):
             plan.refused.append(Pending(part.recording_id, fault))
@@ -67,42 +71,42 @@ def _usable(parts: list[Part], holdings: Holdings, survey: Survey, plan: Plan) -
             yield part
 
 
-def _facts(part: Part) -> object:
+def _facts(part: StoredRecording) -> object:
     """Not keys or authors: moving an object, or making the same correction again, changes nothing."""
     return sorted(copy.sha256 for copy in part.copies), merge_corrections(part.corrections)
 
 
-def _outdated_results(holdings: Holdings, groups: list[Group]) -> dict[str, str]:
+def _outdated_results(drive_index: DriveIndex, groups: list[Group]) -> dict[str, str]:
     """By key: the results under an id that no recording has any more."""
     wanted = {folder_name(group.recording_id) for group in groups}
-    results = holdings.results.documents
+    results = drive_index.results.documents
     return {key: name for name in results.keys() - wanted for key in results[name].keys}
 
 
-def _features(holdings: Holdings, group: Group, result: str, settings: Settings) -> Iterator[Task]:
+def _features(drive_index: DriveIndex, group: Group, result: str, settings: Settings) -> Iterator[Task]:
     if not settings.worker.features:
         return
     fingerprint = _feature_fingerprint(result, settings)
-    done = holdings.features.documents.get(folder_name(group.recording_id))
+    done = drive_index.features.documents.get(folder_name(group.recording_id))
     if done is None or done.fingerprint != fingerprint:
         yield Features(group.recording_id, fingerprint, group, settings.worker.features)
 
 
-def chores(holdings: Holdings, settings: Settings) -> Iterator[Task]:
-    if settings.worker.features and holdings.features.documents:
-        current = _current_features(holdings, settings)
+def study_outputs(drive_index: DriveIndex, settings: Settings) -> Iterator[Task]:
+    if settings.worker.features and drive_index.features.documents:
+        current = _current_features(drive_index, settings)
         yield FeatureTable("The feature table", fingerprint_of(current), tuple(sorted(current)))
-    if settings.worker.study_file and holdings.results.documents:
-        changes = holdings.results.changes, holdings.features.changes
+    if settings.worker.study_file and drive_index.results.documents:
+        changes = drive_index.results.changes, drive_index.features.changes
         yield StudyReport("The study report", fingerprint_of(changes), Path(settings.worker.study_file))
 
 
-def _current_features(holdings: Holdings, settings: Settings) -> dict[str, str]:
+def _current_features(drive_index: DriveIndex, settings: Settings) -> dict[str, str]:
     """The fingerprints, by folder, of the features that go with a current result and today's settings."""
     return {
         name: done.fingerprint
-        for name, done in holdings.features.documents.items()
-        if (result := holdings.results.documents.get(name))
+        for name, done in drive_index.features.documents.items()
+        if (result := drive_index.results.documents.get(name))
         and done.fingerprint == _feature_fingerprint(result.fingerprint, settings)
     }
 

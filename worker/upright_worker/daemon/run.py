@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from upright.errors import UprightError, UsageError, describe
 from upright.service import AlreadyRunning, Backoff, Service, run_service
-from upright_worker.daemon.claim import claimed, let_the_group_read, set_up
-from upright_worker.daemon.shift import Shift
+from upright_worker.daemon.lease import leased, let_the_group_read, set_up
+from upright_worker.daemon.loop import WorkLoop
 from upright_worker.daemon.state import StateFile
-from upright_worker.daemon.task import Site
+from upright_worker.daemon.tasks.base import Site
 from upright_worker.publishing.locks import staging_area
 from upright_worker.runner import open_runner
 
@@ -51,7 +51,7 @@ def _check(site: Site) -> None:
 
 
 def _work_once(site: Site, service: Service, local: StateFile) -> bool:
-    failures = _shift(site, service, local, once=True)
+    failures = _run_loop(site, service, local, once=True)
     overview = local.state.overview
     counts = local.state.recordings, len(overview.waiting), len(overview.failed), site.drive.root
     log.info("%d done, %d waiting, %d failed. The results are in %s.", *counts)
@@ -67,7 +67,7 @@ def _work_for_ever(site: Site, service: Service, local: StateFile) -> None:
     while True:
         known = local.state.overview.problems if pause.failures else ()
         try:
-            _shift(site, service, local, once=False)
+            _run_loop(site, service, local, once=False)
         except (UprightError, OSError) as error:
             if isinstance(error, AlreadyRunning | UsageError):
                 raise
@@ -78,19 +78,19 @@ def _work_for_ever(site: Site, service: Service, local: StateFile) -> None:
             return
 
 
-def _shift(site: Site, service: Service, local: StateFile, once: bool) -> int:
+def _run_loop(site: Site, service: Service, local: StateFile, once: bool) -> int:
     scratch = local.folder / "scratch"
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
     chosen = site.settings.worker
     try:
-        with claimed(site.drive) as claim, staging_area(site.drive) as area:
+        with leased(site.drive) as lease, staging_area(site.drive) as area:
             local.update(drive_was_seen=True)
             local.save()
             with open_runner(chosen.jobs, chosen.scheduler, scratch=scratch) as runner:
-                shift = Shift(site, claim, area, runner, service, local)
-                shift.work(once)
-                return shift.failures
+                loop = WorkLoop(site, lease, area, runner, service, local)
+                loop.work(once)
+                return loop.failures
     except (UprightError, OSError) as error:
         local.update(overview=replace(local.state.overview, problems=(describe(error),)))
         local.save()

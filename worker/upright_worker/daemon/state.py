@@ -8,25 +8,25 @@ from pathlib import Path
 
 import msgspec
 
-from upright.documents import Document, decode_document, encode_document
+from upright.base.documents import Document, decode_document, encode_document
+from upright.base.durable import write_durably
+from upright.base.paths import state_folder
 from upright.drive import Drive
-from upright.durable import write_durably
 from upright.errors import InputError, describe
-from upright.places import state_folder
-from upright_worker.daemon.survey import Heard
+from upright_worker.daemon.store_scan import LastHeartbeat
 from upright_worker.publishing.overview import Overview
 
 log = logging.getLogger(__name__)
 
 
-class Setback(msgspec.Struct, frozen=True):
+class FailedAttempt(msgspec.Struct, frozen=True):
     fingerprint: str
     reason: str
     attempts: int
     final: bool
 
 
-class State(Document, frozen=True, kw_only=True):
+class WorkerState(Document, frozen=True, kw_only=True):
     format: str = "upright-worker-state"
     format_version: int = 1
     out: str
@@ -37,8 +37,8 @@ class State(Document, frozen=True, kw_only=True):
     saved_ms: float = 0
     recordings: int = 0
     overview: Overview = Overview()
-    setbacks: dict[str, Setback] = msgspec.field(default_factory=dict)
-    heard: dict[str, Heard] = msgspec.field(default_factory=dict)
+    setbacks: dict[str, FailedAttempt] = msgspec.field(default_factory=dict)
+    heard: dict[str, LastHeartbeat] = msgspec.field(default_factory=dict)
 
 
 class StateFile:
@@ -47,7 +47,7 @@ class StateFile:
     def __init__(self, drive: Drive) -> None:
         digest = hashlib.sha256(os.fsencode(os.path.realpath(drive.root))).hexdigest()[:12]
         self.folder = state_folder() / "worker" / digest
-        self.state = _read(self.folder / "state.json") or State(out=str(drive.root))
+        self.state = _read(self.folder / "state.json") or WorkerState(out=str(drive.root))
 
     def update(self, **changes: object) -> None:
         self.state = msgspec.structs.replace(self.state, **changes)
@@ -60,15 +60,15 @@ class StateFile:
             log.warning("The worker's state was not saved: %s", describe(error))
 
 
-def known_states() -> list[State]:
+def known_states() -> list[WorkerState]:
     """Of every worker that has run here, the latest first."""
     states = filter(None, map(_read, (state_folder() / "worker").glob("*/state.json")))
     return sorted(states, key=lambda state: state.saved_ms, reverse=True)
 
 
-def _read(path: Path) -> State | None:
+def _read(path: Path) -> WorkerState | None:
     try:
-        return decode_document(path.read_bytes(), State, str(path))
+        return decode_document(path.read_bytes(), WorkerState, str(path))
     except FileNotFoundError:
         return None
     except InputError as error:

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import msgspec
 
+from upright.base.times import iso_utc, spoken_duration
 from upright.drive import Drive
 from upright.service import is_locked, lock_file
-from upright.times import iso_utc, spoken_duration
-from upright_worker.daemon.state import State, StateFile
-from upright_worker.publishing.overview import Pending, Station
+from upright_worker.daemon.state import StateFile, WorkerState
+from upright_worker.publishing.overview import Pending, StationSummary
 
 _STUCK_AFTER_S = 1800  # The daemon saves its state every five minutes at least.
 _MOST_LISTED = 20
 
 
-class Status(msgspec.Struct, frozen=True):
+class WorkerStatus(msgspec.Struct, frozen=True):
     ok: bool
     running: bool
     store: str | None
@@ -26,15 +26,15 @@ class Status(msgspec.Struct, frozen=True):
     problems: tuple[str, ...]
     waiting: tuple[Pending, ...]
     failed: tuple[Pending, ...]
-    stations: tuple[Station, ...]
+    stations: tuple[StationSummary, ...]
 
 
-def status_of(state: State) -> Status:
+def status_of(state: WorkerState) -> WorkerStatus:
     running = bool(state.out) and is_locked(lock_file("worker", StateFile(Drive(Path(state.out))).folder))
     overview = state.overview
     problems = (*_own_problems(state, running), *overview.problems)
     unwell = any(entry.stalled for entry in overview.waiting) or any(s.silent for s in overview.stations)
-    return Status(
+    return WorkerStatus(
         ok=not (problems or overview.failed or unwell),
         running=running,
         store=state.store or None,
@@ -48,7 +48,7 @@ def status_of(state: State) -> Status:
     )
 
 
-def _own_problems(state: State, running: bool) -> Iterator[str]:
+def _own_problems(state: WorkerState, running: bool) -> Iterator[str]:
     quiet_ms = time.time() * 1000 - state.saved_ms
     if not state.saved_ms:
         yield "No worker has run here yet. Start one with `upright worker run`."
@@ -58,7 +58,7 @@ def _own_problems(state: State, running: bool) -> Iterator[str]:
         yield f"The worker has shown no sign of life for {spoken_duration(quiet_ms)}. Check the mounts."
 
 
-def status_lines(status: Status) -> Iterator[str]:
+def status_lines(status: WorkerStatus) -> Iterator[str]:
     yield f"Worker      {'running' if status.running else 'not running'}"
     if status.store:
         yield f"Store       {status.store}"

@@ -3,11 +3,11 @@
 import hashlib
 import re
 
-from upright.documents import Document
+from upright.base.documents import Document
+from upright.base.names import name_key
 from upright.drive import Drive
 from upright.errors import InputError, UprightError
-from upright.names import name_key
-from upright_worker.publishing.shelf import Shelf
+from upright_worker.publishing.document_cache import DocumentCache
 
 
 class Withdrawal(Document, frozen=True, kw_only=True):
@@ -28,7 +28,7 @@ class WithdrawnError(InputError):
         return "It is a withdrawn participant's, so it is not used. Run `upright worker withdraw` again."
 
 
-class Withdrawals(Shelf[Withdrawal]):
+class Withdrawals(DocumentCache[Withdrawal]):
     def __init__(self, drive: Drive, drive_id: str) -> None:
         self.folder = drive.records / "withdrawals"
         super().__init__(self.folder, Withdrawal)
@@ -46,7 +46,7 @@ class Withdrawals(Shelf[Withdrawal]):
     def digest(self, identifier: str) -> str:
         return hashlib.sha256(f"{self._drive_id}/{name_key(identifier)}".encode(errors="replace")).hexdigest()
 
-    def cover(self, recording_id: str, participant: str | None) -> bool:
+    def includes(self, recording_id: str, participant: str | None) -> bool:
         if not self.documents:
             return False
         return self.digest(recording_id) in self._recordings or any(
@@ -55,10 +55,10 @@ class Withdrawals(Shelf[Withdrawal]):
 
     def has(self, name: str) -> bool:
         """Whether `name` is a withdrawn participant's id, or one of their recordings'."""
-        return self.cover(name, name)
+        return self.includes(name, name)
 
     def refuse(self, recording_id: str, participant: str | None) -> None:
-        if self.cover(recording_id, participant):
+        if self.includes(recording_id, participant):
             raise WithdrawnError
 
 

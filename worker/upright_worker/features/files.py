@@ -7,15 +7,15 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from upright.documents import Document, decode_document, encode_document
-from upright.durable import durable_file, write_durably
+from upright.base.documents import Document, decode_document, encode_document
+from upright.base.durable import durable_file, write_durably
 from upright.errors import InputError
 from upright.features.days import DayFeatures, recording_features
 from upright.features.selection import Selection, choose
-from upright.features.table import LABELS, DailyTable, window_table
+from upright.features.table import LABELS, DailyFeatureTable, window_table
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
-from upright.spreadsheet import csv_text
+from upright.tables.writing import csv_text
 from upright.version import __version__
 
 DAILY_PARQUET = "features.parquet"
@@ -52,7 +52,7 @@ def write_features(
 
 
 def write_tables(days: Iterable[DayFeatures], selection: Selection, folder: Path, *, with_leg: bool) -> None:
-    daily = DailyTable(selection)
+    daily = DailyFeatureTable(selection)
     if selection.window_s is None:
         for day in days:
             daily.add(day)

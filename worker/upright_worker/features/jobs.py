@@ -30,7 +30,7 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Survey:
+class RecordingDays:
     input: Input
     fingerprint: str  # Changes with the samples.
     days: list[LegDay]
@@ -39,7 +39,7 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Job:
+class FeatureJob:
     input: Input
     fingerprint: str
     about: LegDay
@@ -50,14 +50,16 @@ class Job:
         return self.about.day.hours_recorded * len(self.requests)
 
 
-def survey(given: Input) -> Survey:
+def list_days(given: Input) -> RecordingDays:
     began = time.perf_counter()
     timelines = _timelines(given)
     flags = distinct(flag for leg in timelines for flag in (*leg.recording.flags, *leg.flags))
-    return Survey(given, _fingerprint(timelines), leg_days(timelines), flags, time.perf_counter() - began)
+    return RecordingDays(
+        given, _fingerprint(timelines), leg_days(timelines), flags, time.perf_counter() - began
+    )
 
 
-def compute(job: Job) -> dict[str, ChannelFeatures]:
+def compute(job: FeatureJob) -> dict[str, ChannelFeatures]:
     samples, rate_hz = _read(job)
     return {
         channel: channel_features(samples, rate_hz, channel, request)
@@ -65,7 +67,7 @@ def compute(job: Job) -> dict[str, ChannelFeatures]:
     }
 
 
-def seconds_per_channel_hour(job: Job) -> float:
+def seconds_per_channel_hour(job: FeatureJob) -> float:
     """From timing the start of the job's first channel, on a machine that will do the work."""
     channel, request = next(iter(job.requests.items()))
     _timelines(job.input)
@@ -90,7 +92,7 @@ def seconds_per_channel_hour(job: Job) -> float:
     return (reading_pace + pace) * rate_hz * 3600
 
 
-def _read(job: Job) -> tuple[Samples, float]:
+def _read(job: FeatureJob) -> tuple[Samples, float]:
     timelines = _timelines(job.input)
     if _fingerprint(timelines) != job.fingerprint:
         raise InputError("Its files changed during the run. Run the command again.")

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from upright.durable import durable_file
+from upright.base.durable import durable_file
+from upright.base.names import safe_name
 from upright.errors import InputError
 from upright.features.channels import ChannelFeatures, daily_names
 from upright.features.days import LegDay
 from upright.features.selection import Selection
-from upright.names import safe_name
 from upright.version import __version__
 
 FOLDER = ".parts"
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Part:
+class Checkpoint:
     path: Path
 
     def save(self, features: ChannelFeatures) -> None:
@@ -42,7 +42,7 @@ class Part:
             return None
 
 
-class Parts:
+class Checkpoints:
     """A part's name is a digest of all that decides its values, so a stale one is never found."""
 
     def __init__(self, out: Path, selection: Selection) -> None:
@@ -52,11 +52,11 @@ class Parts:
             for channel, request in selection.requests.items()
         }
 
-    def of(self, fingerprint: str, about: LegDay, channel: str) -> Part:
+    def of(self, fingerprint: str, about: LegDay, channel: str) -> Checkpoint:
         name = digest(
             self._recipes[channel], fingerprint, about.leg_index, about.day.start_ms, about.day.stop_ms
         )
-        return Part(self._folder / safe_name(about.recording_id) / f"{name}.npz")
+        return Checkpoint(self._folder / safe_name(about.recording_id) / f"{name}.npz")
 
 
 def digest(*facts: object) -> str:

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from upright.terminal import note
-from upright.times import spoken_duration
+from upright.base.terminal import note
+from upright.base.times import spoken_duration
 
 _LINE_EVERY_S = 5
 _LINE_EVERY_SHARE = 0.05

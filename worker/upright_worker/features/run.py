@@ -3,63 +3,67 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from upright.base.terminal import note, report_error
+from upright.base.times import spoken_duration
 from upright.errors import UprightError, describe
 from upright.features.days import DayFeatures, LegDay
 from upright.features.minimal import Minimal
 from upright.features.selection import Selection
 from upright.readers import Source
 from upright.settings.analysis import AnalysisSettings
-from upright.terminal import note, report_error
-from upright.times import spoken_duration
 from upright_worker.features import jobs
 from upright_worker.features.files import write_tables
-from upright_worker.features.jobs import Input, Job, Survey
-from upright_worker.features.parts import Parts
+from upright_worker.features.jobs import FeatureJob, Input, RecordingDays
+from upright_worker.features.parts import Checkpoints
 from upright_worker.features.progress import show_progress
 from upright_worker.runner import Runner
 
 
-class Run:
+class FeatureRun:
     """A failure is reported and counted, and stops nothing else."""
 
     def __init__(self, selection: Selection, out: Path) -> None:
         self._selection = selection
         self._out = out
-        self._parts = Parts(out, selection)
-        self.surveys: list[Survey] = []
+        self._parts = Checkpoints(out, selection)
+        self.recordings: list[RecordingDays] = []
         self.failures = 0
 
     @property
     def days(self) -> list[LegDay]:
-        return [about for survey in self.surveys for about in survey.days]
+        return [about for recording in self.recordings for about in recording.days]
 
-    def survey(self, runner: Runner, sources: Sequence[Source], settings: AnalysisSettings) -> None:
+    def list_days(self, runner: Runner, sources: Sequence[Source], settings: AnalysisSettings) -> None:
         with show_progress("Reading", len(sources)) as advance:
-            for outcome in runner.run(jobs.survey, (Input(source, settings) for source in sources)):
+            for outcome in runner.run(jobs.list_days, (Input(source, settings) for source in sources)):
                 source = outcome.item.source
                 if outcome.error:
                     self._fail(str(source.files[0]), outcome.error)
                 else:
-                    self.surveys.append(outcome.result())
+                    self.recordings.append(outcome.result())
                     for flag in outcome.result().flags:
                         note(f"{source.recording_id}: {flag.message}")
                 advance(1)
-        self.surveys.sort(key=lambda survey: survey.input.source.recording_id)
+        self.recordings.sort(key=lambda recording: recording.input.source.recording_id)
 
-    def missing_jobs(self) -> list[Job]:
+    def missing_jobs(self) -> list[FeatureJob]:
         missing = []
-        for survey in self.surveys:
-            for about in survey.days:
+        for recording in self.recordings:
+            for about in recording.days:
                 requests = {
                     channel: request
                     for channel, request in self._selection.requests.items()
-                    if self._parts.of(survey.fingerprint, about, channel).load() is None
+                    if self._parts.of(recording.fingerprint, about, channel).load() is None
                 }
                 groups = [requests] if self._is_quick else [{name: each} for name, each in requests.items()]
-                missing += [Job(survey.input, survey.fingerprint, about, group) for group in groups if group]
+                missing += [
+                    FeatureJob(recording.input, recording.fingerprint, about, group)
+                    for group in groups
+                    if group
+                ]
         return missing
 
-    def estimate(self, runner: Runner, missing: Sequence[Job]) -> str:
+    def estimate(self, runner: Runner, missing: Sequence[FeatureJob]) -> str:
         wanted = len(self.days) * len(self._selection.requests)
         left = sum(len(job.requests) for job in missing)
         text = f"{left:,} of {wanted:,} channel-days to compute"
@@ -74,10 +78,10 @@ class Run:
         at_once = min(max(runner.slots, 1), len(missing))
         time_s = timing.result() * sum(job.channel_hours for job in missing) / at_once
         unfinished = {job.input for job in missing}  # Each process opens these for itself.
-        time_s += sum(survey.opening_s for survey in self.surveys if survey.input in unfinished)
+        time_s += sum(recording.opening_s for recording in self.recordings if recording.input in unfinished)
         return f"{text} Estimated time: about {spoken_duration(1000 * max(time_s, 1))}, {at_once} at a time."
 
-    def compute(self, runner: Runner, missing: Sequence[Job]) -> None:
+    def compute(self, runner: Runner, missing: Sequence[FeatureJob]) -> None:
         with show_progress("Computing", sum(job.channel_hours for job in missing)) as advance:
             for outcome in runner.run(jobs.compute, missing):
                 job = outcome.item
@@ -95,10 +99,11 @@ class Run:
 
     def _finished_days(self) -> Iterator[DayFeatures]:
         windowless = []
-        for survey in self.surveys:
-            for about in survey.days:
+        for recording in self.recordings:
+            for about in recording.days:
                 parts = {
-                    name: self._parts.of(survey.fingerprint, about, name) for name in self._selection.requests
+                    name: self._parts.of(recording.fingerprint, about, name)
+                    for name in self._selection.requests
                 }
                 channels = {name: features for name, part in parts.items() if (features := part.load())}
                 if self._selection.window_s and any(not len(each.spans_ms) for each in channels.values()):

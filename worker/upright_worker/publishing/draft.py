@@ -9,9 +9,9 @@ from pathlib import Path
 
 import msgspec
 
-from upright.documents import Document, encode_document
+from upright.base.documents import Document, encode_document
+from upright.base.durable import sync_descriptor, sync_folder
 from upright.drive import DAILY_TABLE, RESULT_RECEIPT
-from upright.durable import sync_descriptor, sync_folder
 from upright.flags import Flag
 from upright.recording import InputFile, Recording
 from upright.settings.analysis import AnalysisSettings
@@ -62,7 +62,7 @@ def write_draft(
     fingerprint: str | None = None,
 ) -> Receipt:
     """Analyse a recording into the new folder `folder`."""
-    from upright_worker.pipeline import write_results
+    from upright_worker.publishing.result_files import write_results
 
     folder.mkdir()
     write_results(legs, settings, folder, per_sample=per_sample, report=report)

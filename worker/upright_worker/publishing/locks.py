@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from upright.base.names import safe_name
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, Drive
-from upright.names import safe_name
 
 _ABANDONED_AFTER_S = 7 * 86_400
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from upright.documents import Document, decode_document
+from upright.base.documents import Document, decode_document
 from upright.drive import Drive
 from upright.errors import InputError
 
@@ -18,7 +18,7 @@ class Pending(msgspec.Struct, frozen=True):
         return self.reason if self.reason.startswith(self.name) else f"{self.name}: {self.reason}"
 
 
-class Station(msgspec.Struct, frozen=True):
+class StationSummary(msgspec.Struct, frozen=True):
     name: str
     last_heartbeat: str  # ISO 8601, UTC.
     silent: bool
@@ -31,7 +31,7 @@ class Overview(Document, frozen=True, kw_only=True):
     problems: tuple[str, ...] = ()  # With the store, the drive or the study report.
     waiting: tuple[Pending, ...] = ()
     failed: tuple[Pending, ...] = ()
-    stations: tuple[Station, ...] = ()
+    stations: tuple[StationSummary, ...] = ()
 
 
 def overview_file(drive: Drive) -> Path:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+from upright.base.durable import make_folder, sync_folder
+from upright.base.names import name_key
 from upright.drive import RESULT_RECEIPT, Drive, folder_name
-from upright.durable import make_folder, sync_folder
 from upright.errors import InputError, PassingError
-from upright.names import name_key
+from upright_worker.publishing.document_cache import DocumentCache
 from upright_worker.publishing.draft import Receipt
-from upright_worker.publishing.shelf import Shelf
 
 
 class FolderInTheWayError(PassingError):
@@ -27,7 +27,7 @@ class Replaced:
     kept_in: Path
 
 
-class Results(Shelf[Receipt]):
+class Results(DocumentCache[Receipt]):
     """The current results, by folder name. Publish only with the root locked."""
 
     def __init__(self, drive: Drive) -> None:

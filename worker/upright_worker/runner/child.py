@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Pipe
 from pathlib import Path
 
+from upright.base.times import spoken_duration
 from upright.errors import UprightError
-from upright.times import spoken_duration
 
 _SERVE = (sys.executable, "-P", "-m", "upright_worker.runner.serve")
 _CHECK_EVERY_S = 0.1

@@ -8,9 +8,9 @@ from functools import cache
 from typing import Any
 from uuid import uuid4
 
+from upright.base.terminal import note
+from upright.base.times import machine_zone_name
 from upright.errors import PassingError, UprightError, UsageError
-from upright.terminal import note
-from upright.times import machine_zone_name
 from upright.version import __version__
 from upright_worker.runner.base import Runner
 from upright_worker.runner.child import Children, JobStoppedError, Limits

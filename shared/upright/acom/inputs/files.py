@@ -12,7 +12,7 @@ from upright.acom.inputs.assemble import COMPONENTS, assemble
 from upright.acom.inputs.mvn_excel import ACCELERATION_SHEET, read_mvn_excel
 from upright.acom.inputs.mvnx import read_mvnx
 from upright.acom.motion import SEGMENTS, SIDES, Motion
-from upright.arrow import to_numpy
+from upright.base.arrow import to_numpy
 from upright.errors import InputError
 from upright.tables import column_key, read_table
 from upright.tables.decoding import decode_text

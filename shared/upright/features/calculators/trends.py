@@ -6,8 +6,8 @@ import pandas as pd
 from scipy.special import stdtr
 from scipy.stats import linregress
 
+from upright.base.times import MS_PER_HOUR
 from upright.features.series import ROUNDING_NOISE, Parameters, Series, Values, mean_of, shared
-from upright.times import MS_PER_HOUR
 
 _NEARLY_TIED = 1e-9
 

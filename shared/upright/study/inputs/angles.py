@@ -7,7 +7,7 @@ import pandas as pd
 from upright.drive import Drive
 from upright.errors import InputError
 from upright.study.inputs import columns
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.tables import read_table
 
 CURVE_FILE = "critical_angle.csv"
@@ -16,7 +16,7 @@ ANGLE, SLOPE = "critical_angle_deg", "slope_pct_per_deg"
 _COLUMNS = ("day", ANGLE, "uptime_pct", SLOPE)
 
 
-def read_angle_curves(results: Path, wear: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def read_angle_curves(results: Path, wear: pd.DataFrame, audit_trail: AuditTrail) -> pd.DataFrame:
     """Mean, SD and count by angle, over the days in `wear`: its recording_id, stated_day and slot."""
     curves, faults = [], {}
     for recording_id, rows in wear.groupby("recording_id"):
@@ -34,7 +34,7 @@ def read_angle_curves(results: Path, wear: pd.DataFrame, ledger: Ledger) -> pd.D
     if not curves:
         return pd.DataFrame()
     unread = pd.DataFrame(faults.values(), columns=["participant", "visit"])
-    ledger.enter(
+    audit_trail.enter(
         CURVE_FILE, unread, "Missing or unreadable, so this visit is not in the critical-angle curve"
     )
     days = pd.concat(curves).groupby([ANGLE, "day"]).mean()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from upright.errors import InputError
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.plan import HUA, UPTIME, DateOrder
 from upright.tables import Table, column_key
 from upright.tables.dates import is_moment
@@ -102,7 +102,7 @@ def numbers(table: Table, at: int) -> np.ndarray:
     return np.array(table.numbers(at), dtype=float) if plain is None else plain
 
 
-def measure_values(table: Table, at: int, rows: pd.DataFrame, ledger: Ledger) -> np.ndarray | None:
+def measure_values(table: Table, at: int, rows: pd.DataFrame, audit_trail: AuditTrail) -> np.ndarray | None:
     """None for a column of text. A stray word among numbers is listed, and counts as unknown."""
     if (plain := plain_numbers(table, at)) is not None:
         return plain
@@ -112,7 +112,7 @@ def measure_values(table: Table, at: int, rows: pd.DataFrame, ledger: Ledger) ->
         return numbers(table, at)
     except InputError:
         stray = np.array([not (is_missing(cell) or is_number(cell)) for cell in table.texts(at)])
-        ledger.enter(
+        audit_trail.enter(
             table.path.name, rows[stray], f"{table.columns[at]} is not a number, and counts as unknown"
         )
         kept = tuple(
@@ -159,10 +159,10 @@ class Roster:
         """`text` itself where it is nobody here."""
         return text if text in self.names else self._only.get(spelling(text), text)
 
-    def resolve(self, texts: pd.Series, source: str, ledger: Ledger) -> pd.Series:
+    def resolve(self, texts: pd.Series, source: str, audit_trail: AuditTrail) -> pd.Series:
         names = {text: self.name_of(text) for text in texts.unique()}
         if respelt := [f"{text} as {name}" for text, name in names.items() if text != name]:
-            ledger.readings.append(
+            audit_trail.readings.append(
                 (source, f"Participants were read under other spellings: {', '.join(respelt)}.")
             )
         return texts.map(names)

@@ -14,7 +14,7 @@ from pyarrow import parquet
 from upright.drive import DAILY_TABLE, Drive
 from upright.errors import InputError
 from upright.study.inputs import columns
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.plan import UPTIME, Plan
 from upright.tables import Table, read_table
 from upright.tables.files import PARQUET_MAGIC
@@ -56,9 +56,9 @@ def daily_file(path: Path) -> Path:
     return found
 
 
-def read_daily(path: Path, plan: Plan, ledger: Ledger) -> DailyTable:
+def read_daily(path: Path, plan: Plan, audit_trail: AuditTrail) -> DailyTable:
     table, features = _read(path, [*columns.EXPECTED_NAMES, *plan.columns.values()])
-    ledger.warnings += table.notes
+    audit_trail.warnings += table.notes
     places = _key_places(table, plan)
     rows = pd.DataFrame({name: columns.labels(table, places.get(name)) for name in _LABELS})
     rows["line"] = np.array(table.lines, dtype=int)
@@ -66,7 +66,7 @@ def read_daily(path: Path, plan: Plan, ledger: Ledger) -> DailyTable:
     rows["date"] = columns.dates(table, places.get("date"), plan.date_order)
     for name in ("valid", "in_mail"):
         rows[name] = np.array(table.booleans(places[name]), dtype=float) if name in places else np.nan
-    measures = _measures(table, plan, set(places.values()), rows, ledger)
+    measures = _measures(table, plan, set(places.values()), rows, audit_trail)
     return DailyTable(path.name, rows, measures, features, frozenset(places))
 
 
@@ -88,7 +88,9 @@ def _key_places(table: Table, plan: Plan) -> dict[str, int]:
     return places
 
 
-def _measures(table: Table, plan: Plan, keys: set[int], rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def _measures(
+    table: Table, plan: Plan, keys: set[int], rows: pd.DataFrame, audit_trail: AuditTrail
+) -> pd.DataFrame:
     wanted = [*plan.columns, *columns.USUAL_NAMES, *([plan.measure] if plan.measure else [])]
     names: dict[int, str] = {}
     for name in (name for name in wanted if name not in _KEYS):
@@ -103,12 +105,12 @@ def _measures(table: Table, plan: Plan, keys: set[int], rows: pd.DataFrame, ledg
             measures[columns.free_name(names[at], measures)] = columns.numbers(table, at)
         elif not header or columns.is_identifier(header):
             skipped.append(header or "(no name)")
-        elif (values := columns.measure_values(table, at, rows, ledger)) is None:
+        elif (values := columns.measure_values(table, at, rows, audit_trail)) is None:
             skipped.append(header)
         else:
             measures[columns.free_name(header, [*measures, *names.values()])] = values
     if skipped:
-        ledger.readings.append((table.path.name, f"Not taken as measures: {', '.join(skipped)}."))
+        audit_trail.readings.append((table.path.name, f"Not taken as measures: {', '.join(skipped)}."))
     frame = pd.DataFrame(measures, index=rows.index)
     if UPTIME not in frame and set(LEG_COLUMNS.values()) <= set(frame):
         frame.insert(0, UPTIME, frame[list(LEG_COLUMNS.values())].mean(axis=1))

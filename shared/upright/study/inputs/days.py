@@ -5,8 +5,8 @@ import pandas as pd
 
 from upright.errors import InputError
 from upright.settings.analysis import AnalysisSettings
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.daily import LEG_COLUMNS, DailyTable
-from upright.study.inputs.ledger import Ledger
 from upright.study.plan import HUA, UPTIME, Numbers, Plan, ranges_of, spoken
 
 DAY_KEY = ["participant", "visit", "day"]
@@ -61,32 +61,32 @@ def judge(rows: pd.DataFrame, values: pd.DataFrame, measure: str | None, plan: P
     return rows["reason"].where(rows["reason"] != "", _last_failure(tests, rows.index))
 
 
-def possible_values(daily: DailyTable, ledger: Ledger) -> pd.DataFrame:
+def possible_values(daily: DailyTable, audit_trail: AuditTrail) -> pd.DataFrame:
     """The measures, without such values as a -999 that stands for "missing"."""
     values = daily.measures.copy()
     for name in POSSIBLE_VALUES.keys() & set(values):
         low, high = POSSIBLE_VALUES[name]
         impossible = (values[name] < low) | (values[name] > high)
-        ledger.enter(
+        audit_trail.enter(
             daily.source, daily.rows[impossible], f"{name} is outside {low} to {high}, and counts as unknown"
         )
         values.loc[impossible, name] = np.nan
     if UPTIME in values and 0 < values[UPTIME].max() <= 1:
-        ledger.warnings.append(
+        audit_trail.warnings.append(
             f"No UpTime in {daily.source} is above 1. It is read as a percentage, not a fraction."
         )
     return values
 
 
 def one_row_a_day(
-    rows: pd.DataFrame, values: pd.DataFrame, source: str, ledger: Ledger
+    rows: pd.DataFrame, values: pd.DataFrame, source: str, audit_trail: AuditTrail
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The days in order, and each row's index among them. A day's fit rows, like two legs, are averaged."""
     slots = rows.groupby(DAY_KEY).ngroup()
     fit = rows["reason"] == ""
-    ledger.enter(source, rows[~fit], rows["reason"][~fit])
+    audit_trail.enter(source, rows[~fit], rows["reason"][~fit])
     repeated = slots[fit].duplicated(keep=False).reindex(rows.index, fill_value=False)
-    _account_for_repeats(rows[repeated], values[repeated], source, ledger)
+    _account_for_repeats(rows[repeated], values[repeated], source, audit_trail)
 
     counted = fit | ~fit.groupby(slots).transform("any")
     days = rows[counted].groupby(slots)[[*DAY_KEY, "date", "recording_id", "reason"]].first()
@@ -99,10 +99,12 @@ def one_row_a_day(
     return days.join(measures), slots
 
 
-def _account_for_repeats(rows: pd.DataFrame, values: pd.DataFrame, source: str, ledger: Ledger) -> None:
+def _account_for_repeats(
+    rows: pd.DataFrame, values: pd.DataFrame, source: str, audit_trail: AuditTrail
+) -> None:
     sensor = [*DAY_KEY, "recording_id", "leg"]
     copies = pd.concat([rows[[*sensor, "date"]], values], axis=1).duplicated()
-    ledger.enter(source, rows[copies], "An exact copy of an earlier row")
+    audit_trail.enter(source, rows[copies], "An exact copy of an earlier row")
     distinct = rows[~copies]
     if len(clashes := distinct[distinct.duplicated(sensor)]):
         clash = clashes.iloc[0]
@@ -111,4 +113,4 @@ def _account_for_repeats(rows: pd.DataFrame, values: pd.DataFrame, source: str, 
             "different values. Remove one, or add a `visit` or `leg` column that tells them apart."
         )
     same_leg = distinct.duplicated([*DAY_KEY, "leg"], keep=False)
-    ledger.enter(source, distinct[same_leg], "Averaged with another recording of the same day")
+    audit_trail.enter(source, distinct[same_leg], "Averaged with another recording of the same day")

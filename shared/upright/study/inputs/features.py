@@ -2,16 +2,16 @@
 
 import pandas as pd
 
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.daily import DailyTable
 from upright.study.inputs.days import validity
-from upright.study.inputs.ledger import Ledger
 from upright.study.plan import Plan
 
 HOURS = "hours_recorded"
 
 
 def features_by_day(
-    table: DailyTable, wear: pd.DataFrame, used: pd.Index, plan: Plan, ledger: Ledger
+    table: DailyTable, wear: pd.DataFrame, used: pd.Index, plan: Plan, audit_trail: AuditTrail
 ) -> pd.DataFrame:
     """The features and hours of the `used` days. `wear` is the daily table's rows with their `slot`."""
     wear = wear.assign(day=wear["stated_day"])
@@ -25,7 +25,7 @@ def features_by_day(
     reasons = validity(table, Plan(valid_day_hours=plan.valid_day_hours))[0]
     reasons[slots.notna() & ~slots.isin(used)] = "Falls on a day that is left out"
     reasons[slots.isna()] = "No one day of wear matches it"
-    ledger.enter(table.source, table.rows[reasons != ""], reasons[reasons != ""])
+    audit_trail.enter(table.source, table.rows[reasons != ""], reasons[reasons != ""])
     return mean_of_each_day(table, slots[reasons == ""].astype(int))
 
 

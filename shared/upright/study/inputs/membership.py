@@ -6,7 +6,7 @@ import pandas as pd
 
 from upright.errors import InputError, SettingsError
 from upright.study.inputs import columns
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.plan import Plan
 from upright.tables import column_key, read_table
 
@@ -14,19 +14,19 @@ _CONTROL_NAMES = {"control", "controls", "healthy", "healthycontrol", "healthyco
 _SEVERITIES = ("mild", "moderate", "severe", "verysevere")
 
 
-def read_groups(path: Path, plan: Plan, roster: columns.Roster, ledger: Ledger) -> pd.DataFrame:
+def read_groups(path: Path, plan: Plan, roster: columns.Roster, audit_trail: AuditTrail) -> pd.DataFrame:
     """line, participant and group."""
     table = read_table(path, [*columns.EXPECTED_NAMES, *plan.columns.values()])
-    ledger.warnings += table.notes
+    audit_trail.warnings += table.notes
     person = roster.column_in(table, table.find(plan.columns.get("participant", "participant")))
     group = columns.required_position(table, "group", plan.columns.get("group"))
     reading = f"People are in the column “{table.columns[person]}”, and groups in “{table.columns[group]}”."
-    ledger.readings.append((path.name, reading))
-    participants = roster.resolve(columns.labels(table, person), path.name, ledger)
+    audit_trail.readings.append((path.name, reading))
+    participants = roster.resolve(columns.labels(table, person), path.name, audit_trail)
     rows = pd.DataFrame(
         {"line": table.lines, "participant": participants, "group": columns.labels(table, group)}
     )
-    ledger.enter(path.name, rows[participants == ""], "No participant is named")
+    audit_trail.enter(path.name, rows[participants == ""], "No participant is named")
     return rows[participants != ""]
 
 
@@ -48,12 +48,14 @@ def group_of_each(rows: pd.DataFrame, source: str, plan: Plan) -> pd.Series:
     return rows.set_index("participant")["group"].astype(object)
 
 
-def group_order(groups: pd.Series, plan: Plan, ledger: Ledger) -> tuple[str, ...]:
+def group_order(groups: pd.Series, plan: Plan, audit_trail: AuditTrail) -> tuple[str, ...]:
     """The study file's order; else controls, then rising severity; else as the groups first appear."""
     stated = {columns.spelling(name): at for at, name in enumerate(dict.fromkeys(plan.group_order))}
     names = list(groups.unique())
     if stated and (missing := [name for name in names if columns.spelling(name) not in stated]):
-        ledger.warnings.append(f"group_order does not name {', '.join(missing)}, which therefore comes last.")
+        audit_trail.warnings.append(
+            f"group_order does not name {', '.join(missing)}, which therefore comes last."
+        )
 
     def place(name: str) -> tuple[int, bool, int]:
         severity = [at for at, word in enumerate(_SEVERITIES) if word in column_key(name)]
@@ -66,7 +68,9 @@ def group_order(groups: pd.Series, plan: Plan, ledger: Ledger) -> tuple[str, ...
     return tuple(sorted(sorted(names, key=lambda name: int(name) if name.isdecimal() else 0), key=place))
 
 
-def control_group(order: tuple[str, ...], every_group: pd.Series, plan: Plan, ledger: Ledger) -> str | None:
+def control_group(
+    order: tuple[str, ...], every_group: pd.Series, plan: Plan, audit_trail: AuditTrail
+) -> str | None:
     """None where the controls have no days yet. Without a telling name, the first group stands in."""
     if any(_is_control(name, plan) for name in every_group.unique()):
         return next((name for name in order if _is_control(name, plan)), None)
@@ -77,7 +81,7 @@ def control_group(order: tuple[str, ...], every_group: pd.Series, plan: Plan, le
         )
     if len(order) < 2:
         return None
-    ledger.readings.append(
+    audit_trail.readings.append(
         ("Groups", f"{order[0]} stands in as the controls. To change that, set control_group.")
     )
     return order[0]

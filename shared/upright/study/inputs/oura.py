@@ -12,7 +12,7 @@ import pandas as pd
 
 from upright.errors import InputError, describe
 from upright.study.inputs import columns
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.readings import Readings
 from upright.study.plan import DateOrder, OuraExport
 from upright.tables import read_table
@@ -67,7 +67,7 @@ def oura_files(export: OuraExport) -> list[Path]:
 
 
 def read_oura(
-    export: OuraExport, roster: columns.Roster, order: DateOrder | None, ledger: Ledger
+    export: OuraExport, roster: columns.Roster, order: DateOrder | None, audit_trail: AuditTrail
 ) -> list[Readings]:
     readings: list[Readings] = []
     root = Path(export.file)
@@ -76,7 +76,7 @@ def read_oura(
     for path in files:
         source = str(path.relative_to(root.parent))
         participant = roster.name_of(export.participant) if export.participant else _owner(path, root, roster)
-        rows = _read(path, order, ledger)
+        rows = _read(path, order, audit_trail)
         if rows is None and path == root:
             raise InputError(
                 f"{path} holds no Oura sleep, readiness or activity. Give a trends CSV or the API's JSON."
@@ -87,9 +87,9 @@ def read_oura(
                 if rows is None
                 else "Is named after no participant"
             )
-            ledger.enter_people(source, [""], reason)
+            audit_trail.enter_people(source, [""], reason)
             continue
-        readings += _readings(rows.assign(participant=participant), source, ledger)
+        readings += _readings(rows.assign(participant=participant), source, audit_trail)
     return readings
 
 
@@ -101,23 +101,23 @@ def _owner(path: Path, root: Path, roster: columns.Roster) -> str | None:
     return next((name for name in names if name in roster.names), None)
 
 
-def _readings(rows: pd.DataFrame, source: str, ledger: Ledger) -> Iterator[Readings]:
+def _readings(rows: pd.DataFrame, source: str, audit_trail: AuditTrail) -> Iterator[Readings]:
     if "period_s" in rows:
         longest = rows["period_s"].groupby(rows["date"]).transform("max")
         is_nap = (rows["period_s"] < longest) | (rows["period_s"] < 0)
-        ledger.enter(source, rows[is_nap], "A nap or a rest, not the night's main sleep")
+        audit_trail.enter(source, rows[is_nap], "A nap or a rest, not the night's main sleep")
         rows = rows[~is_nap]
     for measure, (low, high) in _POSSIBLE.items():
         if measure not in rows or rows[measure].isna().all():
             continue
         values = rows[measure] / 3600 if measure in (ASLEEP, AWAKE) else rows[measure]
         impossible = (values < low) | (values > high)
-        ledger.enter(source, rows[impossible], f"{measure} is outside {low} to {high}")
+        audit_trail.enter(source, rows[impossible], f"{measure} is outside {low} to {high}")
         kept = rows.filter(["line", "participant", "date"]).assign(value=values)[~impossible]
         yield Readings(measure, source, "date", kept)
 
 
-def _read(path: Path, order: DateOrder | None, ledger: Ledger) -> pd.DataFrame | None:
+def _read(path: Path, order: DateOrder | None, audit_trail: AuditTrail) -> pd.DataFrame | None:
     """date and the measures, with durations still in seconds. None for a file of another kind."""
     try:
         text = decode_text(path.read_bytes()).lstrip()
@@ -126,7 +126,7 @@ def _read(path: Path, order: DateOrder | None, ledger: Ledger) -> pd.DataFrame |
     if text.startswith(("{", "[")):
         return _read_json(path, text)
     table = read_table(path, ["date", *(name for names in _TRENDS.values() for name in names)])
-    ledger.warnings += table.notes
+    audit_trail.warnings += table.notes
     found = {
         name: table.columns.index(header) for name, names in _TRENDS.items() if (header := table.find(*names))
     }

@@ -11,7 +11,7 @@ import pandas as pd
 
 from upright.errors import InputError
 from upright.study.inputs import columns
-from upright.study.inputs.ledger import Ledger
+from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.readings import Readings
 from upright.study.plan import HUA, Survey
 from upright.tables import Table, column_key, read_table
@@ -27,7 +27,7 @@ _DAILY_STEP = pd.Timedelta(days=3)  # A measure that is usually taken this often
 
 
 def read_survey(
-    survey: Survey, roster: columns.Roster, taken: Collection[str], has_dates: bool, ledger: Ledger
+    survey: Survey, roster: columns.Roster, taken: Collection[str], has_dates: bool, audit_trail: AuditTrail
 ) -> list[Readings]:
     """`taken` holds the measures' names so far. `has_dates` says whether the days of wear have dates."""
     chosen = (
@@ -36,22 +36,22 @@ def read_survey(
     named = [name for name in (survey.participant, survey.date, survey.day) if name]
     expected = [*columns.EXPECTED_NAMES, *_EVENT_NAMES, HUA, *named, *chosen.values()]
     table = read_table(Path(survey.file), expected, survey.sheet)
-    ledger.warnings += table.notes
-    sheet = _Sheet(_only_events(table, survey.events, ledger), survey, roster, has_dates, ledger)
+    audit_trail.warnings += table.notes
+    sheet = _Sheet(_only_events(table, survey.events, audit_trail), survey, roster, has_dates, audit_trail)
     found = list(sheet.chosen(chosen) if chosen else sheet.numeric(taken))
     if not found:
         if all(any(table.texts(at)) for at in range(len(table.columns))):
             raise InputError(f"{table.path} has no column of numbers. Check that it is the right file.")
-        ledger.warnings.append(f"{table.path.name} holds no numbers yet, so it adds no measure.")
+        audit_trail.warnings.append(f"{table.path.name} holds no numbers yet, so it adds no measure.")
     how: dict[str, list[str]] = {}
     for readings, by in found:
         how.setdefault(by, []).append(readings.measure)
     for by, measures in how.items():
-        ledger.readings.append((table.path.name, f"Joined by {by}: {', '.join(measures)}."))
+        audit_trail.readings.append((table.path.name, f"Joined by {by}: {', '.join(measures)}."))
     return [readings for readings, _ in found]
 
 
-def _only_events(table: Table, events: tuple[str, ...], ledger: Ledger) -> Table:
+def _only_events(table: Table, events: tuple[str, ...], audit_trail: AuditTrail) -> Table:
     """An event may be named without its arm."""
     if not events:
         return table
@@ -61,7 +61,7 @@ def _only_events(table: Table, events: tuple[str, ...], ledger: Ledger) -> Table
         known = ", ".join(dict.fromkeys(texts))
         raise InputError(f"{table.path} has no event {unknown[0]!r}; it has {known}. Correct the study file.")
     kept = [at for at, each in enumerate(names) if each.intersection(map(column_key, events))]
-    ledger.readings.append((table.path.name, f"Only these events were read: {', '.join(events)}."))
+    audit_trail.readings.append((table.path.name, f"Only these events were read: {', '.join(events)}."))
     return replace(
         table, rows=tuple(table.rows[at] for at in kept), lines=tuple(table.lines[at] for at in kept)
     )
@@ -69,23 +69,23 @@ def _only_events(table: Table, events: tuple[str, ...], ledger: Ledger) -> Table
 
 class _Sheet:
     def __init__(
-        self, table: Table, survey: Survey, roster: columns.Roster, has_dates: bool, ledger: Ledger
+        self, table: Table, survey: Survey, roster: columns.Roster, has_dates: bool, audit_trail: AuditTrail
     ) -> None:
-        self.table, self.survey, self.has_dates, self.ledger = table, survey, has_dates, ledger
+        self.table, self.survey, self.has_dates, self.audit_trail = table, survey, has_dates, audit_trail
         self.source = table.path.name
         self.person = roster.column_in(table, survey.participant)
         self.day = columns.position(table, "day", survey.day)
         self.visit = columns.position(table, "visit", survey.visit)
         if self.day is not None and columns.holds_dates(table, self.day):
             self.day = None
-        participants = roster.resolve(columns.labels(table, self.person), self.source, ledger)
+        participants = roster.resolve(columns.labels(table, self.person), self.source, audit_trail)
         self.rows = pd.DataFrame({"line": table.lines, "participant": participants})
         self.dates_in = cache(lambda at: columns.dates(table, at, survey.date_order))
 
     def chosen(self, headers: dict[str, str]) -> Iterator[tuple[Readings, str]]:
         for name, header in headers.items():
             at = self.table.columns.index(self.table.require(header))
-            values = columns.measure_values(self.table, at, self.rows, self.ledger)
+            values = columns.measure_values(self.table, at, self.rows, self.audit_trail)
             yield self._readings(
                 columns.free_name(name, ()), at, columns.numbers(self.table, at) if values is None else values
             )
@@ -98,7 +98,9 @@ class _Sheet:
             if at in keys or _BOOKKEEPING.fullmatch(header) or _FORM_END.fullmatch(header):
                 continue
             is_private = not header or columns.is_identifier(header)
-            values = None if is_private else columns.measure_values(self.table, at, self.rows, self.ledger)
+            values = (
+                None if is_private else columns.measure_values(self.table, at, self.rows, self.audit_trail)
+            )
             if values is None or np.isnan(values).all():
                 skipped.append(header or "(no name)")
                 continue
@@ -109,7 +111,7 @@ class _Sheet:
             )
             yield self._readings(names[-1], at, values)
         if skipped:
-            self.ledger.readings.append((self.source, f"Not taken as measures: {', '.join(skipped)}."))
+            self.audit_trail.readings.append((self.source, f"Not taken as measures: {', '.join(skipped)}."))
 
     def _readings(self, measure: str, at: int, values: np.ndarray) -> tuple[Readings, str]:
         """Also the columns by which they are joined."""

@@ -1,0 +1,102 @@
+"""`upright object annotate`."""
+
+import getpass
+from enum import StrEnum
+from typing import Annotated, Any, Literal
+
+import typer
+
+from upright.base.terminal import note, say, say_json
+from upright.base.times import iso_utc, machine_zone_name, parse_zone
+from upright.commands.objects.batch import progress_bar
+from upright.commands.objects.options import AsJson, DriveFolder, StoreUrl, drive_of
+from upright.errors import UsageError
+from upright.settings.file import load_settings
+from upright.store import open_store
+from upright.store.corrections import Correction, list_corrections, put_correction
+from upright.store.keys import is_archive_key
+
+MAX_COMMENT_LENGTH = 5000
+
+
+class Clearable(StrEnum):
+    """A correction's fields, as they are typed."""
+
+    participant = "participant"
+    leg = "leg"
+    wear_start_ms = "wear-start"
+    wear_end_ms = "wear-end"
+    comment = "comment"
+
+
+def annotate(
+    name: Annotated[str, typer.Argument(metavar="RECORDING", help="Its id, or its archive's key.")],
+    participant: Annotated[str | None, typer.Option(metavar="ID", help="Whose recording it is.")] = None,
+    leg: Annotated[Literal["left", "right"] | None, typer.Option(help="Where it was worn.")] = None,
+    wear_start: Annotated[str | None, typer.Option(metavar="TIME", help="When it was put on.")] = None,
+    wear_end: Annotated[str | None, typer.Option(metavar="TIME", help="When it was taken off.")] = None,
+    comment: Annotated[str | None, typer.Option(metavar="TEXT", help="Added to earlier comments.")] = None,
+    clear: Annotated[
+        list[Clearable] | None, typer.Option(metavar="FIELD", help=f"Empty it: {', '.join(Clearable)}.")
+    ] = None,
+    tz: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The times' zone, if not the recording's.")
+    ] = None,
+    url: StoreUrl = None,
+    drive_folder: DriveFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correct a recording, or list its corrections. The worker then analyses it again."""
+    from upright.archive.metadata import Metadata
+    from upright.commands.objects import annotation
+
+    settings = load_settings()
+    store, drive = open_store(settings.store, url), drive_of(settings, drive_folder)
+    recording_id, key = annotation.locate(store, drive, name)
+    corrections = list_corrections(store, recording_id)
+
+    cleared = tuple(field.name for field in clear or ())
+    changes: dict[str, Any] = {"leg": leg, "comment": _checked_comment(comment), "cleared": cleared}
+    if participant is not None:
+        changes["participant"] = annotation.checked_participant(participant, settings.ids)
+    times = {
+        field: text
+        for field, text in (("wear_start_ms", wear_start), ("wear_end_ms", wear_end))
+        if text is not None
+    }
+    if times:
+        with progress_bar(key) as progress:
+            metadata = annotation.own_metadata(store, drive, key, progress)
+        stated = metadata.time_zone if metadata else None
+        zone = parse_zone(tz or stated or settings.analysis.time_zone or machine_zone_name())
+        changes |= {field: annotation.typed_time_ms(text, zone) for field, text in times.items()}
+        window = [*corrections, Correction(recording_id=recording_id, **changes)]
+        annotation.check_window(metadata or Metadata(recording_id=recording_id), window)
+        note(f"Times with no offset are read in {zone}.")
+    if any(changes.values()):
+        corrections.append(Correction(recording_id=recording_id, author=_login(), **changes))
+        put_correction(store, corrections[-1])
+        if len(keys := list(filter(is_archive_key, annotation.result_keys(drive, recording_id)))) > 1:
+            note(f"Its result is made from {', '.join(keys)}. If they are two legs, annotate each.")
+
+    if as_json:
+        say_json(corrections)
+        return
+    say(f"{recording_id}: {len(corrections) or 'no'} correction{'s' * (len(corrections) != 1)}")
+    for each in corrections:
+        say(f"  {iso_utc(each.made_ms)[:10]} {each.author}: {', '.join(annotation.spoken_changes(each))}")
+
+
+def _checked_comment(comment: str | None) -> str | None:
+    if comment is not None and not 0 < len(comment.strip()) <= MAX_COMMENT_LENGTH:
+        raise UsageError(
+            f"A comment takes 1 to {MAX_COMMENT_LENGTH} characters. `--clear comment` removes them all."
+        )
+    return comment and comment.strip().encode(errors="replace").decode()
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return ""

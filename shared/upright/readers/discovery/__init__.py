@@ -1,0 +1,1 @@
+"""Finding the recordings among files, folders and manifests, from the start of each file."""

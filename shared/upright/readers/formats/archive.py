@@ -1,0 +1,125 @@
+"""One of our archives as a recording. Its samples are decoded and dated once, and parked for analysis."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from upright.archive.clock import clock_flags, date_rows
+from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA, read_counts, read_ticks
+from upright.archive.container import verify_archive
+from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
+from upright.base.durable import sha256_of
+from upright.base.threads import threaded_map
+from upright.base.times import spoken_duration
+from upright.errors import InputError
+from upright.flags import Flag, distinct
+from upright.readers.spill import Spill, SpilledColumn
+from upright.readers.streams import StoredStream
+from upright.recording import InputFile, Recording, Stream
+
+MAX_ROWS = 500_000_000  # Of one stream: seven months at 25 Hz.
+
+
+@dataclass
+class _Decoded:
+    nominal_rate_hz: float | None
+    stream: Stream | None = None
+    boots: set[int] = field(default_factory=set)
+    undated_rows: int = 0
+    left_out_rows: int = 0  # The undated ones too.
+
+
+def read_archive(path: Path) -> Recording:
+    """Verify an archive and open it."""
+    with ExitStack() as stack:
+        files = {
+            sensor: stack.enter_context(tempfile.TemporaryFile()) for sensor in (ACCELEROMETER, GYROSCOPE)
+        }
+        metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
+        accelerometer, gyroscope = threaded_map(lambda each: _read(path, metadata, *each), files.items())
+    flags = [
+        *metadata.flags,
+        *clock_flags(metadata, accelerometer.boots | gyroscope.boots),
+        *_left_out_flags(max(accelerometer, gyroscope, key=lambda decoded: decoded.left_out_rows)),
+    ]
+    if not accelerometer.stream and not gyroscope.stream:
+        cause = "none of its samples can be dated" if accelerometer.boots | gyroscope.boots else "it is empty"
+        raise InputError(f"{path} cannot be cut into days: {cause}. Keep it, and repeat the recording.")
+    return Recording(
+        recording_id=metadata.recording_id,
+        accelerometer=accelerometer.stream,
+        gyroscope=gyroscope.stream,
+        participant=metadata.participant,
+        leg=metadata.leg,
+        time_zone=metadata.time_zone,
+        wear_start_ms=metadata.wear_start_ms,
+        wear_end_ms=metadata.wear_end_ms,
+        planned_end_ms=metadata.planned_end_ms,
+        comment=metadata.comment,
+        flags=distinct(flags),
+        inputs=(InputFile(path.name, sha256_of(path)),),
+    )
+
+
+def _read(path: Path, metadata: Metadata, sensor: str, file: IO[bytes]) -> _Decoded:
+    name = f"{path}: its {sensor.lower()} stream"
+    try:
+        parquet = pq.ParquetFile(file, pre_buffer=False)
+        sizes = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
+        if sum(sizes) > MAX_ROWS or max(sizes, default=0) > 64 * ROWS_PER_GROUP:
+            raise InputError(f"{name} is past the size limit of {MAX_ROWS:,} samples. Split it.")
+        if not parquet.schema_arrow.equals(SCHEMA):
+            raise pa.ArrowInvalid(f"its columns are not {', '.join(SCHEMA.names)}, as whole numbers")
+        if (setting := metadata.setting_of(sensor)) is not None:
+            return _decode(parquet, metadata, setting)
+        if sum(sizes):
+            raise pa.ArrowInvalid("the metadata gives no scale for it")
+        return _Decoded(None)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
+        if getattr(error, "errno", None):  # The disk's fault, not the file's.
+            raise
+        raise InputError(f"{name} is damaged ({error}). Keep the archive and report it.") from error
+
+
+def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting) -> _Decoded:
+    """Keep the rows that have a date, and a later one than every row before them."""
+    decoded, spill = _Decoded(setting.nominal_rate_hz), Spill()
+    stamps, axes = SpilledColumn(spill), [SpilledColumn(spill, setting.counts_per_unit) for _ in AXES]
+    latest_ms = -np.inf
+    for group in range(parquet.num_row_groups):
+        boots, ticks = read_ticks(parquet, group)
+        decoded.boots.update(boots[:1].tolist(), boots[1:][boots[1:] != boots[:-1]].tolist())
+        epoch_ms, counts = date_rows(metadata, boots, ticks), read_counts(parquet, group)
+        if not ((epoch_ms[:1] > latest_ms).all() and (epoch_ms[1:] > epoch_ms[:-1]).all()):
+            decoded.undated_rows += int(np.isnan(epoch_ms).sum())
+            kept = epoch_ms > np.fmax.accumulate(np.concatenate([[latest_ms], epoch_ms[:-1]]))
+            epoch_ms, counts = epoch_ms[kept], counts[:, kept]
+        latest_ms = epoch_ms[-1] if len(epoch_ms) else latest_ms
+        for column, values in zip([stamps, *axes], [epoch_ms, *counts], strict=True):
+            column.append(values)
+    decoded.left_out_rows = parquet.metadata.num_rows - len(stamps)
+    if len(stamps):
+        decoded.stream = StoredStream(stamps, axes)
+        decoded.stream.nominal_rate_hz = setting.nominal_rate_hz
+    return decoded
+
+
+def _left_out_flags(decoded: _Decoded) -> Iterator[Flag]:
+    causes = [
+        ("undated_time", decoded.undated_rows, "cannot be dated, because the sensor restarted"),
+        ("clock_step_back", decoded.left_out_rows - decoded.undated_rows, "overlap earlier ones in time"),
+    ]
+    for code, rows, cause in causes:
+        if rows:
+            rate_hz = decoded.nominal_rate_hz
+            length = f" (about {spoken_duration(1000 * rows / rate_hz)})" if rate_hz else ""
+            yield Flag(
+                code, f"{rows:,} samples{length} {cause}. They stay in the archive but count in no day."
+            )

@@ -1,0 +1,1 @@
+"""Sample tables: CSV, Excel, Parquet and Feather, read in blocks."""

@@ -1,0 +1,1 @@
+"""Repairing a stream's stamps and units. Each repair gives a flag."""

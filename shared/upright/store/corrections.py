@@ -1,0 +1,107 @@
+"""Later corrections to a recording, as small immutable objects beside its archive.
+
+They apply in the order in which they reached the store, because a station's clock may be wrong.
+"""
+
+import dataclasses
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import msgspec
+
+from upright.base.documents import Document, decode_document, encode_document
+from upright.base.names import safe_name
+from upright.base.times import now_ms
+from upright.store import CORRECTIONS, Entry, Store
+
+if TYPE_CHECKING:
+    from upright.archive.metadata import Metadata
+    from upright.recording import Recording
+
+Field = Literal["participant", "leg", "wear_start_ms", "wear_end_ms", "comment"]
+Subject = TypeVar("Subject", "Recording", "Metadata")
+
+_KEY = re.compile(rf"{CORRECTIONS}(?P<folder>[^/]+)/(?P<number>\d+)-(?P<digest>[0-9a-f]+)\.json")
+_REPLACED: tuple[Field, ...] = ("participant", "leg", "wear_start_ms", "wear_end_ms")
+
+
+class Correction(Document, frozen=True, kw_only=True):
+    """A field that is None stays as it was. A comment is added to the earlier ones."""
+
+    format: str = "upright-correction"
+    format_version: int = 1
+    recording_id: str
+    participant: str | None = None
+    leg: Literal["left", "right"] | None = None
+    wear_start_ms: float | None = None
+    wear_end_ms: float | None = None
+    comment: str | None = None
+    cleared: tuple[Field, ...] = ()  # Emptied before the fields above apply.
+    author: str = ""  # A station's name or a login.
+    made_ms: float = msgspec.field(default_factory=now_ms)
+
+
+def corrections_prefix(recording_id: str) -> str:
+    return f"{CORRECTIONS}{safe_name(recording_id)}/"
+
+
+def put_correction(store: Store, correction: Correction) -> str:
+    """Store it after the others, and return its key. Sending the same one again changes nothing."""
+    content = encode_document(correction)
+    digest = hashlib.sha256(content).hexdigest()[:16]
+    prefix = corrections_prefix(correction.recording_id)
+    earlier = _in_order(entry.key for entry in store.list(prefix))
+    number = int(earlier[-1]["number"]) + 1 if earlier else 1
+    key = next((key[0] for key in earlier if key["digest"] == digest), f"{prefix}{number:04d}-{digest}.json")
+    store.put_bytes(key, content)
+    return key
+
+
+def correction_keys(listing: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
+    """The keys for each `safe_name(recording_id)`, in order. They change exactly when its corrections do."""
+    keys = defaultdict(list)
+    for key in _in_order(entry.key for entry in listing):
+        keys[key["folder"]].append(key[0])
+    return {folder: tuple(found) for folder, found in keys.items()}
+
+
+def corrected_recording(key: str) -> str | None:
+    """`safe_name(recording_id)` for a correction's key, and None for any other key."""
+    return match["folder"] if (match := _KEY.fullmatch(key)) else None
+
+
+def read_corrections(store: Store, keys: Iterable[str]) -> list[Correction]:
+    return [decode_document(store.get_bytes(key), Correction, store.address(key)) for key in keys]
+
+
+def list_corrections(store: Store, recording_id: str) -> list[Correction]:
+    listing = store.list(corrections_prefix(recording_id))
+    return read_corrections(store, correction_keys(listing).get(safe_name(recording_id), ()))
+
+
+def merge_corrections(corrections: Iterable[Correction], comment: str = "") -> dict[str, Any]:
+    """The fields that the corrections set, with their last values. `comment` is the archive's own."""
+    changes: dict[str, Any] = {}
+    for correction in corrections:
+        changes |= {name: "" if name == "comment" else None for name in correction.cleared}
+        changes |= {name: value for name in _REPLACED if (value := getattr(correction, name)) is not None}
+        if correction.comment:
+            changes["comment"] = f"{changes.get('comment', comment)}\n{correction.comment}".strip()
+    return changes
+
+
+def apply_corrections(subject: Subject, corrections: Iterable[Correction]) -> Subject:
+    """A recording, or an archive's metadata, as corrected."""
+    changes = merge_corrections(corrections, subject.comment)
+    if changes.get("participant"):
+        changes["flags"] = tuple(flag for flag in subject.flags if flag.code != "unassigned")
+    if isinstance(subject, msgspec.Struct):
+        return msgspec.structs.replace(subject, **changes)
+    return dataclasses.replace(subject, **changes)
+
+
+def _in_order(keys: Iterable[str]) -> list[re.Match[str]]:
+    return sorted(filter(None, map(_KEY.fullmatch, keys)), key=lambda key: (int(key["number"]), key[0]))

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from benchmarks.scenes import ON_BACK, UPRIGHT, recording_of, still, strapped, walk
+from upright.settings.analysis import AnalysisSettings
+from upright_worker.publishing.result_files import write_results
+
+SETTINGS = AnalysisSettings(time_zone="UTC", valid_day_hours=0)
+
+
+def cells(page, table):
+    titles, values = (page.locator(f"#{table} {cell}").all_inner_texts() for cell in ("th", "td"))
+    return dict(zip(titles, values, strict=True))
+
+
+def test_the_report_shows_the_validated_measures(tmp_path, open_page):
+    worn = strapped(np.hstack([still(ON_BACK, 30), walk()[0]]), upside_down=True)
+    write_results([recording_of(worn, still(UPRIGHT, 150))], SETTINGS, tmp_path)
+    page = open_page(tmp_path / "report.html")
+    measures = cells(page, "measures")
+    assert (measures["Steps"], measures["Walks"], measures["Off the body"]) == (str(walk()[1]), "1", "2.5 h")
+    assert cells(page, "shape")["Longest rest"] == "30 min"
+    assert f"{walk()[1]} steps a day" in page.inner_text("#corrected")
+    assert "upside down" in page.inner_text("#flags") and "upside down" in page.inner_text(".sensor")
+    assert "cannot tell sitting from standing" in page.inner_text("#activities")
+    assert page.locator(".off-body").bounding_box()["height"] > 10
+
+
+@pytest.mark.parametrize(
+    ("missing", "unknown"), [("gyroscope", "Steps"), ("accelerometer", "Corrected UpTime")]
+)
+def test_what_a_missing_sensor_hides_is_a_dash(tmp_path, open_page, missing, unknown):
+    write_results([recording_of(walk()[0], **{missing: None})], SETTINGS, tmp_path)
+    assert cells(open_page(tmp_path / "report.html"), "measures")[unknown] == "–"

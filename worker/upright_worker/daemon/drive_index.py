@@ -1,0 +1,72 @@
+"""Everything that the drive holds, as far as the worker's decisions depend on it."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from upright.archive.metadata import Metadata
+from upright.base.documents import Document, decode_document
+from upright.drive import RESULT_RECEIPT, Drive, copy_name
+from upright.errors import InputError
+from upright.store.corrections import Correction, corrected_recording
+from upright_worker.daemon.withdrawals import Withdrawals
+from upright_worker.publishing.document_cache import DocumentCache
+from upright_worker.publishing.results import Results
+
+
+class Copy(Document, frozen=True, kw_only=True):
+    """Written once the copy of an object was read back from the drive."""
+
+    format: str = "upright-copy"
+    format_version: int = 1
+    key: str
+    token: str  # The store's, when it was fetched.
+    sha256: str
+    recording_id: str  # As the file states it.
+    participant: str | None = None
+    metadata: Metadata | None = None  # Of an Upright archive.
+
+
+class FeatureReceipt(Document, frozen=True, kw_only=True):
+    format: str = "upright-feature-receipt"
+    format_version: int = 1
+    recording_id: str
+    participant: str | None
+    fingerprint: str
+
+
+class DriveIndex:
+    def __init__(self, drive: Drive, drive_id: str) -> None:
+        self.drive = drive
+        self.results = Results(drive)
+        self.copies = DocumentCache(drive.records / "copies", Copy)
+        self.features = DocumentCache(drive.features, FeatureReceipt, f"/{RESULT_RECEIPT}")
+        self.withdrawals = Withdrawals(drive, drive_id)
+        self.corrections: dict[str, Correction] = {}  # By key.
+        self.files: set[str] = set()  # Under `_archives`.
+        self.damaged: set[str] = set()  # Keys whose copy no longer matches its checksum.
+
+    def scan(self) -> None:
+        for cache in (self.withdrawals, self.results, self.copies, self.features):
+            cache.scan()
+        start = len(str(self.drive.archives)) + 1
+        walk = os.walk(self.drive.archives)
+        self.files = {f"{folder}/{name}"[start:] for folder, _, names in walk for name in names}
+        self.corrections = {
+            key: correction
+            for key in filter(corrected_recording, self.files)
+            if (correction := self.corrections.get(key) or self._read_correction(key))
+        }
+
+    def has_sound_copy(self, key: str) -> bool:
+        return key not in self.damaged and copy_name(key) in self.files
+
+    def copy_record(self, key: str) -> Path:
+        digest = hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest()
+        return self.drive.records / "copies" / f"{digest[:32]}.json"
+
+    def _read_correction(self, key: str) -> Correction | None:
+        try:
+            return decode_document(self.drive.archive_copy(key).read_bytes(), Correction, key)
+        except InputError:
+            return None  # It is fetched from the store again.

@@ -1,0 +1,1 @@
+"""The kinds of work that the daemon does, one module each."""

@@ -1,0 +1,1 @@
+"""The pages and figures for a recording, a study and aCOM."""

@@ -1,0 +1,1 @@
+"""Removing a participant's data from the store and the drive."""

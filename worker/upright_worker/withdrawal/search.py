@@ -1,0 +1,183 @@
+"""Finding everything that belongs to some participants, in the store and on the drive. It changes nothing."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+
+from upright.archive.container import read_metadata
+from upright.base.names import name_key, safe_name
+from upright.drive import RESULT_RECEIPT, copy_name, folder_name
+from upright.errors import InputError
+from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
+from upright.store.corrections import Correction, corrected_recording, merge_corrections
+from upright.store.keys import is_archive_key, recording_id_of
+from upright_worker.daemon.drive_index import Copy, DriveIndex
+from upright_worker.daemon.groups import StoredRecording, find_parts
+from upright_worker.daemon.store_scan import recordings_in, scan_store
+from upright_worker.daemon.tasks.base import Site
+from upright_worker.daemon.tasks.download import fetch
+from upright_worker.daemon.withdrawals import possible_owners
+from upright_worker.features.parts import FOLDER as PARTS_FOLDER
+from upright_worker.publishing.document_cache import DocumentCache
+from upright_worker.publishing.draft import Receipt
+
+
+@dataclass
+class Traces:
+    recordings: set[str] = field(default_factory=set)
+    keys: set[str] = field(default_factory=set)
+    paths: list[Path] = field(default_factory=list)
+    similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
+
+
+class _Loan(msgspec.Struct):
+    recording_id: str
+    participant: str | None = None
+
+
+class Search:
+    def __init__(self, site: Site, drive_index: DriveIndex, participants: Iterable[str]) -> None:
+        self._site = site
+        self._drive_index = drive_index
+        self._wanted = set(map(name_key, participants))
+        self._traces = Traces()
+        self._scan = scan_store(site.store, {}, drive_index.corrections)
+        drive_index.corrections |= {key: fetched for key, (fetched, _) in self._scan.corrections.items()}
+        self._filed: dict[str | None, list[Correction]] = defaultdict(list)
+        for key, correction in sorted(drive_index.corrections.items()):
+            self._filed[corrected_recording(key)].append(correction)
+        self._archive_keys: set[str] = set()
+        self._others: set[str] = set()  # Recordings that are now known to be someone else's.
+
+    def run(self) -> Traces:
+        traces, listing = self._traces, self._scan.listing
+        self._archive_keys = {copy.key for copy in self._their_copies()}
+        traces.keys |= self._archive_keys & {entry.key for entry in listing}
+        traces.keys |= {entry.key for entry in listing if self._is_their_loan(entry)}
+        for corrections in self._filed.values():
+            self._claim(corrections[0].recording_id, self._corrected(corrections[0].recording_id, None))
+        traces.paths = self.on_the_drive()
+        names = set(map(safe_name, traces.recordings))
+        traces.keys |= {entry.key for entry in listing if corrected_recording(entry.key) in names}
+        return traces
+
+    def on_the_drive(self) -> list[Path]:
+        """What says whose a file is comes after that file, so that a second try finds whatever is left."""
+        drive = self._site.drive
+        paths = list(self._their_results(self._archive_keys))
+        for parts in (*drive.root.glob(PARTS_FOLDER), *drive.root.glob(f"*/{PARTS_FOLDER}")):
+            paths += [parts / safe_name(name) for name in sorted(self._traces.recordings)]
+        for key in sorted(self._archive_keys):
+            paths += [drive.archive_copy(key), self._drive_index.copy_record(key)]
+        paths += [drive.archives / CORRECTIONS / safe_name(name) for name in sorted(self._traces.recordings)]
+        return [path for path in dict.fromkeys(paths) if path.exists()]
+
+    def _is_theirs(self, recording_id: str, participant: str | None) -> bool:
+        owners = set(map(name_key, possible_owners(recording_id, participant)))
+        if participant and any(name_key(participant).startswith(f"{one}-") for one in self._wanted - owners):
+            self._traces.similar.add(participant)
+        return not owners.isdisjoint(self._wanted)
+
+    def _claim(self, recording_id: str, participant: str | None) -> bool:
+        if recording_id not in self._others and self._is_theirs(recording_id, participant):
+            self._traces.recordings.add(recording_id)
+        return recording_id in self._traces.recordings
+
+    def _corrected(self, recording_id: str, participant: str | None) -> str | None:
+        corrections = self._filed.get(safe_name(recording_id), ())
+        return merge_corrections(corrections).get("participant", participant)
+
+    def _their_copies(self) -> list[Copy]:
+        results = self._drive_index.results.documents.values()
+        result_of = {key: receipt for receipt in results for key in receipt.keys}
+        theirs = []
+        for part in self._all_parts():
+            first, names = part.copies[0], part.ids
+            result = result_of.get(first.key)
+            if result and not is_archive_key(first.key):
+                names.append(result.recording_id)
+            stated = first.participant or (result.participant if result else None)
+            participant = merge_corrections(part.corrections).get("participant", stated)
+            if self._is_theirs(part.recording_id, participant):
+                theirs += [*part.copies, *part.twins]
+                self._traces.recordings.update(names)
+            elif participant:
+                self._others.update(names)
+        self._traces.recordings -= self._others
+        return theirs
+
+    def _all_parts(self) -> Iterator[StoredRecording]:
+        """As the worker sees them, so that a file is whose its result says. The rest stand alone."""
+        copies, stored = list(self._all_copies()), {entry.key for entry in self._scan.listing}
+        parts, _ = find_parts(self._drive_index, (copy for copy in copies if copy.sha256), stored)
+        yield from parts
+        used = {copy.key for part in parts for copy in (*part.copies, *part.twins)}
+        for copy in (copy for copy in copies if copy.key not in used):
+            names = dict.fromkeys([copy.recording_id, recording_id_of(copy.key)])
+            filed = (each for name in names for each in self._filed.get(safe_name(name), ()))
+            yield StoredRecording(
+                copy.recording_id, (copy,), aliases=tuple(names)[1:], corrections=tuple(filed)
+            )
+
+    def _all_copies(self) -> Iterator[Copy]:
+        known = {copy.key: copy for copy in self._drive_index.copies.documents.values()}
+        yield from known.values()
+        for result in self._drive_index.results.documents.values():  # In case a copy's record was lost.
+            lost = (key for key in result.keys if key not in known)
+            yield from (_by_name(key, result.recording_id, result.participant) for key in lost)
+        readable = set(recordings_in(self._scan.listing, self._site.settings.worker.pattern))
+        for entry in recordings_in(self._scan.listing, ".*"):
+            if entry.key not in known:
+                yield (
+                    self._identify(entry)
+                    if entry in readable or is_archive_key(entry.key)
+                    else _by_name(entry.key)
+                )
+
+    def _identify(self, entry: Entry) -> Copy:
+        """What the worker has not taken in must be opened to learn whose it is."""
+        with tempfile.TemporaryDirectory() as scratch:
+            with suppress(InputError, NoSuchObject):
+                return fetch(self._site, entry, Path(scratch))[1]
+            with suppress(InputError, FileNotFoundError):  # A damaged archive may still say.
+                stated = read_metadata(Path(scratch, copy_name(entry.key)))
+                return _by_name(entry.key, stated.recording_id, stated.participant)
+        return _by_name(entry.key)
+
+    def _is_their_loan(self, entry: Entry) -> bool:
+        if not entry.key.startswith(SENSORS):
+            return False
+        try:
+            loan = msgspec.json.decode(self._site.store.get_bytes(entry.key), type=_Loan)
+        except (ValueError, InputError, NoSuchObject):
+            return False  # A sensor's enrolment names no recording.
+        return self._claim(loan.recording_id, self._corrected(loan.recording_id, loan.participant))
+
+    def _their_results(self, keys: set[str]) -> Iterator[Path]:
+        """Current and earlier results and their features, also under a name that someone gave a copy."""
+        drive = self._site.drive
+        for folder, receipt in _receipts([drive.root, *sorted(drive.earlier.glob("*/"))]):
+            if keys.intersection(receipt.keys) or self._is_theirs(receipt.recording_id, receipt.participant):
+                yield from (folder, drive.features / folder_name(receipt.recording_id))
+                self._claim(receipt.recording_id, receipt.participant)
+        for name in sorted(map(folder_name, self._traces.recordings)):
+            yield from (drive.earlier / name, drive.features / name)
+            if name in self._drive_index.results.documents or name in self._drive_index.results.unreadable:
+                yield drive.root / name
+
+
+def _by_name(key: str, recording_id: str | None = None, participant: str | None = None) -> Copy:
+    recording_id = recording_id or recording_id_of(key)
+    return Copy(key=key, token="", sha256="", recording_id=recording_id, participant=participant)
+
+
+def _receipts(parents: Sequence[Path]) -> Iterator[tuple[Path, Receipt]]:
+    for parent in parents:
+        cache = DocumentCache(parent, Receipt, f"/{RESULT_RECEIPT}")
+        cache.scan()
+        yield from ((parent / name, receipt) for name, receipt in sorted(cache.documents.items()))
