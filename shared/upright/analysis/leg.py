@@ -1,6 +1,6 @@
 """One leg's tables, made a day at a time so that memory does not grow with the recording."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
@@ -50,10 +50,8 @@ class _DayTables:
     samples: pa.Table | None
 
 
-def analyze_leg(
-    timeline: Timeline, days: Sequence[Day], settings: AnalysisSettings, on_samples: SampleSink | None
-) -> LegTables:
-    recording = timeline.recording
+def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: SampleSink | None) -> LegTables:
+    recording, days = timeline.recording, timeline.days
     first_pass = make_first_pass(timeline, shipped_model())
     findings = measure_flags(first_pass, timeline, settings.correct_mounting)
     tables = LegTables(timeline, first_pass, [*recording.flags, *timeline.flags, *findings])

@@ -1,7 +1,6 @@
 """The whole analysis of one recording, on one leg or two."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import pyarrow as pa
 
@@ -14,7 +13,7 @@ from upright.errors import InputError
 from upright.flags import Flag, distinct
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
-from upright.timeline import Timeline
+from upright.timeline import leg_timelines
 
 
 def analyze_legs(
@@ -25,13 +24,7 @@ def analyze_legs(
         raise InputError(
             "One result takes one recording, or one for each leg. Give each its leg in a manifest."
         )
-    # Both legs must be cut into the same days.
-    zone_name = next((recording.time_zone for recording in recordings if recording.time_zone), None)
-    timelines = [Timeline(replace(recording, time_zone=zone_name), settings) for recording in recordings]
-    origin_ms = min(timeline.first_ms for timeline in timelines)
-    legs = [
-        analyze_leg(timeline, timeline.days_from(origin_ms), settings, on_samples) for timeline in timelines
-    ]
+    legs = [analyze_leg(timeline, settings, on_samples) for timeline in leg_timelines(recordings, settings)]
 
     daily, critical_angle = combine_legs(legs)
     if not daily:

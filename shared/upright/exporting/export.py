@@ -1,6 +1,6 @@
 """The files of `upright export`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from upright.base.durable import write_durably
@@ -12,7 +12,7 @@ from upright.readers import Source
 from upright.recording import GAP_MS, Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
-from upright.timeline import Timeline
+from upright.timeline import Day, leg_timelines
 
 _MANIFEST_COLUMNS = ("file", "recording_id", "participant", "leg", "gain")
 
@@ -30,9 +30,10 @@ def export_source(
     legs = source.open(settings.time_zone)
     written: list[Path] = []
     manifest = []
-    for leg in legs:
+    days = [each.days for each in leg_timelines(legs, settings)] if kind == "days" else [[] for _ in legs]
+    for leg, its_days in zip(legs, days, strict=True):
         stem = f"{leg.recording_id}-{leg.leg}" if len(legs) > 1 else leg.recording_id
-        for name, blocks in _tables(leg, stem, kind, settings):
+        for name, blocks in _tables(leg, stem, kind, its_days):
             if write_blocks(path := folder / f"{name}.{suffix}", blocks):
                 written.append(path)
                 row = (f"{name}.{suffix}", leg.recording_id, leg.participant, leg.leg, leg.gain)
@@ -43,7 +44,7 @@ def export_source(
 
 
 def _tables(
-    leg: Recording, stem: str, kind: str, settings: AnalysisSettings
+    leg: Recording, stem: str, kind: str, days: Sequence[Day]
 ) -> Iterator[tuple[str, Iterator[Block]]]:
     if kind == "raw":
         if leg.accelerometer:
@@ -55,5 +56,5 @@ def _tables(
     if kind == "preprocessed":
         yield f"{stem}-Preprocessed", table.blocks()
         return
-    for day in Timeline(leg, settings).days:
+    for day in days:
         yield f"Days/{stem}-{day.number}", table.blocks(day.start_ms, day.stop_ms)

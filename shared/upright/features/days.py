@@ -1,13 +1,13 @@
 """A recording's days, leg by leg, and the features of each."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from upright.features.channels import ChannelFeatures, channel_features
 from upright.features.selection import Selection
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
-from upright.timeline import Day, Timeline
+from upright.timeline import Day, Timeline, leg_timelines
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,7 @@ class DayFeatures:
     channels: Mapping[str, ChannelFeatures]  # A channel whose job failed is absent.
 
 
-def leg_timelines(legs: Sequence[Recording], settings: AnalysisSettings) -> list[Timeline]:
-    """In one time zone, so that both legs have the same days."""
-    zone_name = next((leg.time_zone for leg in legs if leg.time_zone), None)
-    return [Timeline(replace(leg, time_zone=zone_name), settings) for leg in legs]
-
-
 def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
-    """Both legs count their days from the earlier start, as `analyze` does."""
-    origin_ms = min(timeline.first_ms for timeline in timelines)
     days = [
         LegDay(
             leg.recording.recording_id,
@@ -47,7 +39,7 @@ def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
             str(leg.zone),
         )
         for index, leg in enumerate(timelines)
-        for day in leg.days_from(origin_ms)
+        for day in leg.days
     ]
     return sorted(days, key=lambda each: (each.day.number, each.leg or ""))
 

@@ -1,6 +1,7 @@
 """Aligned samples for any interval of a recording, read on demand."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +58,7 @@ class Timeline:
         self.runs_ms = self._runs.spans_ms
         self.gaps = self._runs.gaps_ms
         self.first_ms, self.last_ms = float(self.runs_ms[0, 0]), float(self.runs_ms[-1, 1])
+        self.origin_ms = self.first_ms  # Day 1 holds this moment.
         try:
             self.zone = parse_zone(settings.time_zone or recording.time_zone or machine_zone_name())
         except UsageError as error:
@@ -64,11 +66,7 @@ class Timeline:
 
     @cached_property
     def days(self) -> list[Day]:
-        return self.days_from(self.first_ms)
-
-    def days_from(self, origin_ms: float) -> list[Day]:
-        """The days, counted from an earlier start, such as the other leg's."""
-        return list(cut_days(self.runs_ms, self.period_ms, origin_ms, self.zone, self._settings))
+        return list(cut_days(self.runs_ms, self.period_ms, self.origin_ms, self.zone, self._settings))
 
     @property
     def flags(self) -> list[Flag]:
@@ -135,6 +133,16 @@ class Timeline:
         if np.abs(indexed.spans_ms).max() > _LAST_EPOCH_MS or indexed.spans_ms[0, 0] < -1e12:
             raise InputError(f"{name} has times that are no real dates. Check the time column's unit.")
         return indexed
+
+
+def leg_timelines(legs: Sequence[Recording], settings: AnalysisSettings) -> list[Timeline]:
+    """Return a timeline for each leg, all in one time zone and with day 1 at the earliest start."""
+    zone_name = next((leg.time_zone for leg in legs if leg.time_zone), None)
+    timelines = [Timeline(replace(leg, time_zone=zone_name), settings) for leg in legs]
+    origin_ms = min(timeline.first_ms for timeline in timelines)
+    for timeline in timelines:
+        timeline.origin_ms = origin_ms
+    return timelines
 
 
 def _nominal_hz(indexed: IndexedStream) -> float:

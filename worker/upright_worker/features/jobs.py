@@ -8,12 +8,12 @@ from uuid import UUID, uuid4
 
 from upright.errors import InputError
 from upright.features.channels import ChannelFeatures, channel_features
-from upright.features.days import LegDay, leg_days, leg_timelines
+from upright.features.days import LegDay, leg_days
 from upright.features.selection import Request
 from upright.flags import Flag, distinct
 from upright.readers import Source
 from upright.settings.analysis import AnalysisSettings
-from upright.timeline import Samples, Timeline
+from upright.timeline import Samples, Timeline, leg_timelines
 from upright_worker.features.parts import digest
 
 _WARM_UP_SAMPLES = 2000
