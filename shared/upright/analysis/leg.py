@@ -1,7 +1,7 @@
 """One leg's tables, made a day at a time so that memory does not grow with the recording."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import repeat
 
@@ -15,6 +15,7 @@ from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
 from upright.analysis.result import Row
 from upright.analysis.validated_day import validated_figures, validated_samples
+from upright.analysis.validity import is_in_mail, judge_day
 from upright.base.arrow import labels_to_arrow, to_table
 from upright.base.threads import threaded_map
 from upright.flags import Flag
@@ -94,14 +95,15 @@ def _analyze_day(
         figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
     measured = measure(samples, first_pass, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
-    in_mail = first_pass.wear.mail_from_ms is not None and first_pass.wear.mail_from_ms < day.stop_ms
-    day = replace(day, valid=day.valid and not in_mail)
+    day = judge_day(day, first_pass)
 
     daily = (
         dict.fromkeys(columns.names(columns.LEGS))
         | {"leg": recording.leg, "recording_id": recording.recording_id, "participant": recording.participant}
         | {"day": day.number, "date": day.date.isoformat(), "hours_recorded": day.hours_recorded}
-        | {"valid": day.valid, "in_mail": in_mail, **figures.daily, **validated.daily}
+        | {"valid": day.valid, "in_mail": is_in_mail(day, first_pass)}
+        | figures.daily
+        | validated.daily
     )
     by_minute = {
         "epoch_ms": minutes.start_ms,

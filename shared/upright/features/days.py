@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from upright.analysis.validity import judge_day
 from upright.features.channels import ChannelFeatures, channel_features
 from upright.features.selection import Selection
+from upright.measures.first_pass import make_first_pass
+from upright.measures.gait_model import shipped_model
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Day, Timeline, leg_timelines
@@ -29,18 +32,21 @@ class DayFeatures:
 
 
 def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
-    days = [
-        LegDay(
-            leg.recording.recording_id,
-            leg.recording.participant,
-            leg.recording.leg,
-            index,
-            day,
-            str(leg.zone),
-        )
-        for index, leg in enumerate(timelines)
-        for day in leg.days
-    ]
+    """Return every leg's days in order, numbered and judged valid as `analyze` does."""
+    days = []
+    for index, timeline in enumerate(timelines):
+        leg, first_pass = timeline.recording, make_first_pass(timeline, shipped_model())
+        days += [
+            LegDay(
+                leg.recording_id,
+                leg.participant,
+                leg.leg,
+                index,
+                judge_day(day, first_pass),
+                str(timeline.zone),
+            )
+            for day in timeline.days
+        ]
     return sorted(days, key=lambda each: (each.day.number, each.leg or ""))
 
 
