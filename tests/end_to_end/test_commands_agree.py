@@ -1,8 +1,18 @@
 """Each rule has one home, so two commands that apply it give the same answer."""
 
+import json
+
+import pytest
+
 import upright
 from support.agreement import legs_a_day_apart, walked_then_mailed
+from support.clinic import configure
 from support.in_process import call
+from support.recordings import NOON_MS, make_archive
+from upright.settings.file import load_settings
+from upright_edge.station.notes import correction_from
+from upright_edge.station.registry import Registry
+from upright_edge.station.view import Annotate
 
 
 def test_both_legs_share_day_1_in_results_features_and_exports(tmp_path):
@@ -23,3 +33,32 @@ def test_a_day_in_the_mail_is_valid_in_neither_the_results_nor_the_features(tmp_
         (True, True, False)
     ] * 2
     assert upright.extract_features(path, settings=settings)["valid"].tolist() == [False, False]
+
+
+@pytest.mark.parametrize(
+    ("typed", "outcome"),
+    [
+        ("2024-03-05 6pm", NOON_MS + 37 * 3_600_000),
+        ("2024-03-05 00:00", NOON_MS + 19 * 3_600_000),
+        ("2024-11-03 01:30", "skipped or repeated"),
+        ("9999-12-31 23:00", "year 9999"),
+        ("2024-03-05", "no time of day"),
+    ],
+)
+def test_the_screen_and_annotate_read_a_typed_time_and_id_alike(tmp_path, typed, outcome):
+    make_archive(tmp_path, "R1", seconds=2, time_zone="America/Denver")
+    configure(station={"time_zone": "America/Denver"}, ids={"participant_pattern": "P[0-9]"})
+    command = "object", "annotate", "R1", "--store", tmp_path, "--wear-end", typed, "--participant", " p1"
+
+    def on_the_screen():
+        request = Annotate("R1", participant=" p1", taken_off=typed)
+        return correction_from(request, Registry([]), load_settings(), "", NOON_MS + 9e8)
+
+    if isinstance(outcome, str):
+        assert outcome in call(*command, status=2).stderr
+        with pytest.raises(upright.UprightError, match=outcome):
+            on_the_screen()
+    else:
+        (stored,), shown = json.loads(call(*command, "--json").stdout), on_the_screen()
+        assert (stored["wear_end_ms"], stored["participant"]) == (outcome, "P1")
+        assert (shown.wear_end_ms, shown.participant) == (outcome, "P1")

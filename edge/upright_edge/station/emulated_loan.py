@@ -2,9 +2,10 @@
 
 from upright.base.times import machine_zone_name
 from upright.settings.file import load_settings
+from upright.settings.ids import checked_label
 from upright.store import open_store
 from upright_edge.sensor.records import Arming
-from upright_edge.station.ids import checked_label, name_for_participant
+from upright_edge.station.ids import name_for_participant
 from upright_edge.station.ledger import put_record
 from upright_edge.station.registry import Enrolment, Loan
 

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Container
 from typing import NamedTuple
 
-from upright.base.names import MAX_NAME_BYTES, is_safe_name, name_key, safe_name
+from upright.base.names import MAX_NAME_BYTES, name_key, safe_name
 from upright.base.times import to_datetime
 from upright.errors import UsageError
-from upright.settings.ids import IdSettings, fits
+from upright.settings.ids import IdSettings, checked_id, checked_participant, fits
 from upright.store import Store
 
 UNASSIGNED = "unassigned-"
@@ -31,14 +31,6 @@ class Naming(NamedTuple):
 
     def taken_in(self, store: Store) -> set[str]:
         return {name_key(entry.key.removesuffix(".zip")) for entry in store.list(self.head)}
-
-
-def checked_participant(text: str, ids: IdSettings) -> str:
-    return _checked(text, "participant id", ids.participant_pattern)
-
-
-def checked_label(text: str, ids: IdSettings) -> str:
-    return _checked(text, "sensor label", ids.device_pattern)
 
 
 def name_for_participant(participant: str, label: str | None, mac: str, ids: IdSettings) -> Naming:
@@ -65,7 +57,7 @@ def name_for_id(given: str, label: str | None, mac: str, ids: IdSettings) -> Nam
         raise UsageError(
             f"{given} names sensor {parts.device}, but this is {label}. Check the id and the case."
         )
-    naming = naming_of(_checked(given, "recording id", None), ids)
+    naming = naming_of(checked_id(given, "recording id", None), ids)
     return _short_enough(naming._replace(label=label or naming.label))
 
 
@@ -84,23 +76,6 @@ def name_for_unassigned(label: str | None, mac: str, downloaded_ms: float) -> Na
 
 def mac_digits(mac: str) -> str:
     return mac.replace(":", "").upper()
-
-
-def _checked(text: str, kind: str, pattern: str | None) -> str:
-    """`text` without surrounding space, and in capitals if only those fit the pattern."""
-    text = text.strip()
-    if not text:
-        raise UsageError(f"The {kind} is missing. Type or scan it.")
-    if not is_safe_name(text):
-        raise UsageError(
-            f"{text!r} cannot be a {kind}: it becomes a file name. Use letters, digits and dashes."
-        )
-    for choice in (text, text.upper()):
-        if fits(choice, pattern):
-            return choice
-    raise UsageError(
-        f"{text!r} is not a {kind} of this study (the pattern is {pattern}). Check it and try again."
-    )
 
 
 def _short_enough(naming: Naming) -> Naming:

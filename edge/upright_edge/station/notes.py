@@ -1,14 +1,12 @@
 """Turning what staff type about a recording into a correction."""
 
-from datetime import UTC, tzinfo
-
-from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
+from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime
 from upright.errors import UsageError
 from upright.settings import Settings
+from upright.settings.ids import checked_participant
 from upright.store.corrections import Correction
-from upright.tables.dates import parse_moment
+from upright.tables.dates import typed_time_ms
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.ids import checked_participant
 from upright_edge.station.registry import Loan, Registry
 from upright_edge.station.view import Annotate
 
@@ -24,7 +22,7 @@ def correction_from(
     taken_off_ms = None
     if typed.taken_off.strip():
         zone = parse_zone((record and record.time_zone) or settings.station.time_zone or machine_zone_name())
-        taken_off_ms = _moment_ms(typed.taken_off, zone)
+        taken_off_ms = typed_time_ms(typed.taken_off, zone)
         started_ms = record.started_ms if isinstance(record, Loan) else record and record.first_ms
         if started_ms and taken_off_ms <= started_ms:
             began = f"{to_datetime(started_ms, zone):%Y-%m-%d %H:%M}"
@@ -42,14 +40,3 @@ def correction_from(
         author=author,
         made_ms=max([now_ms, *earlier_ms]),  # They are sent in this order, even if the clock steps back.
     )
-
-
-def _moment_ms(text: str, zone: tzinfo) -> float:
-    """A date alone is refused: read as midnight, it would cut off the last day."""
-    try:
-        moment = parse_moment(text) if ":" in text or text.strip().lower().endswith("m") else None
-    except ValueError:
-        moment = None
-    if moment is None:
-        raise UsageError(f"{text!r} is not a clear date and time. Write it like 2026-03-14 18:30.")
-    return to_epoch_ms(moment.replace(tzinfo=moment.tzinfo or zone).astimezone(UTC))

@@ -15,6 +15,7 @@ from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
 from upright.errors import UsageError
 from upright.service import is_locked
 from upright.settings import Settings
+from upright.settings.ids import checked_label
 from upright.store import StoreUnavailable, open_store
 from upright_edge.sensor import arming as sequence
 from upright_edge.sensor.board import Board, open_board
@@ -23,7 +24,7 @@ from upright_edge.sensor.records import Arming, Status
 from upright_edge.sensor.timing import Timing
 from upright_edge.spool import Download, Progress, Spool
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.ids import Naming, checked_label, mac_digits, name_for_id, name_for_participant
+from upright_edge.station.ids import Naming, mac_digits, name_for_id, name_for_participant
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.outbox import Outbox
 from upright_edge.station.paths import station_folder

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from upright.base.names import is_safe_name
+from upright.errors import UsageError
 from upright.settings.section import Section, check_pattern
 
 _VISIT = re.compile(r"-\d+$")
@@ -55,3 +56,28 @@ class IdSettings(Section, frozen=True):
 
 def fits(text: str, pattern: str | None) -> bool:
     return is_safe_name(text) and (not pattern or re.fullmatch(pattern, text) is not None)
+
+
+def checked_participant(text: str, ids: IdSettings) -> str:
+    return checked_id(text, "participant id", ids.participant_pattern)
+
+
+def checked_label(text: str, ids: IdSettings) -> str:
+    return checked_id(text, "sensor label", ids.device_pattern)
+
+
+def checked_id(text: str, kind: str, pattern: str | None) -> str:
+    """Return a typed id without surrounding space, and in capitals if only those fit `pattern`."""
+    text = text.strip()
+    if not text:
+        raise UsageError(f"The {kind} is missing. Type or scan it.")
+    if not is_safe_name(text):
+        raise UsageError(
+            f"{text!r} cannot be a {kind}: it becomes a file name. Use letters, digits and dashes."
+        )
+    for choice in (text, text.upper()):
+        if fits(choice, pattern):
+            return choice
+    raise UsageError(
+        f"{text!r} is not a {kind} of this study (the pattern is {pattern}). Check it and try again."
+    )

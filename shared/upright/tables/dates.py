@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Literal
 
+from upright.base.times import to_epoch_ms
+from upright.errors import UsageError
 from upright.tables.numbers import is_missing
 
 DateOrder = Literal["day-first", "month-first"]
@@ -33,6 +35,8 @@ _TIME = re.compile(
     re.ASCII,
 )
 _BASIC_ISO = re.compile(r"^(\d{8}[t_ ]\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
+_WHOLE_HOUR = re.compile(r"( \d\d?)( *[ap]\.?m\b)", re.IGNORECASE)  # Such as "6pm".
+_MIDNIGHT = re.compile(r"[ T]0?0[:.]00|12:00")
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII)  # A spreadsheet's day number, 1954 to 2091.
 _SERIAL_ZERO = datetime.fromisoformat("1899-12-30")
 
@@ -55,6 +59,35 @@ def parse_moment(cell: str, order: DateOrder | None = None) -> datetime | None:
             day = _date(match.groupdict(), order)
             return datetime.combine(day, parse_time(match["time"]) if match["time"] else time())
     raise ValueError("is not a date")
+
+
+def typed_time_ms(text: str, zone: tzinfo) -> float:
+    """Return the epoch of a date and time that a person typed, or raise UsageError.
+
+    A time with no offset is on the clock of `zone`, where it must occur exactly once. A date alone is
+    refused: read as midnight, it would cut off a day.
+    """
+
+    def unclear(cause: str) -> UsageError:
+        return UsageError(f"{text!r} is not a clear date and time: it {cause}. Write it as 2026-01-31 08:30.")
+
+    with_minutes = _WHOLE_HOUR.sub(r"\1:00\2", text)
+    try:
+        moment = parse_moment(with_minutes)
+    except ValueError as error:
+        raise unclear(str(error).partition(";")[0]) from error
+    if moment is None or (moment.time() == time() and not _MIDNIGHT.search(with_minutes)):
+        raise unclear("has no time of day")
+    if not 2000 <= moment.year < 2200:
+        raise unclear(f"is in the year {moment.year}")
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise UsageError(
+                f"{text!r} is skipped or repeated when the clocks change in {zone}. "
+                f"Add the offset, as in {moment.isoformat(' ', 'minutes')}."
+            )
+    return to_epoch_ms(moment)
 
 
 def parse_time(cell: str) -> time:

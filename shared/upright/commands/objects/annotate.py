@@ -12,9 +12,11 @@ from upright.commands.objects.batch import progress_bar
 from upright.commands.objects.options import AsJson, DriveFolder, StoreUrl, drive_of
 from upright.errors import UsageError
 from upright.settings.file import load_settings
+from upright.settings.ids import checked_participant
 from upright.store import open_store
 from upright.store.corrections import Correction, list_corrections, put_correction
 from upright.store.keys import is_archive_key
+from upright.tables.dates import typed_time_ms
 
 MAX_COMMENT_LENGTH = 5000
 
@@ -58,7 +60,7 @@ def annotate(
     cleared = tuple(field.name for field in clear or ())
     changes: dict[str, Any] = {"leg": leg, "comment": _checked_comment(comment), "cleared": cleared}
     if participant is not None:
-        changes["participant"] = annotation.checked_participant(participant, settings.ids)
+        changes["participant"] = checked_participant(participant, settings.ids)
     times = {
         field: text
         for field, text in (("wear_start_ms", wear_start), ("wear_end_ms", wear_end))
@@ -69,7 +71,7 @@ def annotate(
             metadata = annotation.own_metadata(store, drive, key, progress)
         stated = metadata.time_zone if metadata else None
         zone = parse_zone(tz or stated or settings.analysis.time_zone or machine_zone_name())
-        changes |= {field: annotation.typed_time_ms(text, zone) for field, text in times.items()}
+        changes |= {field: typed_time_ms(text, zone) for field, text in times.items()}
         window = [*corrections, Correction(recording_id=recording_id, **changes)]
         annotation.check_window(metadata or Metadata(recording_id=recording_id), window)
         note(f"Times with no offset are read in {zone}.")

@@ -1,25 +1,21 @@
 """`object annotate`: from what a person types to a checked correction."""
 
-import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, time, tzinfo
 from pathlib import Path
 
 import msgspec
 
 from upright.archive.container import is_upright_archive, read_metadata
 from upright.archive.metadata import Metadata
-from upright.base.times import iso_utc, to_epoch_ms
+from upright.base.times import iso_utc
 from upright.commands.objects.selection import find
 from upright.drive import RESULT_RECEIPT, Drive
 from upright.errors import UsageError
-from upright.settings.ids import IdSettings, fits
 from upright.store import NoSuchObject, Progress, Store
 from upright.store.corrections import Correction, apply_corrections
 from upright.store.keys import is_archive_key, recording_id_of
-from upright.tables.dates import parse_moment
 
 
 class _Receipt(msgspec.Struct):
@@ -61,34 +57,6 @@ def own_metadata(store: Store, drive: Drive | None, key: str, progress: Progress
         if drive is None or not (path := drive.archive_copy(key)).is_file():
             store.get_file(key, path := Path(folder, key.rpartition("/")[2][-100:]), progress)
         return read_metadata(path) if is_upright_archive(path) else None
-
-
-def checked_participant(text: str, ids: IdSettings) -> str:
-    if not fits(text.strip(), ids.participant_pattern):
-        rule = f"fit {ids.participant_pattern}" if ids.participant_pattern else "be usable as a file name"
-        raise UsageError(f"{text!r} is not a participant's id: it must {rule}.")
-    return text.strip()
-
-
-def typed_time_ms(text: str, zone: tzinfo) -> float:
-    """A time with no offset is on the clock of `zone`, where it must occur exactly once."""
-    example = "Write it as 2026-01-31 08:30"
-    try:
-        moment = parse_moment(text)
-    except ValueError as error:
-        raise UsageError(f"{text!r} {error}. {example}.") from error
-    if moment is None or (moment.time() == time() and not re.search(r"[ T]0?0[:.]00|12:00", text)):
-        raise UsageError(f"{text!r} has no time of day. {example}.")
-    if not 2000 <= moment.year < 2200:
-        raise UsageError(f"{text!r} is in the year {moment.year}. {example}.")
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise UsageError(
-                f"{text!r} is skipped or repeated when the clocks change in {zone}. "
-                f"Add the offset, as in {moment.isoformat(' ', 'minutes')}."
-            )
-    return to_epoch_ms(moment.astimezone(UTC))
 
 
 def check_window(metadata: Metadata, corrections: Sequence[Correction]) -> None:
