@@ -9,6 +9,8 @@ from support.agreement import legs_a_day_apart, walked_then_mailed
 from support.clinic import configure
 from support.in_process import call
 from support.recordings import NOON_MS, make_archive
+from upright.drive import Drive
+from upright.drive.receipt import read_receipt
 from upright.settings.file import load_settings
 from upright_edge.station.notes import correction_from
 from upright_edge.station.registry import Registry
@@ -62,3 +64,13 @@ def test_the_screen_and_annotate_read_a_typed_time_and_id_alike(tmp_path, typed,
         (stored,), shown = json.loads(call(*command, "--json").stdout), on_the_screen()
         assert (stored["wear_end_ms"], stored["participant"]) == (outcome, "P1")
         assert (shown.wear_end_ms, shown.participant) == (outcome, "P1")
+
+
+def test_a_receipt_says_what_its_results_files_say(tmp_path):
+    call("analyze", make_archive(tmp_path, "=R1", participant="=P1"), "--out", tmp_path / "out")
+    drive = Drive(tmp_path / "out")
+    receipt, folder = read_receipt(drive, "=R1"), drive.result_folder("=R1")
+    assert receipt.daily_csv.encode() == (folder / "daily.csv").read_bytes()
+    summary = json.loads((folder / "summary.json").read_text())
+    assert [flag.code for flag in receipt.flags] == [flag["code"] for flag in summary["flags"]] != []
+    assert (receipt.first_date, receipt.days, receipt.valid_days) == ("2024-03-04", 1, 0)

@@ -9,11 +9,12 @@ from upright.base.durable import make_folder
 from upright.base.terminal import note, report_error, say
 from upright.base.threads import thread_count, using_cores
 from upright.drive import INDEX_PAGE, Drive, folder_name
+from upright.drive.receipt import Receipt
 from upright.errors import InputError, UprightError, UsageError, describe
 from upright.readers import Source, find_sources
 from upright.readers.source import LEFT_OUT
 from upright.settings.analysis import AnalysisSettings
-from upright_worker.publishing.draft import Receipt, discard_draft, sync_draft, write_draft
+from upright_worker.publishing.draft import discard_draft, sync_draft, write_draft
 from upright_worker.publishing.front_page import write_tables
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from upright.drive import CRITICAL_ANGLE_TABLE, DAILY_TABLE, LEGS_TABLE, MINUTES_TABLE, SAMPLES_TABLE
+
 
 @dataclass(frozen=True)
 class Column:
@@ -119,11 +121,11 @@ CRITICAL_ANGLE = (
 LEGS = (_LEG, *(column for column in DAILY if column.name not in ("uptime_left_pct", "uptime_right_pct")))
 
 FILES = {
-    "daily.csv": DAILY,
-    "minutes.parquet": MINUTES,
-    "samples.parquet": SAMPLES,
-    "critical_angle.csv": CRITICAL_ANGLE,
-    "legs.csv": LEGS,
+    DAILY_TABLE: DAILY,
+    MINUTES_TABLE: MINUTES,
+    SAMPLES_TABLE: SAMPLES,
+    CRITICAL_ANGLE_TABLE: CRITICAL_ANGLE,
+    LEGS_TABLE: LEGS,
 }
 
 

@@ -14,6 +14,12 @@ RESULT_RECEIPT = "receipt.json"  # In each result's folder. A folder without one
 DAILY_TABLE = "daily.csv"
 INDEX_PAGE = "index.html"
 DATA_DICTIONARY = "data-dictionary.csv"
+SUMMARY = "summary.json"
+REPORT_PAGE = "report.html"
+MINUTES_TABLE = "minutes.parquet"
+SAMPLES_TABLE = "samples.parquet"
+CRITICAL_ANGLE_TABLE = "critical_angle.csv"
+LEGS_TABLE = "legs.csv"
 
 # Sync clients skip names that start with a dot, so only what may be lost has one.
 _ARCHIVES, _EARLIER, _FEATURES, _RECORDS, _STUDY = "_archives", "_earlier", "_features", "_upright", "_study"

@@ -10,10 +10,10 @@ from upright.analysis.columns import DAILY_COLUMNS, DICTIONARY_COLUMNS, dictiona
 from upright.base.durable import write_durably
 from upright.base.pages import render_page
 from upright.base.terminal import note
-from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, Drive
+from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, REPORT_PAGE, Drive
+from upright.drive.receipt import Receipt
 from upright.errors import PassingError, UprightError
 from upright.tables.writing import csv_text
-from upright_worker.publishing.draft import Receipt
 from upright_worker.publishing.overview import Overview
 from upright_worker.publishing.results import Results, dated_folder
 
@@ -68,13 +68,13 @@ def front_page(results: Results, overview: Overview | None, problems: Sequence[s
 
 
 def links_on(drive: Drive) -> dict[str, str]:
-    extras = {"Study report": drive.study / "report.html", "Features": drive.features / "features.csv"}
+    extras = {"Study report": drive.study / REPORT_PAGE, "Features": drive.features / "features.csv"}
     found = {label: str(path.relative_to(drive.root)) for label, path in extras.items() if path.exists()}
     return found | {"All days as a table": DAILY_TABLE, "What the columns mean": DATA_DICTIONARY}
 
 
 def _link(name: str, receipt: Receipt) -> str:
-    return f"./{quote(name)}/{'report.html' if receipt.has_report else DAILY_TABLE}"
+    return f"./{quote(name)}/{REPORT_PAGE if receipt.has_report else DAILY_TABLE}"
 
 
 def _replace(drive: Drive, name: str, text: str) -> UprightError | None:

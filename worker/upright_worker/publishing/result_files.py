@@ -13,6 +13,15 @@ from upright.analysis.leg import SampleSink
 from upright.analysis.result import Result
 from upright.analysis.run import analyze_legs
 from upright.base.durable import durable_file, write_durably
+from upright.drive import (
+    CRITICAL_ANGLE_TABLE,
+    DAILY_TABLE,
+    LEGS_TABLE,
+    MINUTES_TABLE,
+    REPORT_PAGE,
+    SAMPLES_TABLE,
+    SUMMARY,
+)
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
@@ -28,19 +37,19 @@ def write_results(
     report: bool = True,
 ) -> Result:
     """Analyse a recording into `folder`, which the caller then publishes whole."""
-    with _sample_file(folder / "samples.parquet") if per_sample else nullcontext() as on_samples:
+    with _sample_file(folder / SAMPLES_TABLE) if per_sample else nullcontext() as on_samples:
         result = analyze_legs(legs, settings, on_samples)
 
-    tables = {"daily.csv": result.daily, "critical_angle.csv": result.critical_angle}
+    tables = {DAILY_TABLE: result.daily, CRITICAL_ANGLE_TABLE: result.critical_angle}
     if len(legs) > 1:
-        tables["legs.csv"] = result.legs
+        tables[LEGS_TABLE] = result.legs
     for name, rows in tables.items():
         write_durably(folder / name, csv_text(columns.names(columns.FILES[name]), rows))
-    with durable_file(folder / "minutes.parquet") as file:
+    with durable_file(folder / MINUTES_TABLE) as file:
         pq.write_table(result.minutes, file, compression="zstd")
-    write_durably(folder / "summary.json", msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
+    write_durably(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
     if report:
-        write_durably(folder / "report.html", render_report(result))
+        write_durably(folder / REPORT_PAGE, render_report(result))
     return result
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from upright.base.durable import make_folder, sync_folder
 from upright.base.names import name_key
 from upright.drive import RESULT_RECEIPT, Drive, folder_name
+from upright.drive.receipt import Receipt
 from upright.errors import InputError, PassingError
 from upright_worker.publishing.document_cache import DocumentCache
-from upright_worker.publishing.draft import Receipt
 
 
 class FolderInTheWayError(PassingError):

@@ -12,6 +12,7 @@ import msgspec
 from upright.archive.container import read_metadata
 from upright.base.names import name_key, safe_name
 from upright.drive import RESULT_RECEIPT, copy_name, folder_name
+from upright.drive.receipt import Receipt
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
 from upright.store.corrections import Correction, corrected_recording, merge_corrections
@@ -24,7 +25,6 @@ from upright_worker.daemon.tasks.download import fetch
 from upright_worker.daemon.withdrawals import possible_owners
 from upright_worker.features.parts import FOLDER as PARTS_FOLDER
 from upright_worker.publishing.document_cache import DocumentCache
-from upright_worker.publishing.draft import Receipt
 
 
 @dataclass

@@ -12,7 +12,7 @@ from upright.base.terminal import say
 from upright.commands.demo.folder import DemoFolder
 from upright.commands.demo.patients import Patient
 from upright.commands.demo.processes import Processes, supervised
-from upright.drive import DAILY_TABLE, INDEX_PAGE
+from upright.drive import DAILY_TABLE, INDEX_PAGE, REPORT_PAGE
 from upright.errors import UprightError
 from upright.tables.writing import unguard_text
 
@@ -106,5 +106,5 @@ def _show_results(folder: DemoFolder, rows: list[dict[str, str]]) -> None:
         hours = float(row["hours_recorded"])
         say(f"{row['participant']:<{width}}  {row['date']}  UpTime {uptime} of {hours:.2f} h{remark}")
     say(f"\nOpen {folder.drive.root / INDEX_PAGE}")
-    if (study := folder.drive.study / "report.html").exists():
+    if (study := folder.drive.study / REPORT_PAGE).exists():
         say(f"The study report is {study}")

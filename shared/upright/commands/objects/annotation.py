@@ -2,25 +2,18 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
-
-import msgspec
 
 from upright.archive.container import is_upright_archive, read_metadata
 from upright.archive.metadata import Metadata
 from upright.base.times import iso_utc
 from upright.commands.objects.selection import find
-from upright.drive import RESULT_RECEIPT, Drive
+from upright.drive import Drive
+from upright.drive.receipt import read_receipt
 from upright.errors import UsageError
 from upright.store import NoSuchObject, Progress, Store
 from upright.store.corrections import Correction, apply_corrections
 from upright.store.keys import is_archive_key, recording_id_of
-
-
-class _Receipt(msgspec.Struct):
-    recording_id: str
-    keys: list[str] = []
 
 
 def locate(store: Store, drive: Drive | None, name: str) -> tuple[str, str]:
@@ -41,12 +34,8 @@ def locate(store: Store, drive: Drive | None, name: str) -> tuple[str, str]:
 
 def result_keys(drive: Drive | None, recording_id: str) -> list[str]:
     """The objects that the worker made this result from."""
-    if drive:
-        with suppress(OSError, msgspec.DecodeError):
-            content = (drive.result_folder(recording_id) / RESULT_RECEIPT).read_bytes()
-            if (receipt := msgspec.json.decode(content, type=_Receipt)).recording_id == recording_id:
-                return receipt.keys
-    return []
+    receipt = read_receipt(drive, recording_id) if drive else None
+    return list(receipt.keys) if receipt else []
 
 
 def own_metadata(store: Store, drive: Drive | None, key: str, progress: Progress) -> Metadata | None:

@@ -6,21 +6,15 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import msgspec
-
 from upright.archive.container import is_upright_archive, open_zip, verify_archive
 from upright.base.documents import decode_document
 from upright.commands.objects.batch import ObjectOutcome, Task
-from upright.drive import Drive, read_back
-from upright.errors import InputError
-from upright.recording import InputFile
+from upright.drive import RESULT_RECEIPT, Drive, read_back
+from upright.drive.receipt import Receipt
+from upright.errors import InputError, describe
 from upright.store import Progress, Store
 from upright.store.corrections import Correction, corrected_recording
 from upright.store.keys import is_archive_key, recording_id_of
-
-
-class _Summary(msgspec.Struct):
-    inputs: list[InputFile] = []
 
 
 def whole_audit(store: Store, drive: Drive | None, pattern: re.Pattern[str]) -> list[tuple[str, Task]]:
@@ -67,16 +61,16 @@ def _audit_copy(drive: Drive, key: str, progress: Progress) -> ObjectOutcome:
 
 
 def _results_without_archive(drive: Drive, known_names: set[str]) -> Iterator[ObjectOutcome]:
-    for summary in sorted(drive.root.glob("*/summary.json")):
+    for path in sorted(drive.root.glob(f"*/{RESULT_RECEIPT}")):
         try:
-            inputs = msgspec.json.decode(summary.read_bytes(), type=_Summary).inputs
-        except (OSError, ValueError, msgspec.DecodeError) as error:
-            yield ObjectOutcome(summary.parent.name, "failed", f"{summary} cannot be read: {error}", ok=False)
+            inputs = decode_document(path.read_bytes(), Receipt, str(path)).inputs
+        except (OSError, InputError) as error:
+            yield ObjectOutcome(path.parent.name, "failed", describe(error), ok=False)
             continue
         for name in (
             each.name for each in inputs if is_archive_key(each.name) and each.name not in known_names
         ):
-            detail = f"{summary.parent} came from it, but it is in neither the store nor the drive"
+            detail = f"{path.parent} came from it, but it is in neither the store nor the drive"
             yield ObjectOutcome(name, "lost", detail, ok=False)
 
 

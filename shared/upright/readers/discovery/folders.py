@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE
+from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, SUMMARY
 from upright.readers.discovery.identify import SUFFIXES
 from upright.readers.formats.metaprocessor import member_role
 
@@ -23,7 +23,7 @@ def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[P
         here = Path(place)
         names = sorted(name for name in files if not _NOT_INPUT.fullmatch(name))
         folders[:] = sorted(name for name in folders if not _NOT_INPUT.fullmatch(name))
-        if DAILY_TABLE in names and {"summary.json", INDEX_PAGE} & set(names):
+        if DAILY_TABLE in names and {SUMMARY, INDEX_PAGE} & set(names):
             # The folder that was asked for may hold the inputs beside their results.
             beside_inputs = here == folder and INDEX_PAGE in names
             names = [name for name in names if beside_inputs and name not in (DAILY_TABLE, DATA_DICTIONARY)]

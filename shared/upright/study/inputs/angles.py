@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from upright.drive import Drive
+from upright.drive import CRITICAL_ANGLE_TABLE, Drive
 from upright.errors import InputError
 from upright.study.inputs import columns
 from upright.study.inputs.audit_trail import AuditTrail
 from upright.tables import read_table
 
-CURVE_FILE = "critical_angle.csv"
+CURVE_FILE = CRITICAL_ANGLE_TABLE
 ANGLE, SLOPE = "critical_angle_deg", "slope_pct_per_deg"
 
 _COLUMNS = ("day", ANGLE, "uptime_pct", SLOPE)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from upright.base.durable import sha256_of
 from upright.drive import folder_name
+from upright.drive.receipt import Receipt
 from upright.errors import InputError
 from upright.flags import Flag
 from upright.readers import find_sources
@@ -17,7 +18,7 @@ from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.groups import Group, StoredRecording
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
 from upright_worker.daemon.tasks.download import DamagedCopyError
-from upright_worker.publishing.draft import Receipt, write_draft
+from upright_worker.publishing.draft import write_draft
 
 
 @dataclass(frozen=True)
