@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from upright.errors import InputError, describe
 from upright.tables.decoding import decode_text, detect_encoding, is_guess, looks_binary
@@ -13,6 +14,9 @@ from upright.tables.layout import HEAD_ROWS, column_key, find_header, find_separ
 from upright.tables.numbers import DecimalMark, is_number
 from upright.tables.table import Table
 from upright.tables.workbook import OLD_EXCEL_MAGIC, cell_text, is_workbook, open_sheets
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 GZIP_MAGIC = b"\x1f\x8b"
 PARQUET_MAGIC = b"PAR1"
@@ -34,7 +38,7 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
         with path.open("rb") as file:
             magic = file.read(8)
         if magic.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
-            return _columnar_table(path, magic)
+            return as_text_table(path, read_columnar(path))
         if is_workbook(path):
             return _table(path, _sheet_rows(path, expected, sheet), expected, ".")
         if magic.startswith(OLD_EXCEL_MAGIC):
@@ -46,6 +50,28 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
     except OSError as error:
         raise InputError(describe(error)) from error
     return _text_table(path, content, expected)
+
+
+def read_columnar(path: Path) -> "pa.Table":
+    """Read a whole Parquet or Feather file, known by its content."""
+    import pyarrow as pa
+    from pyarrow import feather, parquet
+
+    try:
+        with path.open("rb") as file:
+            is_parquet = file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
+        return parquet.ParquetFile(path).read() if is_parquet else feather.read_table(path)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from error
+
+
+def as_text_table(path: Path, stored: "pa.Table") -> Table:
+    """Return an Arrow table with each cell as the text that a CSV would hold."""
+    try:
+        rows = tuple(zip(*(map(cell_text, column.to_pylist()) for column in stored.columns), strict=True))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path} holds a cell that cannot be read ({error}). Export it again.") from error
+    return Table(path, tuple(stored.column_names), rows, tuple(range(1, len(rows) + 1)), ".")
 
 
 def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
@@ -83,21 +109,6 @@ def _sheet_rows(path: Path, expected: list[str], wanted: str | None) -> Numbered
 
         best = max(names, key=promise)
         return heads[best] + list(sheets[best])
-
-
-def _columnar_table(path: Path, magic: bytes) -> Table:
-    import pyarrow as pa
-    from pyarrow import feather, parquet
-
-    try:
-        stored = (
-            parquet.ParquetFile(path).read() if magic.startswith(PARQUET_MAGIC) else feather.read_table(path)
-        )
-        columns = [map(cell_text, column.to_pylist()) for column in stored.columns]
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from error
-    rows = tuple(zip(*columns, strict=True))
-    return Table(path, tuple(stored.column_names), rows, tuple(range(1, len(rows) + 1)), ".")
 
 
 def _table(

@@ -60,9 +60,9 @@ def features(
     After an interruption, the same command resumes.
     """
     from upright.base.durable import make_folder
+    from upright.drive.features import FEATURES_CSV, FEATURES_PARQUET, WINDOWS_PARQUET
     from upright.features.selection import choose
     from upright.readers import find_sources
-    from upright_worker.features.files import DAILY_CSV, DAILY_PARQUET, WINDOWS_PARQUET
     from upright_worker.features.run import FeatureRun
     from upright_worker.runner import open_runner
 
@@ -101,7 +101,7 @@ def features(
             run.compute(runner, missing)
     if not estimate:
         run.write()
-        files = [DAILY_PARQUET, DAILY_CSV] + [WINDOWS_PARQUET] * bool(selection.window_s)
+        files = [FEATURES_PARQUET, FEATURES_CSV] + [WINDOWS_PARQUET] * bool(selection.window_s)
         say(f"Wrote {', '.join(files)} to {out} (recordings: {len(run.recordings)}, rows: {len(run.days)}).")
     raise typer.Exit(1 if errors or run.failures else 0)
 

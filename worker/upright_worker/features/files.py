@@ -1,14 +1,20 @@
 """features.parquet, features.csv and windows.parquet."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from upright.base.documents import Document, decode_document, encode_document
 from upright.base.durable import durable_file, write_durably
+from upright.drive.features import (
+    FEATURES_CSV,
+    FEATURES_PARQUET,
+    WINDOWS_PARQUET,
+    Provenance,
+    read_provenance,
+)
 from upright.errors import InputError
 from upright.features.days import DayFeatures, recording_features
 from upright.features.selection import Selection, choose
@@ -16,27 +22,10 @@ from upright.features.table import LABELS, DailyFeatureTable, window_table
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
-from upright.version import __version__
 
-DAILY_PARQUET = "features.parquet"
-DAILY_CSV = "features.csv"
-WINDOWS_PARQUET = "windows.parquet"
-
-_METADATA_KEY = b"upright"
 # Each row group lists thousands of columns in the file's footer, so there should be few of them.
 _ROW_GROUP_BYTES = 128e6
 _PARQUET_OPTIONS = {"compression": "zstd", "use_dictionary": False, "write_statistics": False}
-
-
-class Provenance(Document, frozen=True, kw_only=True):
-    """In each Parquet file's metadata."""
-
-    format: str = "table of features"
-    format_version: int = 1
-    software_version: str = __version__
-    window_s: float | None = None
-    time_zones: Mapping[str, str] = {}  # By recording. Only in the daily table.
-    notes: tuple[str, ...] = ()
 
 
 def write_features(
@@ -70,8 +59,8 @@ def write_tables(days: Iterable[DayFeatures], selection: Selection, folder: Path
 
 def combine_features(folders: Sequence[Path], out: Path) -> None:
     """One daily table from those in `folders`. A feature that only some of them have is empty in the rest."""
-    paths = [folder / DAILY_PARQUET for folder in folders]
-    provenances = [_read_provenance(path) for path in paths]
+    paths = [folder / FEATURES_PARQUET for folder in folders]
+    provenances = [read_provenance(path) for path in paths]
     windows_s = {each.window_s for each in provenances} - {None}
     if len(windows_s) > 1:
         raise InputError(
@@ -94,27 +83,17 @@ def combine_features(folders: Sequence[Path], out: Path) -> None:
     _write_daily(table.select(order), provenance, out)
 
 
-def _read_provenance(path: Path) -> Provenance:
-    try:
-        metadata = pq.read_schema(path).metadata or {}
-    except pa.ArrowInvalid as error:
-        raise InputError(f"{path} is damaged: {error}. Remove its folder, and compute it again.") from error
-    return decode_document(metadata.get(_METADATA_KEY, b""), Provenance, str(path))
-
-
 def _write_daily(table: pa.Table, provenance: Provenance, folder: Path) -> None:
-    table = table.replace_schema_metadata({_METADATA_KEY: encode_document(provenance)})
-    with durable_file(folder / DAILY_PARQUET) as file:
+    table = table.replace_schema_metadata(provenance.as_metadata())
+    with durable_file(folder / FEATURES_PARQUET) as file:
         pq.write_table(table, file, **_PARQUET_OPTIONS)
     rows = (row for batch in table.to_batches(max_chunksize=64) for row in batch.to_pylist())
-    write_durably(folder / DAILY_CSV, csv_text(table.column_names, rows))
+    write_durably(folder / FEATURES_CSV, csv_text(table.column_names, rows))
 
 
 @contextmanager
 def _windows_writer(path: Path, selection: Selection, with_leg: bool) -> Iterator[pq.ParquetWriter]:
-    metadata = {
-        _METADATA_KEY: encode_document(Provenance(window_s=selection.window_s, notes=selection.notes))
-    }
+    metadata = Provenance(window_s=selection.window_s, notes=selection.notes).as_metadata()
     schema = window_table([], selection, with_leg=with_leg).schema.with_metadata(metadata)
     with durable_file(path) as file, pq.ParquetWriter(file, schema, **_PARQUET_OPTIONS) as writer:
         yield writer
@@ -136,7 +115,7 @@ def _batches(days: Iterable[DayFeatures]) -> Iterator[list[DayFeatures]]:
 def _remove_earlier_windows(path: Path) -> None:
     """They would seem to belong to the new table. Someone else's file of that name stays."""
     try:
-        _read_provenance(path)
+        read_provenance(path)
     except (InputError, OSError):
         return
     path.unlink()

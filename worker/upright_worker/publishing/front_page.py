@@ -11,6 +11,7 @@ from upright.base.durable import write_durably
 from upright.base.pages import render_page
 from upright.base.terminal import note
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, REPORT_PAGE, Drive
+from upright.drive.features import FEATURES_CSV
 from upright.drive.receipt import Receipt
 from upright.errors import PassingError, UprightError
 from upright.tables.writing import csv_text
@@ -68,7 +69,7 @@ def front_page(results: Results, overview: Overview | None, problems: Sequence[s
 
 
 def links_on(drive: Drive) -> dict[str, str]:
-    extras = {"Study report": drive.study / REPORT_PAGE, "Features": drive.features / "features.csv"}
+    extras = {"Study report": drive.study / REPORT_PAGE, "Features": drive.features / FEATURES_CSV}
     found = {label: str(path.relative_to(drive.root)) for label, path in extras.items() if path.exists()}
     return found | {"All days as a table": DAILY_TABLE, "What the columns mean": DATA_DICTIONARY}
 

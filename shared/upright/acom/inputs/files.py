@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import feather, parquet
 
 from upright.acom.inputs.assemble import COMPONENTS, assemble
 from upright.acom.inputs.mvn_excel import ACCELERATION_SHEET, read_mvn_excel
@@ -16,7 +15,7 @@ from upright.base.arrow import to_numpy
 from upright.errors import InputError
 from upright.tables import column_key, read_table
 from upright.tables.decoding import decode_text
-from upright.tables.files import FEATHER_MAGICS, PARQUET_MAGIC
+from upright.tables.files import FEATHER_MAGICS, PARQUET_MAGIC, read_columnar
 from upright.tables.workbook import is_workbook, open_sheets
 
 SUFFIXES = (".mvnx", ".xlsx", ".parquet", ".feather", ".csv", ".tsv", ".gz")
@@ -50,7 +49,7 @@ def read_motion(path: str | os.PathLike[str]) -> Motion:
                 return read_mvn_excel(path, sheets)
     notes: tuple[str, ...] = ()
     if start.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
-        channels = _columnar_channels(path, start)
+        channels = _columnar_channels(path)
     elif decode_text(start).lstrip().startswith("<"):
         return read_mvnx(path)
     else:
@@ -70,11 +69,9 @@ def read_motion(path: str | os.PathLike[str]) -> Motion:
     return replace(motion, notes=(*notes, *motion.notes))
 
 
-def _columnar_channels(path: Path, start: bytes) -> dict[str, np.ndarray]:
+def _columnar_channels(path: Path) -> dict[str, np.ndarray]:
+    table = read_columnar(path)
     try:
-        table = (
-            parquet.ParquetFile(path).read() if start.startswith(PARQUET_MAGIC) else feather.read_table(path)
-        )
         return {
             _CHANNELS[column_key(header)]: to_numpy(
                 column if column.type == pa.float32() else column.cast(pa.float64())
@@ -82,7 +79,7 @@ def _columnar_channels(path: Path, start: bytes) -> dict[str, np.ndarray]:
             for header, column in zip(table.column_names, table.columns, strict=True)
             if column_key(header) in _CHANNELS
         }
-    except (pa.ArrowException, OSError) as error:
+    except pa.ArrowException as error:
         raise InputError(
             f"{path} is damaged, or holds text for numbers ({error}). Export it again."
         ) from error

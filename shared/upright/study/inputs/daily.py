@@ -1,6 +1,5 @@
 """Reading a table with a row for each participant and day: results, a feature table, or anyone's own."""
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,19 +11,17 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from upright.drive import DAILY_TABLE, Drive
+from upright.drive.features import DAILY_FEATURE_TABLES, provenance_of
 from upright.errors import InputError
 from upright.study.inputs import columns
 from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.plan import UPTIME, Plan
 from upright.tables import Table, read_table
-from upright.tables.files import PARQUET_MAGIC
-from upright.tables.workbook import cell_text
+from upright.tables.files import PARQUET_MAGIC, as_text_table, read_columnar
 
 LEG_COLUMNS = {"left": "uptime_left_pct", "right": "uptime_right_pct"}
 
 _FEATURE = re.compile(r"[ag][xyz]__")
-_FEATURE_TABLES = ("features.parquet", "features.csv")
-_FEATURE_FORMAT_VERSION = 1
 _LABELS = ("participant", "group", "recording_id", "visit", "leg")
 _KEYS = (*_LABELS, "day", "date", "valid", "in_mail")
 
@@ -42,7 +39,7 @@ def feature_file(path: Path) -> Path | None:
     """The feature table that `path` is, or holds."""
     if not path.is_dir():
         return path
-    places = (folder / name for folder in (path, Drive(path).features) for name in _FEATURE_TABLES)
+    places = (folder / name for folder in (path, Drive(path).features) for name in DAILY_FEATURE_TABLES)
     return next((place for place in places if place.is_file()), None)
 
 
@@ -140,18 +137,12 @@ def _read_stored_features(path: Path) -> tuple[Table, pd.DataFrame] | None:
         if not (names := list(filter(_FEATURE.match, schema.names))):
             return None
         _refuse_windows(path, schema.names)
-        if (
-            json.loads((schema.metadata or {}).get(b"upright", "{}")).get("format_version", 0)
-            > _FEATURE_FORMAT_VERSION
-        ):
-            raise InputError(f"{path} was written by a newer Upright. Upgrade Upright.")
-        stored = parquet.ParquetFile(path).read()
+        provenance_of(schema, str(path))  # Refuses a newer version.
+        stored = read_columnar(path)
         values = np.column_stack([column.to_numpy() for column in stored.select(names).columns]).astype(float)
     except (pa.ArrowException, OSError, ValueError):
         return None
-    rest = stored.select([name for name in schema.names if not _FEATURE.match(name)])
-    rows = tuple(zip(*(map(cell_text, column.to_pylist()) for column in rest.columns), strict=True))
-    table = Table(path, tuple(rest.column_names), rows, tuple(range(1, len(rows) + 1)), ".")
+    table = as_text_table(path, stored.select([name for name in schema.names if not _FEATURE.match(name)]))
     return table, pd.DataFrame(np.where(np.isfinite(values), values, np.nan), columns=names)
 
 

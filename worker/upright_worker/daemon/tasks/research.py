@@ -7,6 +7,7 @@ from pathlib import Path
 from upright.base.documents import encode_document
 from upright.base.durable import make_folder, write_durably
 from upright.drive import RESULT_RECEIPT, Drive, folder_name
+from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET
 from upright_worker.daemon.drive_index import DriveIndex, FeatureReceipt
 from upright_worker.daemon.groups import Group
 from upright_worker.daemon.tasks.analyze import open_group
@@ -15,9 +16,7 @@ from upright_worker.daemon.withdrawals import Withdrawals
 from upright_worker.publishing.locks import folder_lock
 from upright_worker.publishing.results import rename
 
-_FEATURE_TABLES = ("features.csv", "features.parquet")
-_WINDOWS = "windows.parquet"  # Only if someone ran `upright features` into this folder.
-_STAMP = ".joined"  # What they were made from.
+_STAMP = ".joined"  # Holds the fingerprint of what the joined tables were made from.
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class FeatureTable(StudyOutput):
     def run(self, site: Site, scratch: Path, draft: Path) -> bool:
         features = site.drive.features
         with folder_lock(features):  # A withdrawal waits for it, then clears what it wrote.
-            is_whole = all((features / name).exists() for name in (_STAMP, *_FEATURE_TABLES))
+            is_whole = all((features / name).exists() for name in (_STAMP, *DAILY_FEATURE_TABLES))
             if is_whole and (features / _STAMP).read_text() == self.fingerprint:
                 return False
             from upright_worker.features import combine_features
@@ -104,7 +103,7 @@ class StudyReport(StudyOutput):
 def clear_feature_table(drive: Drive) -> None:
     if drive.features.is_dir():
         with folder_lock(drive.features):
-            for name in (_STAMP, *_FEATURE_TABLES, _WINDOWS):
+            for name in (_STAMP, *DAILY_FEATURE_TABLES, WINDOWS_PARQUET):
                 (drive.features / name).unlink(missing_ok=True)
 
 
