@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.ground_truth import Trial, load_set, remounted, saturated, slowed
 from benchmarks.harness import TEST_DATA
-from upright.measures.arrays import Rows
+from upright.base.arrays import Rows
 from upright.measures.blocks import cut_blocks
 from upright.measures.gait import ACTIVITIES, Activity
 from upright.measures.gait_model import MODEL_FILE, GaitModel, Regression

@@ -9,7 +9,7 @@ from itertools import cycle, pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from upright.measures.arrays import stretches
+from upright.base.arrays import stretches
 from upright.recording import ArrayStream, Recording
 from upright_edge.emulator.person import ACTIVITIES, Person
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from upright.base.names import mac_digits
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.emulator.recorder import SLOTS, SOFTWARE_RESET, EmulatedChip, Recorder
 from upright_edge.emulator.sender import Sender
@@ -99,7 +100,7 @@ class Firmware:
         log_info = struct.pack("<BBBIH", 0, 3, SLOTS, behaviour.capacity_entries, behaviour.page_entries)
         fixed = {f"{module:02X}80": bytes.fromhex(info) for module, info in _MODULES.items()}
         fixed |= {"0B80": log_info, "1982": bytes(2), "1191": b"\x01"}
-        fixed["118B"] = b"\x01" + bytes.fromhex(self.mac.replace(":", ""))[::-1]
+        fixed["118B"] = b"\x01" + bytes.fromhex(mac_digits(self.mac))[::-1]
         commands: dict[str, Handler] = {header: partial(_constant, reply) for header, reply in fixed.items()}
         for module, sensor in recorder.sensors.items():
             commands |= {
@@ -148,7 +149,7 @@ class Firmware:
 
     def _identify(self) -> None:
         if self.behaviour.framed and (self.behaviour.identifies_again or not self._has_framed):
-            serial = self.mac.replace(":", "")[:-7:-1]
+            serial = mac_digits(self.mac)[:-7:-1]
             self.out += f"MbientLab MetaMotionS 8 0.1 {self.behaviour.firmware} {serial}\r\n".encode()
 
     def _length(self) -> int:

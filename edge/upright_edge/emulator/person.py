@@ -10,13 +10,13 @@ import numpy as np
 
 from upright.base.times import MS_PER_DAY, to_datetime
 from upright.errors import UsageError
+from upright.settings.analysis import CRITICAL_ANGLE_DEG
 from upright_edge.emulator.motion import fidget_of, move, sense
 from upright_edge.emulator.routine import PROFILES, EmulatedActivity, Episode, episodes, midnight_s
 from upright_edge.sensor.chips import RATE_HZ
 
 ACTIVITIES = tuple(activity.name.lower() for activity in EmulatedActivity)
 PERIOD_MS = 1000 / RATE_HZ
-CRITICAL_ANGLE_DEG = 39
 
 _BLOCK_SAMPLES = 2**15
 _ACC_NOISE_G, _GYR_NOISE_DPS = 0.0009, 0.05

@@ -6,19 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.emulator.flash import Flash
 from upright_edge.emulator.wear import EmulatedWear, Samples
 from upright_edge.sensor.chips import CHIPS, Chip, rate_hz
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT
-from upright_edge.sensor.protocol import (
-    ACCELEROMETER_MODULE,
-    GYROSCOPE_MODULE,
-    MS_PER_TICK,
-    TICK_SPAN,
-    Trigger,
-)
+from upright_edge.sensor.protocol import ACCELEROMETER_MODULE, GYROSCOPE_MODULE, Trigger
 
 SLOTS = 8
 POWER_ON, SOFTWARE_RESET = 0, 4

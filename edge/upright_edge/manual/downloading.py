@@ -33,8 +33,8 @@ def check_id(recording_id: str | None) -> None:
 def download_to_queue(operations: StationOperations, board: Board, recording_id: str | None) -> None:
     download = _download(operations, board)
     filing = download and operations.outbox.file(download.key, _naming(operations, recording_id))
-    if filing and filing.back:
-        _tell(filing.back, recording_id)
+    if filing and filing.returned:
+        _tell(filing.returned, recording_id)
     else:
         say(f"Sensor {board.mac} holds nothing to download.")
 
@@ -63,7 +63,9 @@ def _next_to_send(operations: StationOperations, mac: str, failed: set[str]) -> 
     """The rest of a download can be archived only once its partial archive is stored."""
     finished = (operations.outbox.file(each.key) for each in operations.spool.downloads(mac) if each.complete)
     filings = (each for each in chain(operations.outbox.filings(), finished) if each)
-    return next((f for f in filings if f.back and f.back.mac == mac and f.download_key not in failed), None)
+    return next(
+        (f for f in filings if f.returned and f.returned.mac == mac and f.download_key not in failed), None
+    )
 
 
 def download_to_folder(
@@ -126,7 +128,9 @@ def _download(operations: StationOperations, board: Board) -> Download | None:
         download = operations.download(board, show)
         return download if download.waiting else None
     unfiled = [
-        each for each in operations.spool.downloads(board.mac) if not operations.outbox.filing_for(each).back
+        each
+        for each in operations.spool.downloads(board.mac)
+        if not operations.outbox.filing_for(each).returned
     ]
     return unfiled[-1] if unfiled else None
 

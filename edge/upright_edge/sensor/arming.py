@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import msgspec
 
+from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
@@ -191,7 +192,7 @@ def _has_rebooted(board: Board, before: ClockReading, within_s: float) -> bool:
         with suppress(LinkLost):  # The reboot may come just now.
             passed_ms = (time.monotonic() - start_s) * 1000
             now = board.clock()
-            counted_ms = (now.tick - before.tick) % protocol.TICK_SPAN * protocol.MS_PER_TICK
+            counted_ms = (now.tick - before.tick) % TICK_SPAN * MS_PER_TICK
             if (
                 now.reset_uid != before.reset_uid
                 or now.tick < before.tick

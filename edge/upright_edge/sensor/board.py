@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self, TypeVar
 
+from upright.base.names import mac_digits
 from upright.base.paths import state_folder
 from upright.errors import UsageError
 from upright_edge.sensor import protocol
@@ -55,7 +56,7 @@ class Board:
             if mac and mac != self.mac:
                 raise NotASensor(f"The sensor at {link.name} is {self.mac}, not {mac}. Check the port.")
             self._lock = take_lock(
-                (locks or state_folder() / "locks") / self.mac.replace(":", ""),
+                (locks or state_folder() / "locks") / mac_digits(self.mac),
                 f"Sensor {self.mac} is in use by another program, perhaps the station. Let it finish.",
             )
             self.log_info = self.ask(protocol.read_module(protocol.LOGGING_MODULE), protocol.parse_log_info)

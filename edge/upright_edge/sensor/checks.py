@@ -7,6 +7,7 @@ board, and the detail names the switch that makes it right.
 import time
 from collections.abc import Callable, Iterator
 
+from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.arming import (
@@ -94,7 +95,7 @@ def _reboots(board: Board, accelerometer: Chip) -> Iterator[Check]:
         after.reset_uid != before.reset_uid,
         switch="reboot-changes-uid=false",
     )
-    restarted = after.tick * protocol.MS_PER_TICK <= (time.monotonic() - start_s) * 1000 + 50
+    restarted = after.tick * MS_PER_TICK <= (time.monotonic() - start_s) * 1000 + 50
     yield expect("A reboot restarts the tick", restarted, switch="reboot-keeps-tick")
 
     ran = _has_our_config(board, accelerometer)
@@ -134,7 +135,7 @@ def _recording(board: Board, chips: tuple[Chip, Chip]) -> Iterator[Check]:
 
     last = board.clock()
     host_ms = last.epoch_ms - first.epoch_ms
-    off_ms = (last.tick - first.tick) % protocol.TICK_SPAN * protocol.MS_PER_TICK - host_ms
+    off_ms = (last.tick - first.tick) % TICK_SPAN * MS_PER_TICK - host_ms
     detail = (
         f"Off by {abs(off_ms):.0f} ms in {spoken_duration(host_ms)}. Only a long recording shows finer drift."
     )

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from upright.archive.ticks import TICK_SPAN
 from upright.archive.writer import RawBlock
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK, UID_SHIFT, is_padding
-from upright_edge.sensor.protocol import TICK_SPAN
 
 JUMP_TICKS = 2048  # 3 s. Entries are never this far out of order, so a larger drop is a reboot or a wrap.
 _LAST_BOOT = np.iinfo(np.int16).max

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
+from upright.archive.ticks import MS_PER_TICK
 from upright.archive.writer import RawBlock
 from upright.flags import Flag
 from upright_edge.sensor.chips import RATE_HZ, Chip, rate_hz
 from upright_edge.sensor.decoder import Decoder, Pair
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK
-from upright_edge.sensor.protocol import MS_PER_TICK, Trigger
+from upright_edge.sensor.protocol import Trigger
 from upright_edge.sensor.records import Arming, ChipState, Status
 
 _USUAL_PAIRS = (Pair(0, 1), Pair(2, 3))

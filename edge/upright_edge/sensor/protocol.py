@@ -12,8 +12,6 @@ from upright.errors import UsageError
 
 _hex = bytes.fromhex
 
-MS_PER_TICK = 48_000 / 32_768
-TICK_SPAN = 2**32
 ENTRY_BYTES = 9  # (reset UID << 5) + slot, u32 tick, 4 data bytes.
 MAX_PACKET_BYTES = 20
 

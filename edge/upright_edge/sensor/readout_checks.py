@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from upright.archive.metadata import ACCELEROMETER
+from upright.archive.ticks import MS_PER_TICK
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board
 from upright_edge.sensor.chips import ENTRIES_PER_S, RATE_HZ
@@ -90,7 +91,7 @@ def _sample_checks(status: Status, page: bytes) -> Iterator[Check]:
     layout = armed_layout(status)
     samples = Decoder(layout.pairs, layout.slots).feed(page, last=True).samples
     for sensor, block in samples.items():
-        rate_hz = 1000 / protocol.MS_PER_TICK / np.diff(block.tick).mean() if len(block.tick) > 1 else 0
+        rate_hz = 1000 / MS_PER_TICK / np.diff(block.tick).mean() if len(block.tick) > 1 else 0
         yield expect(f"The {sensor.lower()} logs at 25 Hz", abs(rate_hz - RATE_HZ) < 1, f"{rate_hz:.2f} Hz.")
     counts = samples[ACCELEROMETER].counts
     if not counts.size:

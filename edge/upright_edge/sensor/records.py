@@ -2,17 +2,16 @@
 
 import msgspec
 
+from upright.archive.ticks import MAX_DRIFT, MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY
 from upright_edge.sensor.chips import CHIPS, ENTRIES_PER_S, Chip
-from upright_edge.sensor.protocol import MS_PER_TICK, TICK_SPAN, Trigger
+from upright_edge.sensor.protocol import Trigger
 
 ARMING_VERSION = 1
 PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
 _LAST_PAGES_ENTRIES = 1024  # A full log may stop a little short of its capacity.
 
-# How far a sensor's crystal and two stations' clocks may differ while still telling the same time.
-_DRIFT = 500e-6
-_OFFSET_MS = 5000.0
+_OFFSET_MS = 5000.0  # How far two stations' clocks may differ while still telling the same time.
 
 
 class Identity(msgspec.Struct, frozen=True):
@@ -46,7 +45,7 @@ class ClockReading(msgspec.Struct, frozen=True):
         expected = (later.epoch_ms - self.epoch_ms) / MS_PER_TICK
         ticks = later.tick - self.tick
         ticks += round((expected - ticks) / TICK_SPAN) * TICK_SPAN
-        agree = abs(ticks - expected) <= abs(expected) * _DRIFT + _OFFSET_MS / MS_PER_TICK
+        agree = abs(ticks - expected) <= abs(expected) * MAX_DRIFT + _OFFSET_MS / MS_PER_TICK
         return ticks if agree and ticks >= 0 and later.reset_uid == self.reset_uid else None
 
 

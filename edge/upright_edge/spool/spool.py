@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from upright.base.durable import make_folder
+from upright.base.names import mac_digits
 from upright.base.times import to_datetime
 from upright.errors import InputError
 from upright_edge.sensor import protocol
@@ -37,7 +38,7 @@ class Spool:
         for remains in self.folder.glob(f"*{REMOVED_SUFFIX}"):
             shutil.rmtree(remains, ignore_errors=True)
         found = []
-        for state_file in self.folder.glob(f"{_digits(mac or '')}*/{STATE_FILE}"):
+        for state_file in self.folder.glob(f"{mac_digits(mac or '')}*/{STATE_FILE}"):
             try:
                 if not (download := Download(state_file.parent)).remove_if_done():
                     found.append(download)
@@ -107,7 +108,7 @@ class Spool:
                 writer.finish()
                 download.update(complete=True)
         stamp = f"{to_datetime(status.clock.epoch_ms):%Y%m%dT%H%M%S}"
-        folder = self.folder / f"{_digits(status.mac)}-{stamp}-{secrets.token_hex(3)}"
+        folder = self.folder / f"{mac_digits(status.mac)}-{stamp}-{secrets.token_hex(3)}"
         save(folder / STATE_FILE, DownloadState(statuses=(status,), arming=arming))
         return Download(folder)
 
@@ -135,7 +136,7 @@ class Spool:
         download.remove_if_done()
 
     def _receipt_file(self, mac: str) -> Path:
-        return self.folder / f"receipt-{_digits(mac)}.json"
+        return self.folder / f"receipt-{mac_digits(mac)}.json"
 
 
 def _contents(board: Board, clock_trusted: bool) -> Status:
@@ -144,7 +145,3 @@ def _contents(board: Board, clock_trusted: bool) -> Status:
     except LinkLost:
         board.send(*protocol.STOP)  # Over Bluetooth, some boards hang on these questions while logging.
         return board.status(clock_trusted)
-
-
-def _digits(mac: str) -> str:
-    return mac.replace(":", "")

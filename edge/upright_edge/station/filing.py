@@ -1,5 +1,6 @@
 """Deciding whose a download is and what its archive is called."""
 
+from msgspec import field
 from msgspec.structs import replace
 
 from upright.archive.metadata import Device, Metadata
@@ -20,7 +21,7 @@ class Filing(Document, frozen=True, kw_only=True):
     part: int
     naming: Naming
     metadata: Metadata
-    back: Return | None = None  # Set once the archive is written.
+    returned: Return | None = field(default=None, name="back")  # Set once the archive is written.
 
     @property
     def recording_id(self) -> str:
@@ -34,7 +35,7 @@ class Filing(Document, frozen=True, kw_only=True):
         return self.download_key == download.key and self.part == download.part
 
     def renamed(self, recording_id: str) -> "Filing":
-        return replace(self, metadata=replace(self.metadata, recording_id=recording_id), back=None)
+        return replace(self, metadata=replace(self.metadata, recording_id=recording_id), returned=None)
 
 
 def new_filing(

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Container
 from typing import NamedTuple
 
-from upright.base.names import MAX_NAME_BYTES, name_key, safe_name
+from upright.base.names import MAX_NAME_BYTES, mac_digits, name_key, safe_name
 from upright.base.times import to_datetime
 from upright.errors import UsageError
 from upright.settings.ids import IdSettings, checked_id, checked_participant, fits
@@ -72,10 +72,6 @@ def naming_of(recording_id: str, ids: IdSettings) -> Naming:
 def name_for_unassigned(label: str | None, mac: str, downloaded_ms: float) -> Naming:
     stamp = f"{to_datetime(downloaded_ms):%Y%m%dT%H%M%SZ}"
     return Naming(None, label, safe_name(f"{UNASSIGNED}{label or mac_digits(mac)}-{stamp}"))
-
-
-def mac_digits(mac: str) -> str:
-    return mac.replace(":", "").upper()
 
 
 def _short_enough(naming: Naming) -> Naming:

@@ -11,10 +11,10 @@ from pathlib import Path, PurePosixPath
 
 from upright.base.documents import decode_document, encode_document
 from upright.base.durable import make_folder, sync_folder, write_durably
+from upright.base.names import mac_digits
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, NoSuchObject, Store
 from upright.store.corrections import Correction, corrections_prefix, put_correction
-from upright_edge.station.ids import mac_digits
 from upright_edge.station.registry import Enrolment, Loan, Record, Registry, Return
 
 _KINDS: dict[str, type[Record]] = {

@@ -10,7 +10,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from upright.base.durable import write_durably
-from upright.base.names import name_key, safe_name
+from upright.base.names import mac_digits, name_key, safe_name
 from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
 from upright.errors import UsageError
 from upright.service import is_locked
@@ -24,7 +24,7 @@ from upright_edge.sensor.records import Arming, Status
 from upright_edge.sensor.timing import Timing
 from upright_edge.spool import Download, Progress, Spool
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.ids import Naming, mac_digits, name_for_id, name_for_participant
+from upright_edge.station.ids import Naming, name_for_id, name_for_participant
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.outbox import Outbox
 from upright_edge.station.paths import station_folder

@@ -59,7 +59,7 @@ class Outbox:
 
     def registry(self) -> Registry:
         """The ledger's records, and the returns whose archives still wait here."""
-        waiting = [filing.back for filing in self.filings() if filing.back]
+        waiting = [filing.returned for filing in self.filings() if filing.returned]
         return Registry([*waiting, *self._ledger.records()])
 
     def filing_for(self, download: Download, naming: Naming | None = None) -> Filing:
@@ -88,7 +88,7 @@ class Outbox:
             if download is None:
                 return None
             filing = self.filing_for(download, naming)
-            return filing if filing.back else self._write_archive(filing, download)
+            return filing if filing.returned else self._write_archive(filing, download)
 
     def send(self, filing: Filing, store: Store, progress: Progress = no_progress) -> Filing:
         """Upload the archive, and remove the local copies once the stored one is verified.
@@ -99,7 +99,7 @@ class Outbox:
             if not self._filing_path(filing).exists():
                 return filing  # Another process sent it.
             filing = decode_document(self._filing_path(filing).read_bytes(), Filing, filing.recording_id)
-            if not (filing.back and filing.back in self._ledger):
+            if not (filing.returned and filing.returned in self._ledger):
                 filing = self._upload(filing, store, progress)
             with self._locked("writing"):
                 if download := self._download_of(filing):
@@ -119,8 +119,8 @@ class Outbox:
             filing = self._write_again(self._rename(filing, store))
             store.put_file(archive_key(filing.recording_id), self._archive_path(filing), progress)
         self._archive_path(filing).unlink()  # First, to make room on a full disk for the writes that follow.
-        assert filing.back
-        self._ledger.add(filing.back)
+        assert filing.returned
+        self._ledger.add(filing.returned)
         return filing
 
     def _with_late_loan(self, filing: Filing, store: Store) -> Filing:
@@ -129,7 +129,7 @@ class Outbox:
         After a flat battery, its log can even fit the last borrower's loan, and have been filed under that.
         """
         download, was_lent = self._download_of(filing), filing.metadata.planned_end_ms is not None
-        if not (download and filing.back and (was_lent or filing.recording_id.startswith(UNASSIGNED))):
+        if not (download and filing.returned and (was_lent or filing.recording_id.startswith(UNASSIGNED))):
             return filing
         if not isinstance(store, FolderStore) or store.folder.exists():  # The upload may be what creates it.
             self._ledger.fetch_sensor(store, download.mac)
@@ -137,7 +137,7 @@ class Outbox:
         back_ms = download.started_ms
         earlier = (r for r in self._ledger.records() if not (isinstance(r, Loan) and r.rank_ms > back_ms))
         loan = Registry(earlier).open_loan(download.mac)
-        if not loan or (was_lent and loan.rank_ms <= (filing.back.loan_rank_ms or 0)):
+        if not loan or (was_lent and loan.rank_ms <= (filing.returned.loan_rank_ms or 0)):
             return filing
         if self._may_be_stored(filing, store) or not download.adopt(loan.arming):
             return filing
@@ -179,7 +179,7 @@ class Outbox:
 
     def _has_sound_archive(self, filing: Filing) -> bool:
         """An archive can wait here for days, on an SD card."""
-        if not (filing.back and self._archive_path(filing).exists()):
+        if not (filing.returned and self._archive_path(filing).exists()):
             return False
         try:
             return verify_archive(self._archive_path(filing)).recording_id == filing.recording_id
@@ -199,11 +199,11 @@ class Outbox:
     def _write_archive(self, filing: Filing, download: Download) -> Filing:
         for draft in self._folder.glob(".*.tmp"):  # Left by a crash, since every writer holds our lock.
             draft.unlink()
-        write_durably(self._filing_path(filing), encode_document(replace(filing, back=None)))
+        write_durably(self._filing_path(filing), encode_document(replace(filing, returned=None)))
         archived = download.archive(
             filing.metadata, self._archive_path(filing), metaprocessor_csv=self._settings.metaprocessor_csv
         )
-        filing = replace(filing, back=return_of(download, archived, self.registry(), self._name))
+        filing = replace(filing, returned=return_of(download, archived, self.registry(), self._name))
         write_durably(self._filing_path(filing), encode_document(filing))
         return filing
 

@@ -211,10 +211,12 @@ class SensorThread(threading.Thread):
         """Archive this sensor's finished downloads, and say at once what is wrong with them."""
         outbox = self._operations.outbox
         finished = [each for each in self._operations.spool.downloads(mac) if each.complete]
-        fresh = [each for each in finished if each.key == just_finished or not outbox.filing_for(each).back]
+        fresh = [
+            each for each in finished if each.key == just_finished or not outbox.filing_for(each).returned
+        ]
         for download in sorted(fresh, key=lambda each: each.started_ms):
             self._show("checking", participant=self.view.participant, recording_id=self.view.recording_id)
-            if (filing := outbox.file(download.key)) and filing.back:
+            if (filing := outbox.file(download.key)) and filing.returned:
                 log.info("Sensor %s is safe to unplug: %s is archived.", mac, filing.recording_id)
                 self._shown = filing
                 self._show("safe_to_unplug", **_facts_of(filing))
@@ -262,6 +264,6 @@ class SensorThread(threading.Thread):
 
 
 def _facts_of(filing: Filing | None) -> dict[str, Any]:
-    if not (back := filing and filing.back):
+    if not (back := filing and filing.returned):
         return {}
     return {"participant": back.participant, "recording_id": back.recording_id, "warnings": warnings_of(back)}

@@ -69,7 +69,7 @@ class UploadThread(threading.Thread):
         """Uploads come first, and follow each archive at once: they are what frees the disk."""
         self._jobs_seen = {"round"}
         self._keep_in_touch()
-        archived = [filing for filing in self._operations.outbox.filings() if filing.back]
+        archived = [filing for filing in self._operations.outbox.filings() if filing.returned]
         for filing in archived:
             self._deliver(filing)
         places = {filing.place for filing in archived}

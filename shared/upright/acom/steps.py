@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from upright.acom.motion import Trial
+from upright.base.arrays import stretches
 from upright.errors import InputError
 
 CONTACT_SHARE = 0.1  # Of that foot's greatest speed.
@@ -74,5 +75,5 @@ def find_steps(foot_speeds_m_s: np.ndarray, rate_hz: float) -> list[tuple[int, i
 
 def _swings(speed_m_s: np.ndarray, rate_hz: float) -> list[tuple[int, int]]:
     moving = speed_m_s >= CONTACT_SHARE * speed_m_s.max()
-    edges = np.flatnonzero(np.diff(moving, prepend=False, append=False)).reshape(-1, 2).tolist()
+    edges = np.column_stack(stretches(moving)).tolist()
     return [(start, stop) for start, stop in edges if stop - start >= SHORTEST_SWING_S * rate_hz]

@@ -5,11 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from upright.archive.metadata import Anchor, Metadata
+from upright.archive.ticks import MAX_DRIFT
 from upright.base.times import spoken_duration
 from upright.flags import Flag, distinct
 
-# A watch crystal drifts by tens of parts per million. Ten times that is a wrong clock, not drift.
-MAX_DRIFT = 500e-6
 ANCHOR_SLACK_MS = 2000.0
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import msgspec
 
+from upright.archive.ticks import MS_PER_TICK
 from upright.flags import Flag
 from upright.recording import Leg
 
@@ -50,7 +51,7 @@ class Metadata(msgspec.Struct, frozen=True, kw_only=True):
     device: Device = Device()
     accelerometer: StreamSetting | None = None
     gyroscope: StreamSetting | None = None
-    ms_per_tick: Positive = 48_000 / 32_768
+    ms_per_tick: Positive = MS_PER_TICK
     anchors: tuple[Anchor, ...] = ()
     wear_start_ms: float | None = None
     wear_end_ms: float | None = None

@@ -33,3 +33,8 @@ def safe_name(text: str) -> str:
 def name_key(name: str) -> str:
     """Equal for names that a case-blind drive takes for the same file."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def mac_digits(mac: str) -> str:
+    """Return a sensor's address as it stands in keys and file names."""
+    return mac.replace(":", "").upper()

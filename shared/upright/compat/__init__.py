@@ -8,11 +8,14 @@ from upright.errors import InputError
 from upright.exporting.tables import ACCELEROMETER_COLUMNS, GYROSCOPE_COLUMNS
 from upright.published.angle import published_angle_deg
 from upright.published.steps import legacy_steps
+from upright.settings.analysis import CRITICAL_ANGLE_DEG
 
 __all__ = ["steps", "uptime"]
 
 
-def uptime(df: Any, gain: float = 1, sample_rate: float = 25, critical_angle: float = 39) -> float:
+def uptime(
+    df: Any, gain: float = 1, sample_rate: float = 25, critical_angle: float = CRITICAL_ANGLE_DEG
+) -> float:
     """The upright share of a preprocessed table's rows, as a fraction. NaN if it has none.
 
     As in MetaProcessor, `gain` scales the six channels, not the angle, and gaps are not looked for.

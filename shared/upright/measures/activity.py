@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from upright.measures.arrays import moving_sum
+from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.gait import LONGEST_COAST_MS, Activity, Gait
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from upright.measures.arrays import groups
+from upright.base.arrays import groups
 from upright.measures.gait import Activity, Gait
 
 SHORTEST_BOUT_S = 10.0

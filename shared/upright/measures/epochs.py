@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.measures.arrays import Rows, groups
+from upright.base.arrays import Rows, groups
 from upright.measures.blocks import Blocks
 
 EPOCH_S = 10

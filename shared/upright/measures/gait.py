@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from upright.measures.arrays import Rows, group_totals
+from upright.base.arrays import Rows, group_totals
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
 from upright.measures.stride_shape import FEATURES

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from upright.measures.arrays import stretches
+from upright.base.arrays import stretches
 from upright.measures.epochs import Epochs
 from upright.measures.gait import Gait
 from upright.timeline import Samples

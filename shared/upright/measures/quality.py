@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.arrays import group_totals
 from upright.base.times import spoken_duration
 from upright.flags import Flag
-from upright.measures.arrays import group_totals
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.measures.arrays import Rows
+from upright.base.arrays import Rows
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.stride_shape import describe_strides
 from upright.measures.swing import Swinging, find_swinging

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.measures.arrays import moving_sum
+from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 
 _MOVING_SD_DPS = 6.0

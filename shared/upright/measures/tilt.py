@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from upright.measures.arrays import moving_sum
+from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.calibration import UNCALIBRATED, Calibration
 from upright.measures.orientation import follow_gyroscope, limited

@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.measures.arrays import group_totals, moving_sum, stretches
+from upright.base.arrays import group_totals, moving_sum, stretches
 from upright.measures.epochs import EPOCH_S, Epochs
+from upright.settings.analysis import CRITICAL_ANGLE_DEG
 
 _HOUR_S = 3600.0
 UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.
 LEVEL_STILL_S = 6 * _HOUR_S
 DOUBTFUL_STILL_S = 8 * _HOUR_S
 DOUBTFUL_POSE_S = 12 * _HOUR_S
-_UPRIGHT = np.cos(np.radians(39))
+_UPRIGHT = np.cos(np.radians(CRITICAL_ANGLE_DEG))
 _LEVEL = np.cos(np.radians(8))  # The case lies on its face or its back, as on a table.
 _POSE_CHANGE_G = 0.02
 _KNOCKED_SHARE = 0.02  # A shelf is knocked now and then.

@@ -10,6 +10,7 @@ import pytest
 from support.sensors import bench, known_wear
 from upright.archive.clock import date_ticks
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Anchor, Metadata
+from upright.archive.ticks import MS_PER_TICK
 from upright_edge.sensor import protocol
 from upright_edge.sensor.arming import add_triggers, configure, start_logging
 from upright_edge.sensor.chips import ACCELEROMETERS, CHIPS, GYROSCOPES, rate_hz
@@ -102,7 +103,7 @@ def meaning(item):
         )
     if request == protocol.READ_TIME:
         tick, uid = protocol.parse_time(data)
-        return {"tick": tick, "reset_uid": uid, "ms_since_boot": tick * protocol.MS_PER_TICK}
+        return {"tick": tick, "reset_uid": uid, "ms_since_boot": tick * MS_PER_TICK}
     return {
         protocol.READ_BATTERY: lambda: dict(
             zip(("percent", "millivolts"), protocol.parse_battery(data), strict=True)

@@ -108,7 +108,7 @@ def test_a_loan_that_arrives_only_after_the_download_still_names_and_dates_it(cl
     operations = clinic.operations()
     with operations.open(sensor.port) as board:
         filing = operations.outbox.file(operations.download(board, lambda progress: None).key)
-    assert (filing.back.participant, filing.back.first_ms) == (None, None)
+    assert (filing.returned.participant, filing.returned.first_ms) == (None, None)
     operations.ledger.add(Correction(recording_id=filing.recording_id, comment="Found in the mail room"))
 
     deliver(operations)
@@ -264,4 +264,4 @@ def test_the_first_format_of_each_record_still_opens():
     assert (loan.recording_id, loan.leg, back.ends(loan)) == ("P1-D001", "right", True)
 
     filing = decode_document((FIXTURES / "filing.json").read_bytes(), Filing, "filing.json")
-    assert (filing.naming.first_free({"p1-d001"}), filing.back) == ("P1-2-D001", back)
+    assert (filing.naming.first_free({"p1-d001"}), filing.returned) == ("P1-2-D001", back)

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from upright.base.durable import write_durably
+from upright.base.times import now_ms
 from upright.drive import DriveError, folder_name
 from upright.errors import InputError, UprightError, describe
 from upright.service import Backoff, Service, Stopped
@@ -101,7 +102,7 @@ class WorkLoop:
         else:
             self._store_fault, pause_s = None, self._settings.poll_interval_s
             self._outage.succeeded()
-            self._local.update(heard=self._scan.heard, last_poll_ms=time.time() * 1000)
+            self._local.update(heard=self._scan.heard, last_poll_ms=now_ms())
             self._keep_corrections(self._scan)
         self._scheduler.new_poll(sorted(self._drive_index.withdrawals.documents))
         self._replan()

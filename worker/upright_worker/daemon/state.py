@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import os
-import time
 from pathlib import Path
 
 import msgspec
@@ -11,6 +10,7 @@ import msgspec
 from upright.base.documents import Document, decode_document, encode_document
 from upright.base.durable import write_durably
 from upright.base.paths import state_folder
+from upright.base.times import now_ms
 from upright.drive import Drive
 from upright.errors import InputError, describe
 from upright_worker.daemon.store_scan import LastHeartbeat
@@ -53,7 +53,7 @@ class StateFile:
         self.state = msgspec.structs.replace(self.state, **changes)
 
     def save(self) -> None:
-        self.update(saved_ms=time.time() * 1000)
+        self.update(saved_ms=now_ms())
         try:
             write_durably(self.folder / "state.json", encode_document(self.state))
         except OSError as error:

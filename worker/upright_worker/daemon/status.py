@@ -1,12 +1,11 @@
 """The worker's state as people and monitoring see it. It touches neither the store nor the drive."""
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
 
-from upright.base.times import iso_utc, spoken_duration
+from upright.base.times import iso_utc, now_ms, spoken_duration
 from upright.drive import Drive
 from upright.service import is_locked, lock_file
 from upright_worker.daemon.state import StateFile, WorkerState
@@ -49,7 +48,7 @@ def status_of(state: WorkerState) -> WorkerStatus:
 
 
 def _own_problems(state: WorkerState, running: bool) -> Iterator[str]:
-    quiet_ms = time.time() * 1000 - state.saved_ms
+    quiet_ms = now_ms() - state.saved_ms
     if not state.saved_ms:
         yield "No worker has run here yet. Start one with `upright worker run`."
     elif not running and state.poll_interval_s is not None:

@@ -1,14 +1,13 @@
 """One look at the store. With nothing new there, it makes only listing calls."""
 
 import re
-import time
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import msgspec
 
 from upright.base.documents import decode_document
-from upright.base.times import iso_utc
+from upright.base.times import iso_utc, now_ms
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, STATUS, Entry, NoSuchObject, Store
 from upright.store.corrections import Correction, corrected_recording
@@ -72,12 +71,12 @@ def describe_stations(
     stations = []
     for key, last in sorted(heard.items()):
         beat = last.heartbeat
-        patience_s = max(60 * silent_minutes, _MISSED_HEARTBEATS * beat.interval_s if beat else 0)
+        limit_s = max(60 * silent_minutes, _MISSED_HEARTBEATS * beat.interval_s if beat else 0)
         stations.append(
             StationSummary(
                 name=beat.station if beat else recording_id_of(key),
                 last_heartbeat=iso_utc(last.stored_ms),
-                silent=time.time() - last.stored_ms / 1000 > patience_s,
+                silent=now_ms() - last.stored_ms > 1000 * limit_s,
                 note=_news(beat) if beat else last.fault,
             )
         )

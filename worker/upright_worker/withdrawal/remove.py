@@ -5,7 +5,6 @@ import os
 import secrets
 import shutil
 import socket
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ from upright.base.documents import encode_document
 from upright.base.durable import make_folder, sync_descriptor, write_durably
 from upright.base.names import safe_name
 from upright.base.terminal import note
-from upright.base.times import iso_utc
+from upright.base.times import iso_utc, now_ms
 from upright.errors import UprightError, describe
 from upright.store import CORRECTIONS
 from upright.store.corrections import corrected_recording
@@ -98,7 +97,7 @@ class Withdrawing:
     def _record(self) -> None:
         withdrawals = self._drive_index.withdrawals
         record = Withdrawal(
-            time=iso_utc(time.time() * 1000),
+            time=iso_utc(now_ms()),
             by=_who(),
             participants=tuple(map(withdrawals.digest, self._participants)),
             recordings=tuple(sorted(map(withdrawals.digest, self.traces.recordings))),
@@ -167,7 +166,7 @@ class Withdrawing:
         )
 
     def _log(self, event: str, **details: object) -> None:
-        entry = {"time": iso_utc(time.time() * 1000), "by": _who(), "event": event}
+        entry = {"time": iso_utc(now_ms()), "by": _who(), "event": event}
         make_folder(self.log_file.parent)
         with self.log_file.open("ab") as file:
             file.write(msgspec.json.encode(entry | {"participants": self._participants} | details) + b"\n")

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 
+from upright.base.arrays import stretches
 from upright.features.calculators.distribution import quantile_at
 from upright.features.series import Parameters, Series, Values, mean_of, shared, variance_of
 
@@ -16,8 +17,8 @@ def longest_strike_below_mean(series: Series, _: Parameters) -> Values:
 
 
 def _longest_run(holds: np.ndarray) -> int:
-    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
-    return (edges[1::2] - edges[::2]).max(initial=0)
+    starts, stops = stretches(holds)
+    return (stops - starts).max(initial=0)
 
 
 def number_peaks(series: Series, parameters: Parameters) -> Values:

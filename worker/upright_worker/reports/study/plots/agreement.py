@@ -7,12 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from upright.settings.analysis import CRITICAL_ANGLE_DEG
 from upright.study.findings import Finding
 from upright_worker.reports.figures import BLUE, INK, MUTED, new_figure
 from upright_worker.reports.study.plots.common import group_legend, look, points
 from upright_worker.reports.study.wording import number
-
-PUBLISHED_CRITICAL_ANGLE_DEG = 39
 
 
 def hua_figure(pairs: pd.DataFrame, found: Mapping[str, Finding], order: Sequence[str]) -> Figure:
@@ -61,6 +60,6 @@ def angle_figure(curve: pd.DataFrame) -> Figure:
         axes.plot(curve.index, curve[mean], color=BLUE)
         band = (curve[mean] - curve[sd]).clip(lower=0), (curve[mean] + curve[sd]).clip(upper=100)
         axes.fill_between(curve.index, *band, color=BLUE, alpha=0.2, linewidth=0)
-        axes.axvline(PUBLISHED_CRITICAL_ANGLE_DEG, color=MUTED, linestyle=":", linewidth=1)
+        axes.axvline(CRITICAL_ANGLE_DEG, color=MUTED, linestyle=":", linewidth=1)
         axes.set(xlabel="Critical angle (°)", ylabel=name)
     return figure
