@@ -1,6 +1,7 @@
 """Each rule has one home, so two commands that apply it give the same answer."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from support.recordings import NOON_MS, make_archive
 from upright.drive import Drive
 from upright.drive.receipt import read_receipt
 from upright.settings.file import load_settings
+from upright.store.loans import Owner, decode_record, owner_of
 from upright_edge.station.notes import correction_from
 from upright_edge.station.registry import Registry
 from upright_edge.station.view import Annotate
@@ -74,3 +76,13 @@ def test_a_receipt_says_what_its_results_files_say(tmp_path):
     summary = json.loads((folder / "summary.json").read_text())
     assert [flag.code for flag in receipt.flags] == [flag["code"] for flag in summary["flags"]] != []
     assert (receipt.first_date, receipt.days, receipt.valid_days) == ("2024-03-04", 1, 0)
+
+
+def test_a_withdrawal_finds_the_same_owner_as_the_station_in_each_record():
+    records = sorted((Path(__file__).parents[1] / "fixtures/station/ledger").rglob("*.json"))
+    assert [path.name.partition("-")[0] for path in records] == ["enrolment", "loan", "return"]
+    assert owner_of(records[0].read_bytes()) is None
+    for path in records[1:]:
+        record = decode_record(path.name, path.read_bytes(), path.name)
+        assert owner_of(path.read_bytes()) == Owner(record.recording_id, record.participant)
+    assert owner_of(b'{"a":' * 100_000) is None

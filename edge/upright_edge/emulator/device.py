@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
+from upright.archive.sensor_state import Arming, Battery, ChipState, ClockReading, Identity
 from upright.base.durable import temporary_neighbour
 from upright.errors import UsageError
 from upright_edge.emulator.behaviour import LIKELIEST, Behaviour, Fault
@@ -18,7 +19,6 @@ from upright_edge.emulator.firmware import Firmware
 from upright_edge.emulator.recorder import POWER_ON, SOFTWARE_RESET
 from upright_edge.emulator.wear import EmulatedWear
 from upright_edge.sensor.protocol import normal_mac
-from upright_edge.sensor.records import Arming, Battery, ChipState, ClockReading, Identity
 
 
 class EmulatedSensor:

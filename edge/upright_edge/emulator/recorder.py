@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.archive.sensor_state import Trigger
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY
 from upright_edge.emulator.behaviour import Behaviour
@@ -13,7 +14,7 @@ from upright_edge.emulator.flash import Flash
 from upright_edge.emulator.wear import EmulatedWear, Samples
 from upright_edge.sensor.chips import CHIPS, Chip, rate_hz
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT
-from upright_edge.sensor.protocol import ACCELEROMETER_MODULE, GYROSCOPE_MODULE, Trigger
+from upright_edge.sensor.protocol import ACCELEROMETER_MODULE, GYROSCOPE_MODULE
 
 SLOTS = 8
 POWER_ON, SOFTWARE_RESET = 0, 4

@@ -13,12 +13,12 @@ from upright.base.terminal import note, report_error, say
 from upright.base.times import spoken_duration
 from upright.errors import InputError, UprightError, UsageError, describe
 from upright.store import archive_key
+from upright.store.loans import Return
 from upright_edge.sensor.board import Board
 from upright_edge.spool import Download, Progress
 from upright_edge.station.filing import Filing, return_of
 from upright_edge.station.ids import Naming, naming_of
 from upright_edge.station.operations import StationOperations
-from upright_edge.station.registry import Return
 from upright_edge.station.view import SensorView
 from upright_edge.station.wording import words_for
 

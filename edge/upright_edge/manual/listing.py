@@ -4,13 +4,12 @@ from pathlib import Path
 
 import msgspec
 
+from upright.archive.sensor_state import ENTRIES_PER_S, Status
 from upright.base.times import iso_utc, spoken_duration
 from upright_edge.manual.opening import mac_of, ports_in
 from upright_edge.sensor import ble
 from upright_edge.sensor.arming import check_ready
-from upright_edge.sensor.chips import ENTRIES_PER_S
 from upright_edge.sensor.errors import Refusal
-from upright_edge.sensor.records import Status
 from upright_edge.station.operations import StationOperations
 
 

@@ -9,11 +9,21 @@ from dataclasses import dataclass
 
 import msgspec
 
+from upright.archive.sensor_state import (
+    ENTRIES_PER_S,
+    PHANTOM_ENTRIES,
+    Arming,
+    ChipState,
+    ClockReading,
+    Identity,
+    Status,
+    Trigger,
+)
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
-from upright_edge.sensor.chips import ENTRIES_PER_S, Chip
+from upright_edge.sensor.chips import Chip, chip_of
 from upright_edge.sensor.errors import (
     ArmingFailed,
     HoldsData,
@@ -23,7 +33,6 @@ from upright_edge.sensor.errors import (
     UnsupportedSensor,
     UntrustedClock,
 )
-from upright_edge.sensor.records import PHANTOM_ENTRIES, Arming, ChipState, ClockReading, Identity, Status
 
 _ENOUGH_PER_S = 0.6 * ENTRIES_PER_S  # One stream alone cannot reach this.
 _ENOUGH_ENTRIES = 24
@@ -130,7 +139,7 @@ def configure(board: Board, chip: Chip) -> ChipState:
     return state
 
 
-def add_triggers(board: Board, chips: tuple[Chip, ...]) -> dict[int, protocol.Trigger]:
+def add_triggers(board: Board, chips: tuple[Chip, ...]) -> dict[int, Trigger]:
     # One try each: a second would add the trigger twice.
     slots = {
         board.ask(protocol.ADD_TRIGGER + trigger.encode(), protocol.parse_byte, tries=1): trigger
@@ -241,7 +250,9 @@ def _set_up(board: Board, status: Status) -> Arming:
 
 
 def chips_of(status: Status) -> tuple[Chip, Chip]:
-    accelerometer, gyroscope = (state and state.chip for state in (status.accelerometer, status.gyroscope))
+    accelerometer, gyroscope = (
+        state and chip_of(state) for state in (status.accelerometer, status.gyroscope)
+    )
     if not isinstance(accelerometer, Chip) or not isinstance(gyroscope, Chip):
         raise UnsupportedSensor(
             f"Sensor {status.mac} has no accelerometer and gyroscope of a known kind. Use a MetaMotionS."

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from upright.archive.sensor_state import Identity
 from upright.errors import UprightError
 from upright_edge.sensor.errors import LinkLost, NotASensor
 from upright_edge.sensor.framing import checked
 from upright_edge.sensor.protocol import FAST_BLUETOOTH, MACRO_MODULE
-from upright_edge.sensor.records import Identity
 
 SERVICE = "326a9000-85cb-9195-d9dd-464cfbbae75a"
 COMMAND = "326a9001-85cb-9195-d9dd-464cfbbae75a"

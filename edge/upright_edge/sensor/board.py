@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self, TypeVar
 
+from upright.archive.sensor_state import Battery, ChipState, ClockReading, Identity, Status, Trigger
 from upright.base.names import mac_digits
 from upright.base.paths import state_folder
 from upright.errors import UsageError
@@ -17,7 +18,6 @@ from upright_edge.sensor.errors import Interrupted, LinkLost, NotASensor, PortBu
 from upright_edge.sensor.framing import DAMAGE
 from upright_edge.sensor.link import Link
 from upright_edge.sensor.locks import take_lock
-from upright_edge.sensor.records import Battery, ChipState, ClockReading, Identity, Status
 from upright_edge.sensor.timing import REAL_TIME, Timing
 from upright_edge.sensor.usb import UsbLink, port_of
 
@@ -173,7 +173,7 @@ class Board:
         config = self.ask(protocol.read_config(module), protocol.parse_config)
         return ChipState(module, info.implementation, config.hex())
 
-    def slots(self) -> dict[int, protocol.Trigger]:
+    def slots(self) -> dict[int, Trigger]:
         """Replies do not name their slot, so they are asked for one at a time."""
         triggers = {
             slot: self.ask_optional(protocol.READ_SLOT + bytes([slot]), protocol.parse_trigger)

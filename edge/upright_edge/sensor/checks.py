@@ -7,6 +7,7 @@ board, and the detail names the switch that makes it right.
 import time
 from collections.abc import Callable, Iterator
 
+from upright.archive.sensor_state import ENTRIES_PER_S, PHANTOM_ENTRIES, Status
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
@@ -20,11 +21,10 @@ from upright_edge.sensor.arming import (
     start_logging,
 )
 from upright_edge.sensor.board import Board
-from upright_edge.sensor.chips import ENTRIES_PER_S, Chip
+from upright_edge.sensor.chips import Chip
 from upright_edge.sensor.errors import ArmingFailed, LinkLost
 from upright_edge.sensor.findings import Check, expect, unknown
 from upright_edge.sensor.readout_checks import readout_checks
-from upright_edge.sensor.records import PHANTOM_ENTRIES, Status
 
 __all__ = ["Check", "check_hardware"]
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from upright_edge.sensor.protocol import ACCELEROMETER_MODULE, GYROSCOPE_MODULE, Trigger
+from upright.archive.sensor_state import ChipState, Trigger
+from upright_edge.sensor.protocol import ACCELEROMETER_MODULE, GYROSCOPE_MODULE
 
 RATE_HZ = 25
-ENTRIES_PER_S = 100  # Two sensors, and two entries to a sample.
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,10 @@ GYROSCOPES = {
     0: Chip("BMI160", GYROSCOPE_MODULE, 0x05, b"\x26\x01", _COUNTS_PER_DPS),
 }
 CHIPS = {ACCELEROMETER_MODULE: ACCELEROMETERS, GYROSCOPE_MODULE: GYROSCOPES}
+
+
+def chip_of(state: ChipState) -> Chip | None:
+    return CHIPS[state.module].get(state.implementation)
 
 
 def rate_hz(config: bytes) -> float:

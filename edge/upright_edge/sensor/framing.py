@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from upright.archive.sensor_state import Identity
 from upright_edge.sensor.protocol import ENTRIES, ENTRY_BYTES, MAX_PACKET_BYTES
-from upright_edge.sensor.records import Identity
 
 IDENTIFY = b"?\n"  # Unframed, and answered by a line of text.
 DAMAGE = b""  # Stands among the packets wherever bytes were skipped.

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
+from upright.archive.sensor_state import Arming, ChipState, Status, Trigger
 from upright.archive.ticks import MS_PER_TICK
 from upright.archive.writer import RawBlock
 from upright.flags import Flag
-from upright_edge.sensor.chips import RATE_HZ, Chip, rate_hz
+from upright_edge.sensor.chips import RATE_HZ, Chip, chip_of, rate_hz
 from upright_edge.sensor.decoder import Decoder, Pair
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK
-from upright_edge.sensor.protocol import Trigger
-from upright_edge.sensor.records import Arming, ChipState, Status
 
 _USUAL_PAIRS = (Pair(0, 1), Pair(2, 3))
 _GRAVITY_TOLERANCE = 0.15
@@ -89,7 +88,7 @@ def _checked_scales(
 
 def _known_chips(record: Status | Arming) -> list[tuple[str, ChipState, Chip]]:
     states = {ACCELEROMETER: record.accelerometer, GYROSCOPE: record.gyroscope}
-    return [(sensor, state, state.chip) for sensor, state in states.items() if state and state.chip]
+    return [(sensor, state, chip) for sensor, state in states.items() if state and (chip := chip_of(state))]
 
 
 def _setting(chip: Chip, config: bytes) -> StreamSetting:

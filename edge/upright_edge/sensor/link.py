@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from upright_edge.sensor.records import Identity
+from upright.archive.sensor_state import Identity
 
 
 class Link(Protocol):

@@ -8,6 +8,7 @@ import re
 import struct
 from typing import Literal, NamedTuple
 
+from upright.archive.sensor_state import Trigger
 from upright.errors import UsageError
 
 _hex = bytes.fromhex
@@ -53,19 +54,6 @@ class LogInfo(NamedTuple):
     slots: int
     capacity_entries: int
     min_readout_entries: int  # 0 where the board does not say.
-
-
-class Trigger(NamedTuple):
-    """What a slot logs: `length` bytes of a register, from `offset`."""
-
-    module: int
-    register: int
-    source: int  # 0xFF for a sensor, or a data processor's id.
-    offset: int
-    length: int
-
-    def encode(self) -> bytes:
-        return bytes([self.module, self.register, self.source, (self.length - 1) << 5 | self.offset])
 
 
 def read_module(module: int) -> bytes:

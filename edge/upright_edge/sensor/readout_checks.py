@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from upright.archive.metadata import ACCELEROMETER
+from upright.archive.sensor_state import ENTRIES_PER_S, Status
 from upright.archive.ticks import MS_PER_TICK
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board
-from upright_edge.sensor.chips import ENTRIES_PER_S, RATE_HZ
+from upright_edge.sensor.chips import RATE_HZ
 from upright_edge.sensor.decoder import Decoder
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK, is_padding
 from upright_edge.sensor.findings import Check, expect, unknown
 from upright_edge.sensor.layout import armed_layout
 from upright_edge.sensor.protocol import ENTRY_BYTES
-from upright_edge.sensor.records import Status
 
 _SLOW_CONFIRM_S = 10
 _WEEK_ENTRIES = 7 * 86_400 * ENTRIES_PER_S

@@ -12,10 +12,10 @@ from pathlib import Path
 import serial
 from serial.tools import list_ports
 
+from upright.archive.sensor_state import Identity
 from upright_edge.sensor.errors import LinkLost, NotASensor, PortBusy
 from upright_edge.sensor.framing import IDENTIFY, Deframer, find_identity, frame
 from upright_edge.sensor.protocol import normal_mac
-from upright_edge.sensor.records import Identity
 from upright_edge.sensor.timing import Timing
 
 USB_ID = (0x1915, 0xD978)

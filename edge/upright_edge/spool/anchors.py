@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from upright.archive.metadata import Anchor
+from upright.archive.sensor_state import Arming, ClockReading, Status
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_MINUTE
 from upright_edge.sensor.decoder import JUMP_TICKS, Boot, tick_step
-from upright_edge.sensor.records import Arming, ClockReading, Status
 
 PROMPT_START_MS = 15 * MS_PER_MINUTE  # Logging begins within about 90 s of arming.
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from upright.archive.clock import date_ticks
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Device, Metadata
+from upright.archive.sensor_state import Arming
 from upright.archive.writer import write_archive
 from upright.flags import Flag, distinct
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT, is_padding
 from upright_edge.sensor.layout import armed_layout, foreign_layout
-from upright_edge.sensor.records import Arming
 from upright_edge.spool.anchors import is_of_log, place_anchors
 from upright_edge.spool.decoding import Log, LogContents, Place
 from upright_edge.spool.pages import PageKind, read_blocks, read_records

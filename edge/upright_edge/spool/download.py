@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 
 from upright.archive.metadata import Metadata
+from upright.archive.sensor_state import Arming
 from upright.base.durable import sync_folder
 from upright_edge.sensor.locks import take_lock
-from upright_edge.sensor.records import Arming
 from upright_edge.spool.archiving import Archived, arming_of, log_of, survey_only, write_part
 from upright_edge.spool.pages import PageWriter, read_tail
 from upright_edge.spool.state import DownloadState, Part, load, save

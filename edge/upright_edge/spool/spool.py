@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from upright.archive.sensor_state import PHANTOM_ENTRIES, Arming, Status
 from upright.base.durable import make_folder
 from upright.base.names import mac_digits
 from upright.base.times import to_datetime
@@ -15,7 +16,6 @@ from upright.errors import InputError
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
 from upright_edge.sensor.errors import DownloadStuck, LinkLost
-from upright_edge.sensor.records import PHANTOM_ENTRIES, Arming, Status
 from upright_edge.spool.download import REMOVED_SUFFIX, STATE_FILE, Download
 from upright_edge.spool.state import DownloadState, SpoolReceipt, load, save
 from upright_edge.spool.transfer import Progress, transfer, with_status

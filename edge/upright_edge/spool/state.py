@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import msgspec
 
+from upright.archive.sensor_state import Arming, Status
 from upright.base.durable import write_durably
 from upright.errors import InputError
-from upright_edge.sensor.records import Arming, Status
 
 FORMAT_VERSION = 1
 

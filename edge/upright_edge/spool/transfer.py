@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from upright.archive.sensor_state import PHANTOM_ENTRIES, Status
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board
 from upright_edge.sensor.readout import Readout
-from upright_edge.sensor.records import PHANTOM_ENTRIES, Status
 from upright_edge.spool.download import Download
 from upright_edge.spool.pages import PageWriter
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
+from upright.archive.sensor_state import Arming
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
 from upright.flags import Flag
 from upright_edge.sensor.chips import RATE_HZ
 from upright_edge.sensor.protocol import PROCESSOR_MODULE
-from upright_edge.sensor.records import Arming
 from upright_edge.spool.anchors import PROMPT_START_MS, start_delay_ms
 from upright_edge.spool.decoding import LogContents
 from upright_edge.spool.pages import PageKind

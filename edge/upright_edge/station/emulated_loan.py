@@ -1,13 +1,12 @@
 """Letting an emulated sensor come back as a known participant's, for the demo and for training."""
 
+from upright.archive.sensor_state import Arming
 from upright.base.times import machine_zone_name
 from upright.settings.file import load_settings
 from upright.settings.ids import checked_label
 from upright.store import open_store
-from upright_edge.sensor.records import Arming
+from upright.store.loans import Enrolment, Loan, put_record
 from upright_edge.station.ids import name_for_participant
-from upright_edge.station.ledger import put_record
-from upright_edge.station.registry import Enrolment, Loan
 
 _STATION = "emulator"
 

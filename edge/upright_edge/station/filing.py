@@ -7,9 +7,10 @@ from upright.archive.metadata import Device, Metadata
 from upright.base.documents import Document
 from upright.base.times import machine_zone_name, now_ms
 from upright.settings.station import StationSettings
+from upright.store.loans import Return
 from upright_edge.spool import Archived, Download
 from upright_edge.station.ids import Naming, name_for_unassigned
-from upright_edge.station.registry import Registry, Return
+from upright_edge.station.registry import Registry
 
 
 class Filing(Document, frozen=True, kw_only=True):

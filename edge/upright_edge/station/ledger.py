@@ -3,38 +3,28 @@
 A record is written to `unsent/`, and moves to `known/` once the store is proved to hold it.
 """
 
-import hashlib
 import threading
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from upright.base.documents import decode_document, encode_document
+from upright.base.documents import encode_document
 from upright.base.durable import make_folder, sync_folder, write_durably
-from upright.base.names import mac_digits
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, NoSuchObject, Store
-from upright.store.corrections import Correction, corrections_prefix, put_correction
-from upright_edge.station.registry import Enrolment, Loan, Record, Registry, Return
-
-_KINDS: dict[str, type[Record]] = {
-    "enrolment": Enrolment,
-    "loan": Loan,
-    "return": Return,
-    "correction": Correction,
-}
-
-
-def name_of(record: Record) -> str:
-    digest = hashlib.sha256(encode_document(record)).hexdigest()[:16]
-    return f"{record.format.removeprefix('upright-')}-{digest}.json"
-
-
-def put_record(store: Store, record: Record) -> None:
-    if isinstance(record, Correction):
-        put_correction(store, record)
-    else:
-        store.put_bytes(f"{SENSORS}{mac_digits(record.mac)}/{name_of(record)}", encode_document(record))
+from upright.store.corrections import Correction, corrections_prefix
+from upright.store.loans import (
+    Enrolment,
+    Loan,
+    Record,
+    Return,
+    decode_record,
+    is_record_name,
+    name_of,
+    put_record,
+    sensor_prefix,
+)
+from upright_edge.station.registry import Registry
 
 
 class Ledger:
@@ -78,7 +68,7 @@ class Ledger:
             sync_folder(self._known)
 
     def fetch_sensor(self, store: Store, mac: str) -> None:
-        self._fetch(store, self._listed(store, f"{SENSORS}{mac_digits(mac)}/"))
+        self._fetch(store, self._listed(store, sensor_prefix(mac)))
 
     def fetch_all(self, store: Store) -> None:
         """Learn what other stations and `object annotate` wrote, and forget what was withdrawn."""
@@ -111,7 +101,7 @@ class Ledger:
     @staticmethod
     def _listed(store: Store, prefix: str) -> dict[str, str]:
         keys = {PurePosixPath(entry.key).name: entry.key for entry in store.list(prefix)}
-        return {name: key for name, key in keys.items() if _kind_of(name)}
+        return {name: key for name, key in keys.items() if is_record_name(name)}
 
     def _fetch(self, store: Store, keys: dict[str, str]) -> None:
         readable = self._records_in(self._unsent) | self._records_in(self._known)
@@ -126,7 +116,9 @@ class Ledger:
                 continue
 
     def _records_in(self, folder: Path) -> dict[str, Record]:
-        names = [path.name for path in folder.iterdir() if _kind_of(path.name)] if folder.is_dir() else []
+        names = (
+            [path.name for path in folder.iterdir() if is_record_name(path.name)] if folder.is_dir() else []
+        )
         with self._lock:
             for name in names:
                 try:
@@ -139,9 +131,5 @@ class Ledger:
         return {name: self._read[name] for name in names if name in self._read}
 
     def _decode(self, name: str, content: bytes, origin: str) -> None:
-        self._read[name] = decode_document(content, _KINDS[name.partition("-")[0]], origin)
+        self._read[name] = decode_record(name, content, origin)
         self.unreadable.pop(name, None)
-
-
-def _kind_of(name: str) -> type[Record] | None:
-    return _KINDS.get(name.partition("-")[0]) if name.endswith(".json") else None

@@ -5,9 +5,10 @@ from upright.errors import UsageError
 from upright.settings import Settings
 from upright.settings.ids import checked_participant
 from upright.store.corrections import Correction
+from upright.store.loans import Loan
 from upright.tables.dates import typed_time_ms
 from upright_edge.station.clock import clock_is_trusted
-from upright_edge.station.registry import Loan, Registry
+from upright_edge.station.registry import Registry
 from upright_edge.station.view import Annotate
 
 _CLOCKS_DIFFER_MS = 15 * MS_PER_MINUTE

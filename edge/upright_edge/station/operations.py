@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
+from upright.archive.sensor_state import Arming, Status
 from upright.base.durable import write_durably
 from upright.base.names import mac_digits, name_key, safe_name
 from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
@@ -17,10 +18,10 @@ from upright.service import is_locked
 from upright.settings import Settings
 from upright.settings.ids import checked_label
 from upright.store import StoreUnavailable, open_store
+from upright.store.loans import Enrolment, Loan, Return
 from upright_edge.sensor import arming as sequence
 from upright_edge.sensor.board import Board, open_board
 from upright_edge.sensor.errors import HoldsData
-from upright_edge.sensor.records import Arming, Status
 from upright_edge.sensor.timing import Timing
 from upright_edge.spool import Download, Progress, Spool
 from upright_edge.station.clock import clock_is_trusted
@@ -28,7 +29,6 @@ from upright_edge.station.ids import Naming, name_for_id, name_for_participant
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.outbox import Outbox
 from upright_edge.station.paths import station_folder
-from upright_edge.station.registry import Enrolment, Loan, Return
 from upright_edge.station.sheet import Sheet, sheet_for
 from upright_edge.station.view import Start
 

@@ -23,11 +23,12 @@ from upright.store.content import no_progress
 from upright.store.corrections import Correction
 from upright.store.errors import ReadDenied
 from upright.store.folder import FolderStore
+from upright.store.loans import Loan
 from upright_edge.spool import Download, Spool
 from upright_edge.station.filing import Filing, new_filing, return_of
 from upright_edge.station.ids import UNASSIGNED, Naming
 from upright_edge.station.ledger import Ledger
-from upright_edge.station.registry import Loan, Registry
+from upright_edge.station.registry import Registry
 
 log = logging.getLogger(__name__)
 

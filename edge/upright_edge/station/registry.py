@@ -1,85 +1,11 @@
 """Who has which sensor, worked out from records that are written once and never changed."""
 
 from collections.abc import Iterable
-from typing import Literal
 
-from upright.base.documents import Document
+from upright.archive.sensor_state import Arming
 from upright.base.names import name_key
-from upright.base.times import MS_PER_DAY
-from upright.flags import Flag
-from upright.recording import Leg
 from upright.store.corrections import Correction, merge_corrections
-from upright_edge.sensor.records import Arming
-
-
-class Enrolment(Document, frozen=True, kw_only=True):
-    format: str = "upright-enrolment"
-    format_version: int = 1
-    mac: str
-    label: str
-    made_ms: float
-    station: str
-
-
-class Loan(Document, frozen=True, kw_only=True):
-    """Written before the sensor starts, and again once its log was seen to grow."""
-
-    format: str = "upright-loan"
-    format_version: int = 1
-    recording_id: str
-    participant: str
-    leg: Leg
-    time_zone: str
-    wear_ms: float
-    station: str
-    arming: Arming
-    follows_ms: float = 0.0  # The latest time in this sensor's earlier records.
-
-    @property
-    def mac(self) -> str:
-        return self.arming.mac
-
-    @property
-    def started_ms(self) -> float:
-        return self.arming.clock.epoch_ms
-
-    @property
-    def rank_ms(self) -> float:
-        """Puts a sensor's loans and returns in order, even if some station's clock was wrong."""
-        return max(self.started_ms, self.follows_ms + 1)
-
-    @property
-    def planned_end_ms(self) -> float:
-        return self.started_ms + self.wear_ms
-
-    def is_overdue(self, now_ms: float, grace_days: float) -> bool:
-        return now_ms > self.planned_end_ms + grace_days * MS_PER_DAY
-
-
-class Return(Document, frozen=True, kw_only=True):
-    """A sensor came back. All outcomes but `partial` end its loan."""
-
-    format: str = "upright-return"
-    format_version: int = 1
-    mac: str
-    outcome: Literal["stored", "partial", "file", "erased"]
-    made_ms: float
-    station: str
-    loan_rank_ms: float | None = None  # It ends the loans up to this rank.
-    recording_id: str | None = None
-    participant: str | None = None
-    time_zone: str | None = None
-    first_ms: float | None = None
-    recorded_ms: float | None = None
-    verdict: tuple[Flag, ...] = ()
-
-    def ends(self, loan: Loan) -> bool:
-        if self.mac != loan.mac or self.outcome == "partial":
-            return False
-        return (self.made_ms if self.loan_rank_ms is None else self.loan_rank_ms) >= loan.rank_ms
-
-
-Record = Enrolment | Loan | Return | Correction
+from upright.store.loans import Enrolment, Loan, Record, Return
 
 
 class Registry:

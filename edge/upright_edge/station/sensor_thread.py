@@ -9,18 +9,18 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from upright.archive.sensor_state import Status
 from upright.base.times import MS_PER_HOUR, iso_utc
 from upright.errors import UprightError, describe
 from upright.service import Backoff, Service
+from upright.store.loans import Loan
 from upright_edge.sensor.arming import check_ready
 from upright_edge.sensor.board import Board
 from upright_edge.sensor.errors import Interrupted, LinkLost, LowBattery, NotASensor, PortBusy, Refusal
-from upright_edge.sensor.records import Status
 from upright_edge.spool import Progress
 from upright_edge.station.filing import Filing
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port
-from upright_edge.station.registry import Loan
 from upright_edge.station.sheet import endurance
 from upright_edge.station.view import Finish, SensorView, Stage, Start
 from upright_edge.station.wording import LED_COLOURS, warnings_of, words_for

@@ -9,7 +9,7 @@ from upright.base.terminal import printable
 from upright.base.times import MS_PER_DAY, parse_zone, to_datetime
 from upright.errors import UprightError
 from upright.settings.station import StationSettings
-from upright_edge.station.registry import Loan
+from upright.store.loans import Loan
 
 _TEXT_WIDTH = 70
 _PRINTER_PATIENCE_S = 20

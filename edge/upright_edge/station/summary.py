@@ -8,9 +8,10 @@ from msgspec.structs import replace
 
 from upright.base.times import MS_PER_HOUR, iso_utc, now_ms
 from upright.errors import describe
+from upright.store.loans import Return
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.operations import StationOperations
-from upright_edge.station.registry import Registry, Return
+from upright_edge.station.registry import Registry
 from upright_edge.station.view import (
     CableView,
     LoanView,

@@ -7,7 +7,7 @@ from upright.base.times import spoken_duration
 from upright_edge.station.view import RecordingView, SensorView, Stage, StationView
 
 if TYPE_CHECKING:
-    from upright_edge.station.registry import Return
+    from upright.store.loans import Return
 
 Tone = Literal["idle", "working", "done", "trouble"]
 

@@ -4,6 +4,7 @@ import msgspec
 import pytest
 
 from support.sensors import bench, known_wear
+from upright.archive.sensor_state import Arming
 from upright_edge.sensor.arming import Needs, arm, reset
 from upright_edge.sensor.errors import (
     ArmingFailed,
@@ -14,7 +15,6 @@ from upright_edge.sensor.errors import (
     UnsupportedSensor,
     UntrustedClock,
 )
-from upright_edge.sensor.records import Arming
 from upright_edge.sensor.timing import Timing
 
 

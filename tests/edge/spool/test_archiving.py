@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from support.sensors import assert_holds, bench, codes, known_wear, stream_of
 from upright.archive.metadata import Metadata
+from upright.archive.sensor_state import Trigger
 from upright.base.times import MS_PER_DAY, MS_PER_HOUR
 from upright.readers.formats.archive import read_archive
 from upright_edge.emulator import Fault
@@ -202,7 +203,7 @@ def test_interleaved_slots_and_a_sensor_armed_twice(tmp_path):
 
 
 def test_a_processors_set_up_is_saved_with_the_log(tmp_path):
-    archived, _ = foreign_archive(tmp_path, [*CHIPS[0].triggers, protocol.Trigger(0x09, 0x03, 0, 0, 4)])
+    archived, _ = foreign_archive(tmp_path, [*CHIPS[0].triggers, Trigger(0x09, 0x03, 0, 0, 4)])
     assert archived.metadata.download["statuses"][0]["processors"] == {"0": "0304ffa01b0101"}
 
 

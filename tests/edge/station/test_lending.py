@@ -9,10 +9,9 @@ from support.processes import upright, wait_for
 from support.station import CLINIC_IDS
 from upright.base.times import MS_PER_DAY
 from upright.errors import UprightError
+from upright.store.loans import Return, put_record
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.station import clock
-from upright_edge.station.ledger import put_record
-from upright_edge.station.registry import Return
 from upright_edge.station.view import Annotate, Finish, PrintSheet, Start
 
 

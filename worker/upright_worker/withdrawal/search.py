@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import msgspec
-
 from upright.archive.container import read_metadata
 from upright.base.names import name_key, safe_name
 from upright.drive import RESULT_RECEIPT, copy_name, folder_name
@@ -17,6 +15,7 @@ from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
 from upright.store.corrections import Correction, corrected_recording, merge_corrections
 from upright.store.keys import is_archive_key, recording_id_of
+from upright.store.loans import owner_of
 from upright_worker.daemon.drive_index import Copy, DriveIndex
 from upright_worker.daemon.groups import StoredRecording, find_parts
 from upright_worker.daemon.store_scan import recordings_in, scan_store
@@ -33,11 +32,6 @@ class Traces:
     keys: set[str] = field(default_factory=set)
     paths: list[Path] = field(default_factory=list)
     similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
-
-
-class _Loan(msgspec.Struct):
-    recording_id: str
-    participant: str | None = None
 
 
 class Search:
@@ -153,10 +147,12 @@ class Search:
         if not entry.key.startswith(SENSORS):
             return False
         try:
-            loan = msgspec.json.decode(self._site.store.get_bytes(entry.key), type=_Loan)
-        except (ValueError, InputError, NoSuchObject):
-            return False  # A sensor's enrolment names no recording.
-        return self._claim(loan.recording_id, self._corrected(loan.recording_id, loan.participant))
+            owner = owner_of(self._site.store.get_bytes(entry.key))
+        except (InputError, NoSuchObject):
+            return False
+        return owner is not None and self._claim(
+            owner.recording_id, self._corrected(owner.recording_id, owner.participant)
+        )
 
     def _their_results(self, keys: set[str]) -> Iterator[Path]:
         """Current and earlier results and their features, also under a name that someone gave a copy."""

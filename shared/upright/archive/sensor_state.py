@@ -1,17 +1,31 @@
-"""What is known about a sensor at one moment. These are stored as JSON, in the spool and in the store."""
+"""What a station read from a sensor at one moment, as stored in the spool, in loans and in archives."""
+
+from typing import NamedTuple
 
 import msgspec
 
 from upright.archive.ticks import MAX_DRIFT, MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY
-from upright_edge.sensor.chips import CHIPS, ENTRIES_PER_S, Chip
-from upright_edge.sensor.protocol import Trigger
 
 ARMING_VERSION = 1
+ENTRIES_PER_S = 100  # Two sensors at 25 Hz, and two entries to a sample.
 PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
 _LAST_PAGES_ENTRIES = 1024  # A full log may stop a little short of its capacity.
 
 _OFFSET_MS = 5000.0  # How far two stations' clocks may differ while still telling the same time.
+
+
+class Trigger(NamedTuple):
+    """What a slot logs: `length` bytes of a register, from `offset`."""
+
+    module: int
+    register: int
+    source: int  # 0xFF for a sensor, or a data processor's id.
+    offset: int
+    length: int
+
+    def encode(self) -> bytes:
+        return bytes([self.module, self.register, self.source, (self.length - 1) << 5 | self.offset])
 
 
 class Identity(msgspec.Struct, frozen=True):
@@ -53,10 +67,6 @@ class ChipState(msgspec.Struct, frozen=True):
     module: int
     implementation: int
     config_hex: str
-
-    @property
-    def chip(self) -> Chip | None:
-        return CHIPS[self.module].get(self.implementation)
 
     @property
     def config(self) -> bytes:
