@@ -16,6 +16,7 @@ from upright.archive.clock import date_rows
 from upright.archive.container import verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
 from upright.base.arrow import to_numpy
+from upright.base.paths import station_folder
 from upright.base.times import MS_PER_HOUR
 from upright.settings.store import StoreSettings
 from upright.store import open_store
@@ -23,7 +24,6 @@ from upright_edge.emulator import Behaviour, EmulatedSensor, Fault
 from upright_edge.emulator.wear import EmulatedWear
 from upright_edge.station.emulated_loan import leave_loan
 from upright_edge.station.ledger import Ledger
-from upright_edge.station.paths import station_folder
 
 _PERIOD_MS = 40
 _COUNTS_PER_UNIT = np.array([4096] * 3 + [32.8] * 3)[:, None]

@@ -13,9 +13,9 @@ from pathlib import Path
 from benchmarks.harness import Scorecard
 from tests.support.processes import running
 from tests.support.s3 import Bucket, new_bucket, s3_server
+from upright.base.paths import station_folder
 from upright.readers.formats.archive import read_archive
 from upright_edge.station.control import NotRunning, ask
-from upright_edge.station.paths import station_folder
 from upright_edge.station.view import Look
 
 PROFILES = ("healthy", "moderate", "severe")

@@ -1,7 +1,10 @@
 """Each rule has one home, so two commands that apply it give the same answer."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -9,6 +12,7 @@ import upright
 from support.agreement import legs_a_day_apart, walked_then_mailed
 from support.clinic import configure
 from support.in_process import call
+from support.processes import wait_for
 from support.recordings import NOON_MS, make_archive
 from upright.drive import Drive
 from upright.drive.receipt import read_receipt
@@ -86,3 +90,21 @@ def test_a_withdrawal_finds_the_same_owner_as_the_station_in_each_record():
         record = decode_record(path.name, path.read_bytes(), path.name)
         assert owner_of(path.read_bytes()) == Owner(record.recording_id, record.participant)
     assert owner_of(b'{"a":' * 100_000) is None
+
+
+def test_doctor_and_status_agree_on_whether_the_worker_runs(tmp_path):
+    (tmp_path / "store").mkdir()
+    where = "--store", str(tmp_path / "store"), "--out", str(tmp_path / "out")
+
+    def answers():
+        checks = json.loads(call("doctor", "--role", "worker", "--json", *where, status=mock.ANY).stdout)
+        status = json.loads(call("worker", "status", "--json", *where, status=mock.ANY).stdout)
+        return next(check["outcome"] for check in checks if check["check"] == "worker"), status["running"]
+
+    with subprocess.Popen([sys.executable, "-m", "upright", "worker", "run", *where]) as worker:
+        try:
+            wait_for(lambda: answers()[1])
+            assert answers() == ("ok", True)
+        finally:
+            worker.terminate()
+    assert answers() == ("warning", False)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from upright.archive.container import verify_archive
+from upright.base.paths import station_folder
 from upright.base.times import MS_PER_DAY
 from upright.service import Service
 from upright.service.sentry import Reporter
@@ -17,7 +18,6 @@ from upright_edge.station.control import NotRunning, ask
 from upright_edge.station.daemon import Station
 from upright_edge.station.emulated_loan import leave_loan
 from upright_edge.station.operations import StationOperations
-from upright_edge.station.paths import station_folder
 from upright_edge.station.view import Look
 
 from .processes import wait_for

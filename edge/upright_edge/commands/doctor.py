@@ -75,7 +75,7 @@ def _machine_findings(role: Role | None, store: str | None, out: str | None) -> 
     if Role.worker in roles:
         yield from machine.check_drive(out)
     for each in roles:
-        yield from station.check_running(each.value)
+        yield from station.check_running(each.value, out)
 
 
 def _roles_of(settings: Settings, out: str | None, station_folder: Path) -> list[Role]:

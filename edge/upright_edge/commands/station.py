@@ -44,8 +44,8 @@ def run(
 @app.command()
 def screen() -> None:
     """Show the staff's screen. It is only a view: closing it stops nothing."""
+    from upright.base.paths import station_folder
     from upright_edge.screen.app import StationScreen
-    from upright_edge.station.paths import station_folder
 
     settings = load_settings()
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
@@ -56,8 +56,8 @@ def screen() -> None:
 @app.command()
 def status(as_json: AsJson = False) -> None:
     """Show the cables, the upload queue, and the sensors that are out or overdue."""
+    from upright.base.paths import station_folder
     from upright_edge.station.control import NotRunning, ask
-    from upright_edge.station.paths import station_folder
     from upright_edge.station.status_text import status_text
     from upright_edge.station.view import Look
 

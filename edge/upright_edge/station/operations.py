@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from upright.archive.sensor_state import Arming, Status
 from upright.base.durable import write_durably
 from upright.base.names import mac_digits, name_key, safe_name
+from upright.base.paths import station_folder
 from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
 from upright.errors import UsageError
 from upright.service import is_locked
@@ -28,7 +29,6 @@ from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.ids import Naming, name_for_id, name_for_participant
 from upright_edge.station.ledger import Ledger
 from upright_edge.station.outbox import Outbox
-from upright_edge.station.paths import station_folder
 from upright_edge.station.sheet import Sheet, sheet_for
 from upright_edge.station.view import Start
 

@@ -1,5 +1,6 @@
 """Where settings and local state live."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -17,3 +18,18 @@ def state_folder() -> Path:
     if given := os.environ.get("STATE_DIRECTORY"):
         return Path(given.split(":")[0])
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "upright"
+
+
+def worker_folder(drive_root: Path) -> Path:
+    """Return the state folder of the worker that publishes to `drive_root`. Each drive has its own."""
+    digest = hashlib.sha256(os.fsencode(os.path.realpath(drive_root))).hexdigest()[:12]
+    return state_folder() / "worker" / digest
+
+
+def worker_folders() -> list[Path]:
+    """Return the state folder of every worker that has run here."""
+    return sorted((state_folder() / "worker").glob("*/"))
+
+
+def station_folder() -> Path:
+    return state_folder() / "station"

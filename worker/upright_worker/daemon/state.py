@@ -1,15 +1,13 @@
 """The worker's local state. Losing it costs one more try at what had failed, and nothing else."""
 
-import hashlib
 import logging
-import os
 from pathlib import Path
 
 import msgspec
 
 from upright.base.documents import Document, decode_document, encode_document
 from upright.base.durable import write_durably
-from upright.base.paths import state_folder
+from upright.base.paths import worker_folder, worker_folders
 from upright.base.times import now_ms
 from upright.drive import Drive
 from upright.errors import InputError, describe
@@ -45,8 +43,7 @@ class StateFile:
     """Each results folder has its own, so one machine can serve several studies."""
 
     def __init__(self, drive: Drive) -> None:
-        digest = hashlib.sha256(os.fsencode(os.path.realpath(drive.root))).hexdigest()[:12]
-        self.folder = state_folder() / "worker" / digest
+        self.folder = worker_folder(drive.root)
         self.state = _read(self.folder / "state.json") or WorkerState(out=str(drive.root))
 
     def update(self, **changes: object) -> None:
@@ -62,7 +59,7 @@ class StateFile:
 
 def known_states() -> list[WorkerState]:
     """Of every worker that has run here, the latest first."""
-    states = filter(None, map(_read, (state_folder() / "worker").glob("*/state.json")))
+    states = filter(None, (_read(folder / "state.json") for folder in worker_folders()))
     return sorted(states, key=lambda state: state.saved_ms, reverse=True)
 
 

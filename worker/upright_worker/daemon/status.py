@@ -5,10 +5,10 @@ from pathlib import Path
 
 import msgspec
 
+from upright.base.paths import worker_folder
 from upright.base.times import iso_utc, now_ms, spoken_duration
-from upright.drive import Drive
 from upright.service import is_locked, lock_file
-from upright_worker.daemon.state import StateFile, WorkerState
+from upright_worker.daemon.state import WorkerState
 from upright_worker.publishing.overview import Pending, StationSummary
 
 _STUCK_AFTER_S = 1800  # The daemon saves its state every five minutes at least.
@@ -29,7 +29,7 @@ class WorkerStatus(msgspec.Struct, frozen=True):
 
 
 def status_of(state: WorkerState) -> WorkerStatus:
-    running = bool(state.out) and is_locked(lock_file("worker", StateFile(Drive(Path(state.out))).folder))
+    running = bool(state.out) and is_locked(lock_file("worker", worker_folder(Path(state.out))))
     overview = state.overview
     problems = (*_own_problems(state, running), *overview.problems)
     unwell = any(entry.stalled for entry in overview.waiting) or any(s.silent for s in overview.stations)
