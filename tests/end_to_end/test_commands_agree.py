@@ -14,13 +14,16 @@ from support.clinic import configure
 from support.in_process import call
 from support.processes import wait_for
 from support.recordings import NOON_MS, make_archive
+from upright.base.locks import is_locked
 from upright.drive import Drive
 from upright.drive.receipt import read_receipt
 from upright.settings.file import load_settings
 from upright.store.loans import Owner, decode_record, owner_of
+from upright_edge.sensor.locks import lock_or_refuse
 from upright_edge.station.notes import correction_from
 from upright_edge.station.registry import Registry
 from upright_edge.station.view import Annotate
+from upright_worker.publishing.locks import folder_lock
 
 
 def test_both_legs_share_day_1_in_results_features_and_exports(tmp_path):
@@ -108,3 +111,10 @@ def test_doctor_and_status_agree_on_whether_the_worker_runs(tmp_path):
         finally:
             worker.terminate()
     assert answers() == ("warning", False)
+
+
+def test_every_kind_of_lock_sees_the_others(tmp_path):
+    with lock_or_refuse(tmp_path / "lock", "busy"), folder_lock(tmp_path / "lock", wait=False) as had:
+        assert is_locked(tmp_path / "lock")
+        assert not had
+    assert not is_locked(tmp_path / "lock")

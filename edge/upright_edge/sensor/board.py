@@ -17,7 +17,7 @@ from upright_edge.sensor.ble import BleLink
 from upright_edge.sensor.errors import Interrupted, LinkLost, NotASensor, PortBusy
 from upright_edge.sensor.framing import DAMAGE
 from upright_edge.sensor.link import Link
-from upright_edge.sensor.locks import take_lock
+from upright_edge.sensor.locks import lock_or_refuse
 from upright_edge.sensor.timing import REAL_TIME, Timing
 from upright_edge.sensor.usb import UsbLink, port_of
 
@@ -55,7 +55,7 @@ class Board:
             self.mac = self._first_answer()
             if mac and mac != self.mac:
                 raise NotASensor(f"The sensor at {link.name} is {self.mac}, not {mac}. Check the port.")
-            self._lock = take_lock(
+            self._lock = lock_or_refuse(
                 (locks or state_folder() / "locks") / mac_digits(self.mac),
                 f"Sensor {self.mac} is in use by another program, perhaps the station. Let it finish.",
             )

@@ -10,7 +10,7 @@ import msgspec
 from upright.archive.metadata import Metadata
 from upright.archive.sensor_state import Arming
 from upright.base.durable import sync_folder
-from upright_edge.sensor.locks import take_lock
+from upright_edge.sensor.locks import lock_or_refuse
 from upright_edge.spool.archiving import Archived, arming_of, log_of, survey_only, write_part
 from upright_edge.spool.pages import PageWriter, read_tail
 from upright_edge.spool.state import DownloadState, Part, load, save
@@ -92,7 +92,7 @@ class Download:
 
     def archive(self, metadata: Metadata, path: Path, *, metaprocessor_csv: bool = False) -> Archived:
         """Write what has not been released. It removes nothing, and can be repeated, under any id."""
-        with take_lock(self.folder / "archive.lock", self._busy()):
+        with lock_or_refuse(self.folder / "archive.lock", self._busy()):
             part = self._seal()
             given = msgspec.structs.replace(metadata, continues=metadata.continues or self.continues)
             return write_part(
@@ -101,7 +101,7 @@ class Download:
 
     def adopt(self, arming: Arming) -> bool:
         """Take a record that came to light late, if the log is that recording and none of it was released."""
-        with take_lock(self.folder / "archive.lock", self._busy()):
+        with lock_or_refuse(self.folder / "archive.lock", self._busy()):
             offered = msgspec.structs.replace(self.state, arming=arming)
             if self.part or not self.entries or arming_of(offered, self._pages) is None:
                 return False
@@ -145,7 +145,10 @@ class Download:
 
     @contextmanager
     def writing(self) -> Iterator[PageWriter]:
-        with take_lock(self.folder / "pages.lock", self._busy()), closing(PageWriter(self._pages)) as writer:
+        with (
+            lock_or_refuse(self.folder / "pages.lock", self._busy()),
+            closing(PageWriter(self._pages)) as writer,
+        ):
             yield writer
 
     def _seal(self) -> Part:

@@ -4,7 +4,6 @@ The order: write the filing, write the archive, upload and verify it, remove it,
 ledger, release the spool's raw data, remove the filing. After a crash each step can be done again.
 """
 
-import fcntl
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from msgspec.structs import replace
 from upright.archive.container import verify_archive
 from upright.base.documents import decode_document, encode_document
 from upright.base.durable import make_folder, sha256_of, write_durably
+from upright.base.locks import take_lock
 from upright.base.names import name_key
 from upright.errors import InputError
 from upright.settings.station import StationSettings
@@ -227,5 +227,5 @@ class Outbox:
         """Waits its turn. One archive at a time also keeps memory within a small Pi's."""
         make_folder(self._folder)
         with (self._folder / f"{job}.lock").open("ab") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            take_lock(lock, wait=True)
             yield

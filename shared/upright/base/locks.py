@@ -1,4 +1,4 @@
-"""One holder at a time. The kernel frees the lock however its holder ends, so none goes stale."""
+"""File locks. The kernel frees a lock however its holder ends, so none goes stale."""
 
 import fcntl
 import os
@@ -11,11 +11,20 @@ from typing import BinaryIO
 from upright.base.durable import make_folder
 from upright.errors import UprightError
 
-_PATIENCE_S = 0.5  # Outlasts another process's `is_locked`.
+_RETRY_FOR_S = 0.5  # Outlasts another process's `is_locked`.
 
 
 class AlreadyRunning(UprightError):
     code = "already-running"
+
+
+def take_lock(file: BinaryIO | int, *, shared: bool = False, wait: bool = False) -> bool:
+    """Lock an open file or descriptor until it is closed. Without `wait`, return False if it is taken."""
+    try:
+        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+    except BlockingIOError:
+        return False
+    return True
 
 
 @contextmanager
@@ -23,8 +32,8 @@ def exclusive_lock(path: Path, what: str) -> Iterator[BinaryIO]:
     """Hold `path`, which must be on a local disk. `what` names the holder, as in "The worker"."""
     make_folder(path.parent)
     with path.open("a+b", buffering=0) as file:
-        deadline = time.monotonic() + _PATIENCE_S
-        while not _try_lock(file, fcntl.LOCK_EX):
+        deadline = time.monotonic() + _RETRY_FOR_S
+        while not take_lock(file):
             if time.monotonic() > deadline:
                 holder = path.read_text(errors="replace").strip() or "unknown"
                 raise AlreadyRunning(f"{what} is already running (process {holder}). Stop that one first.")
@@ -44,14 +53,6 @@ def write_pid(lock: BinaryIO) -> None:
 def is_locked(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return not _try_lock(file, fcntl.LOCK_SH)
+            return not take_lock(file, shared=True)
     except FileNotFoundError:
         return False
-
-
-def _try_lock(file: BinaryIO, mode: int) -> bool:
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

@@ -1,7 +1,6 @@
 """A folder as the store: on a local disk or a mounted share."""
 
 import errno
-import fcntl
 import hashlib
 import os
 import stat
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from upright.base.durable import make_folder, sync_descriptor, sync_folder, temporary_neighbour, write_durably
+from upright.base.locks import take_lock
 from upright.errors import InputError
 from upright.store import mount
 from upright.store.base import Entry, Reading, Store
@@ -183,7 +183,7 @@ def _name_unless_taken(draft: Path, path: Path) -> bool:
         if error.errno not in _NO_HARD_LINKS:
             raise
     with path.with_name(".upright-lock").open("ab") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        take_lock(lock, wait=True)
         if os.path.lexists(path):
             return False
         draft.rename(path)

@@ -3,7 +3,6 @@
 The locks are on folders, which network file systems lock locally: nothing relies on the server's locking.
 """
 
-import fcntl
 import os
 import secrets
 import shutil
@@ -13,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from upright.base.locks import take_lock
 from upright.base.names import safe_name
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, Drive
 
@@ -25,10 +25,8 @@ def folder_lock(folder: Path, *, wait: bool = True) -> Iterator[bool]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         had = True
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        except OSError as error:
-            had = not isinstance(error, BlockingIOError)
+        with suppress(OSError):
+            had = take_lock(descriptor, wait=wait)
         yield had
     finally:
         os.close(descriptor)
