@@ -20,7 +20,7 @@ from unittest import mock
 from benchmarks.harness import Scorecard
 from benchmarks.soak_cases import Case, Tally, audit
 
-_PATIENCE_S = 180  # Without one recording finished.
+_TIMEOUT_S = 180  # Without one recording finished.
 _SETTINGS = """
 store.url = "{folder}/share"
 station = {{ dev = "{folder}/dev", trust_clock = true, wait_scale = 0.01, partial_after_hours = 0.0002 }}
@@ -92,7 +92,7 @@ def soak(folder: Path, recordings: int, seed: int, cables: int, mishap_every: in
         stack.callback(lambda: [case.leave() for case in plugged])
         strike_at_s = mend_at_s = float("inf")
         progress_s = time.monotonic()
-        while (waiting or plugged or station.backlog()) and time.monotonic() < progress_s + _PATIENCE_S:
+        while (waiting or plugged or station.backlog()) and time.monotonic() < progress_s + _TIMEOUT_S:
             # No faster than the station uploads, or most faults would find it with the same work in hand.
             while waiting and len(plugged) < cables and station.backlog() < cables:
                 plugged.append(waiting.pop())

@@ -54,7 +54,7 @@ class Behaviour(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     always_completes_pages: bool = False
     resends_unconfirmed: bool = True
     accepts_new_readout: bool = True
-    confirm_patience_s: Positive | None = None
+    confirm_timeout_s: Positive | None = None
     bytes_per_s: Positive | None = None
 
     clean_up_s: NotNegative = 0.0

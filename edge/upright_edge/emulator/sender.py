@@ -59,10 +59,10 @@ class Sender:
 
     def confirm(self) -> None:
         fault, self._fault = self._fault, None
-        patience_s = self._behaviour.confirm_patience_s
+        timeout_s = self._behaviour.confirm_timeout_s
         if not self._unconfirmed or fault == Fault.LOST_CONFIRM:
             return
-        if patience_s and time.monotonic() - self._sent_at_s > patience_s:
+        if timeout_s and time.monotonic() - self._sent_at_s > timeout_s:
             self._to_send = self._unconfirmed = 0
         elif fault == Fault.RESENT_PAGE:
             self._unconfirmed = 0

@@ -13,7 +13,7 @@ from upright_edge.sensor.protocol import normal_mac
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port, scan_ports
 
-_BUSY_PATIENCE_S = 3  # The station looks at each idle sensor now and then, for a moment.
+_BUSY_TIMEOUT_S = 3  # The station looks at each idle sensor now and then, for a moment.
 _MAC_IN_NAME = re.compile(r"_([0-9A-Fa-f]{12})\b")
 
 
@@ -50,7 +50,7 @@ def opened(operations: StationOperations, port: Path | None, mac: str | None) ->
 
 
 def _open_when_free(operations: StationOperations, port: Path | None, mac: str | None) -> Board:
-    deadline_s = time.monotonic() + operations.timing.scaled_s(_BUSY_PATIENCE_S) + 1
+    deadline_s = time.monotonic() + operations.timing.scaled_s(_BUSY_TIMEOUT_S) + 1
     while True:
         try:
             return operations.open(port, mac)

@@ -79,9 +79,9 @@ class Board:
             self.link.send(protocol.DISCONNECT)
         self.link.close()
 
-    def reconnect(self, patience_s: float = 0) -> None:
-        """Open the link afresh, allowing `patience_s` for the port to come back."""
-        deadline_s = time.monotonic() + patience_s
+    def reconnect(self, timeout_s: float = 0) -> None:
+        """Open the link afresh, allowing `timeout_s` for the port to come back."""
+        deadline_s = time.monotonic() + timeout_s
         while True:
             try:
                 identity = self.link.open(self.mac)

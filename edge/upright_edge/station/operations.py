@@ -3,7 +3,7 @@
 import socket
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,6 +13,7 @@ from upright.archive.sensor_state import Arming, Status
 from upright.base.durable import write_durably
 from upright.base.names import mac_digits, name_key, safe_name
 from upright.base.paths import station_folder
+from upright.base.threads import in_background
 from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
 from upright.errors import UsageError
 from upright.service import is_locked
@@ -34,7 +35,7 @@ from upright_edge.station.view import Start
 
 T = TypeVar("T")
 
-_STORE_PATIENCE_S = 20  # A sensor waits no longer than this for the store.
+_STORE_TIMEOUT_S = 20  # A sensor waits no longer than this for the store.
 
 
 class StationOperations:
@@ -60,11 +61,11 @@ class StationOperations:
 
     def learn_about(self, mac: str) -> bool:
         """Fetch what other stations know of a sensor. False if the store did not answer."""
-        return _briefly(lambda: self.ledger.fetch_sensor(self.store, mac)).exception() is None
+        return _with_timeout(lambda: self.ledger.fetch_sensor(self.store, mac)).exception() is None
 
     def send_records(self) -> BaseException | None:
         """Try once, briefly, and return what went wrong. The records stay queued."""
-        return _briefly(lambda: self.ledger.send(self.store, self.outbox.ids_on_their_way())).exception()
+        return _with_timeout(lambda: self.ledger.send(self.store, self.outbox.ids_on_their_way())).exception()
 
     def check_empty(self, status: Status) -> None:
         sequence.check_empty(status, self.spool.stored_entries(status))
@@ -184,26 +185,16 @@ class StationOperations:
 
     def _free_id(self, naming: Naming, mac: str) -> str:
         """If the store is away, a clash with it is found and mended at upload."""
-        in_store = _briefly(lambda: naming.taken_in(self.store))
+        in_store = _with_timeout(lambda: naming.taken_in(self.store))
         taken = set() if in_store.exception() else in_store.result()
         return naming.first_free(taken | self.outbox.registry().taken_ids(mac))
 
 
-def _briefly(work: Callable[[], T]) -> Future[T]:
+def _with_timeout(work: Callable[[], T]) -> Future[T]:
     """The outcome of `work` on the store, within a time limit: a dead share can block for ever."""
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    thread = threading.Thread(target=run, name="store", daemon=True)
-    thread.start()
-    thread.join(_STORE_PATIENCE_S)
-    if outcome.done():
+    outcome = in_background(work)
+    if wait([outcome], _STORE_TIMEOUT_S).done:
         return outcome
     late: Future[T] = Future()
-    late.set_exception(StoreUnavailable(f"The store did not answer in {_STORE_PATIENCE_S} s."))
+    late.set_exception(StoreUnavailable(f"The store did not answer in {_STORE_TIMEOUT_S} s."))
     return late

@@ -12,7 +12,7 @@ from upright.settings.station import StationSettings
 from upright.store.loans import Loan
 
 _TEXT_WIDTH = 70
-_PRINTER_PATIENCE_S = 20
+_PRINTER_TIMEOUT_S = 20
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def print_sheet(sheet: Sheet, command: Sequence[str]) -> None:
             text=True,
             capture_output=True,
             check=True,
-            timeout=_PRINTER_PATIENCE_S,
+            timeout=_PRINTER_TIMEOUT_S,
         )
     except (OSError, subprocess.SubprocessError) as error:
         said = getattr(error, "stderr", None) or getattr(error, "strerror", None) or "it gave no answer"

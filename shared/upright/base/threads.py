@@ -1,5 +1,6 @@
-"""Spare cores for a single recording. Results never depend on how many there are."""
+"""Threads, for spare cores and for calls that may block. Results never depend on how many there are."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -43,3 +44,17 @@ def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
                 yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()
+
+
+def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """Start `work` on a thread that does not keep the process alive, since a dead mount can block for ever."""
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

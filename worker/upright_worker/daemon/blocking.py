@@ -1,32 +1,24 @@
-"""Waiting for slow I/O without going deaf."""
+"""Waiting for slow I/O while still answering systemd and SIGTERM."""
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
+from upright.base.threads import in_background
 from upright.service import Service
 
 Value = TypeVar("Value")
 
 _TICK_S = 0.25
-_WEDGED_AFTER_S = 1800
+_STUCK_AFTER_S = 1800
 
 
 def run_while_watching(service: Service, work: Callable[[], Value]) -> Value:
     """Run `work` in a thread, while this one feeds the watchdog and hears SIGTERM."""
-    future: Future[Value] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    deadline_s = time.monotonic() + _WEDGED_AFTER_S
-    # A dead mount can block for ever. Past the deadline the watchdog goes hungry, so that systemd steps in.
+    future = in_background(work)
+    deadline_s = time.monotonic() + _STUCK_AFTER_S
+    # A dead mount can block for ever. Past the deadline the pings stop, so systemd restarts the worker.
     while not wait([future], _TICK_S).done:
         if time.monotonic() < deadline_s or service.stop.is_set():
             service.progress()
