@@ -134,10 +134,9 @@ class AnalysisBatch:
 
     def _fail(self, error: Exception, source: Source | None = None) -> None:
         self._failures += 1
-        if source and not any(file.name in describe(error) for file in source.files):
-            cause, error = error, UprightError(f"{source.files[0]}: {describe(error)}")
-            error.__cause__ = cause
-        report_error(error)
+        files = source.files if source else ()
+        named = [file for file in files if file.name in describe(error)]
+        report_error(error, about=next(iter([*named, *files]), ""))
 
 
 def _perform_here(job: AnalysisJob, cores: int) -> Outcome[AnalysisJob, Receipt]:

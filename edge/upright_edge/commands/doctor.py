@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from upright.base.terminal import note, say, say_json
+from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
 from upright.errors import SettingsError, describe
 from upright.settings import Settings
 from upright.settings.file import load_settings
-from upright_edge.commands.options import AsJson, StoreUrl
 from upright_edge.doctor.check_result import CheckResult
 
 app = command_app()

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from upright.base.terminal import note, say, say_json
+from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
 from upright.errors import UprightError, UsageError, describe
 from upright.settings.file import load_settings
-from upright_edge.commands.options import AsJson, Dev, Mac, PortPath, StoreUrl
+from upright_edge.commands.options import Dev, Mac, PortPath
 
 if TYPE_CHECKING:
     from upright_edge.station.operations import StationOperations

@@ -6,9 +6,6 @@ from typing import Annotated
 import typer
 
 Dev = Annotated[Path | None, typer.Option("--dev", metavar="DIR", help="Where ports appear. Default: /dev.")]
-StoreUrl = Annotated[
-    str | None, typer.Option("--store", metavar="URL", help="s3://bucket/prefix or a folder.")
-]
 PortPath = Annotated[Path | None, typer.Option("--port", metavar="PATH", help="The sensor's serial port.")]
 Mac = Annotated[
     str | None,
@@ -16,4 +13,3 @@ Mac = Annotated[
         "--mac", metavar="ADDRESS", help="The sensor's address: USB if it is plugged in, else Bluetooth."
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

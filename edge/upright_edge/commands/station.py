@@ -8,10 +8,11 @@ from typing import Annotated
 import typer
 
 from upright.base.terminal import say, say_json
+from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
 from upright.errors import UsageError
 from upright.settings.file import load_settings
-from upright_edge.commands.options import AsJson, Dev, StoreUrl
+from upright_edge.commands.options import Dev
 
 app = command_app("The clinic's station: daemon, screen and status.")
 

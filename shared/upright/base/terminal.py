@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import traceback
+from pathlib import Path
 
 import msgspec
 
@@ -34,7 +35,10 @@ def say_json(value: object) -> None:
     print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), flush=True)
 
 
-def report_error(error: BaseException) -> None:
+def report_error(error: BaseException, about: Path | str = "") -> None:
+    """Print an error, after the input that it is `about` unless the message already names that."""
     if os.environ.get(DEBUG_VARIABLE):
         traceback.print_exception(error)
-    note(f"Error: {describe(error)}")
+    cause = describe(error)
+    is_named = (about.name if isinstance(about, Path) else about) in cause
+    note(f"Error: {cause}" if is_named else f"Error: {about}: {cause}")

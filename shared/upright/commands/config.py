@@ -13,6 +13,7 @@ import typer
 
 from upright.base.durable import durable_file
 from upright.base.terminal import note, say, say_json
+from upright.commands.options import AsJson
 from upright.commands.root import command_app
 from upright.errors import UprightError
 from upright.settings import Settings
@@ -88,7 +89,7 @@ def check() -> None:
 
 
 @app.command()
-def show(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+def show(as_json: AsJson = False) -> None:
     """Print the settings in force, defaults included. Secrets are hidden."""
     path = settings_file()
     settings, legacy = read_settings(path) if path else (Settings(), None)

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from upright.base.terminal import note, report_error, say
+from upright.commands.options import Days, Manifest, Zone
 from upright.commands.root import command_app
-from upright.settings.analysis import DayRule
 from upright.settings.file import load_settings
 
 app = command_app()
@@ -24,14 +24,9 @@ def export(
     file_format: Annotated[
         Literal["csv", "feather", "parquet"], typer.Option("--format", case_sensitive=False)
     ] = "csv",
-    zone: Annotated[
-        str | None,
-        typer.Option("--tz", metavar="ZONE", help="For days, and for files that hold only local time."),
-    ] = None,
-    days: Annotated[DayRule | None, typer.Option(help="Where days begin, as in `analyze`.")] = None,
-    manifest: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Says which files belong together.")
-    ] = None,
+    zone: Zone = None,
+    days: Days = None,
+    manifest: Manifest = None,
 ) -> None:
     """Write recordings as CSV, Feather or Parquet, in g and deg/s."""
     settings = load_settings().analysis.overridden(time_zone=zone, days=days)
@@ -47,7 +42,7 @@ def export(
         try:
             paths, flags = export_source(source, out.expanduser(), kind, file_format, settings)
         except Exception as error:
-            report_error(error)
+            report_error(error, about=source.files[0])
             failed = True
             continue
         for flag in flags:

@@ -9,7 +9,7 @@ import typer
 
 from upright.base.terminal import note, report_error, say
 from upright.commands.root import command_app
-from upright.errors import InputError, SettingsError, UprightError, describe
+from upright.errors import InputError, SettingsError
 from upright.flags import Flag
 from upright.settings import Settings
 from upright.settings.file import load_settings
@@ -79,9 +79,7 @@ def _each(archives: list[Path], work: Callable[[Path], None]) -> bool:
         try:
             work(archive)
         except Exception as error:
-            named = UprightError(f"{archive}: {describe(error)}")
-            named.__cause__ = error
-            report_error(error if isinstance(error, UprightError) else named)
+            report_error(error, about=archive)
             all_done = False
     return all_done
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from upright.base.terminal import note, say
+from upright.commands.options import Zone
 from upright.commands.root import command_app
 from upright.errors import UsageError
-from upright_worker.commands.options import Zone
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
+from upright.commands.options import Days, Manifest, Zone
 from upright.commands.root import command_app
 from upright.settings.file import load_settings
-from upright_worker.commands.options import Days, Jobs, Manifest, Scheduler, Zone
+from upright_worker.commands.options import Jobs, Scheduler
 
 app = command_app()
 

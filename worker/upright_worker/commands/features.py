@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from upright.base.terminal import note, report_error, say
+from upright.commands.options import Days, Manifest, Zone
 from upright.commands.root import command_app
 from upright.errors import InputError, UsageError
 from upright.settings.file import load_settings
-from upright_worker.commands.options import Days, Jobs, Manifest, Scheduler, Zone
+from upright_worker.commands.options import Jobs, Scheduler
 
 if TYPE_CHECKING:
     from upright.features.selection import Selection

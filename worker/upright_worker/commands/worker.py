@@ -7,6 +7,7 @@ import typer
 from msgspec.structs import replace
 
 from upright.base.terminal import note, say, say_json
+from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
 from upright.drive import Drive
 from upright.errors import InputError, UprightError, UsageError
@@ -17,9 +18,6 @@ from upright_worker.commands.options import Jobs, Scheduler
 
 app = command_app("The worker: analyse what arrives in the store, and publish it on the shared drive.")
 
-StoreUrl = Annotated[
-    str | None, typer.Option("--store", metavar="URL", help="s3://bucket/prefix or a folder.")
-]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The results folder.")]
 
 
@@ -51,7 +49,7 @@ def run(
 
 @app.command()
 def status(
-    as_json: Annotated[bool, typer.Option("--json", help="For scripts and monitoring.")] = False,
+    as_json: AsJson = False,
     store: StoreUrl = None,
     out: Out = None,
 ) -> None:

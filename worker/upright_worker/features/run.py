@@ -5,7 +5,6 @@ from pathlib import Path
 
 from upright.base.terminal import note, report_error
 from upright.base.times import spoken_duration
-from upright.errors import UprightError, describe
 from upright.features.days import DayFeatures, LegDay
 from upright.features.minimal import Minimal
 from upright.features.selection import Selection
@@ -38,7 +37,7 @@ class FeatureRun:
             for outcome in runner.run(jobs.list_days, (Input(source, settings) for source in sources)):
                 source = outcome.item.source
                 if outcome.error:
-                    self._fail(str(source.files[0]), outcome.error)
+                    self._fail(source.files[0], outcome.error)
                 else:
                     self.recordings.append(outcome.result())
                     for flag in outcome.result().flags:
@@ -123,9 +122,6 @@ class FeatureRun:
         }
         return self._selection.window_s is None and calculators <= set(Minimal._fields)
 
-    def _fail(self, place: str, error: Exception) -> None:
+    def _fail(self, place: Path | str, error: Exception) -> None:
         self.failures += 1
-        cause = describe(error)
-        placed = UprightError(cause if place in cause else f"{place}: {cause}")
-        placed.__cause__ = error
-        report_error(placed)
+        report_error(error, about=place)

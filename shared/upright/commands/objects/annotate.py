@@ -9,7 +9,8 @@ import typer
 from upright.base.terminal import note, say, say_json
 from upright.base.times import iso_utc, machine_zone_name, parse_zone
 from upright.commands.objects.batch import progress_bar
-from upright.commands.objects.options import AsJson, DriveFolder, StoreUrl, drive_of
+from upright.commands.objects.options import DriveFolder, drive_of
+from upright.commands.options import AsJson, StoreUrl
 from upright.errors import UsageError
 from upright.settings.file import load_settings
 from upright.settings.ids import checked_participant

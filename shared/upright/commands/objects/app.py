@@ -11,17 +11,9 @@ from upright.base.terminal import note, say, say_json
 from upright.commands.objects import listing, transfers
 from upright.commands.objects.annotate import annotate
 from upright.commands.objects.batch import ObjectBatch, ObjectOutcome, progress_bar
-from upright.commands.objects.options import (
-    AsJson,
-    DriveFolder,
-    Keys,
-    Match,
-    Names,
-    StoreUrl,
-    data_folder,
-    drive_of,
-)
+from upright.commands.objects.options import DriveFolder, Keys, Match, Names, data_folder, drive_of
 from upright.commands.objects.selection import compile_match, select
+from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
 from upright.errors import UprightError, UsageError
 from upright.settings.file import load_settings

@@ -13,13 +13,9 @@ Keys = Annotated[list[str] | None, typer.Option("--key", metavar="KEY", help="Th
 Match = Annotated[
     str | None, typer.Option("--match", "--regex", metavar="REGEX", help="Only keys in which this is found.")
 ]
-StoreUrl = Annotated[
-    str | None, typer.Option("--store", metavar="URL", help="s3://bucket/prefix or a folder.")
-]
 DriveFolder = Annotated[
     Path | None, typer.Option("--drive", "--out", metavar="DIR", help="The worker's results folder.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def drive_of(settings: Settings, given: Path | None) -> Drive | None:
