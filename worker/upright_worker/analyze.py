@@ -11,8 +11,8 @@ from upright.base.threads import thread_count, using_cores
 from upright.drive import INDEX_PAGE, Drive, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError, UprightError, UsageError, describe
+from upright.flags import FlagCode
 from upright.readers import Source, find_sources
-from upright.readers.source import LEFT_OUT
 from upright.settings.analysis import AnalysisSettings
 from upright_worker.publishing.draft import discard_draft, sync_draft, write_draft
 from upright_worker.publishing.front_page import write_tables
@@ -115,7 +115,7 @@ class AnalysisBatch:
         self._published.add(folder_name(receipt.recording_id))
         say(f"{receipt.recording_id}: {receipt.headline}")
         for flag in receipt.flags:
-            if flag.code == LEFT_OUT:
+            if flag.code == FlagCode.PART_LEFT_OUT:
                 self._fail(InputError(f"{receipt.recording_id}: {flag.message}"))
             else:
                 say(f"  {flag.message}")

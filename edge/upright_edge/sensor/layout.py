@@ -9,7 +9,7 @@ from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
 from upright.archive.sensor_state import Arming, ChipState, Status, Trigger
 from upright.archive.ticks import MS_PER_TICK
 from upright.archive.writer import RawBlock
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright_edge.sensor.chips import RATE_HZ, Chip, chip_of, rate_hz
 from upright_edge.sensor.decoder import Decoder, Pair
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK
@@ -43,7 +43,7 @@ def foreign_layout(statuses: Sequence[Status], opening: bytes) -> SlotLayout:
     slots = status.slots or _guess_slots(status, opening)
     if slots and not status.slots:
         message = "The sensor had lost its list of what it recorded, so that was worked out from the data."
-        flags.append(Flag("slots_assumed", message))
+        flags.append(Flag(FlagCode.SLOTS_ASSUMED, message))
     use = np.bincount(np.frombuffer(opening, ENTRY)["id"] & SLOT_MASK, minlength=256)
     pairs, settings = {}, {}
     for sensor, state, chip in _known_chips(status):
@@ -52,7 +52,7 @@ def foreign_layout(statuses: Sequence[Status], opening: bytes) -> SlotLayout:
             continue
         if len(candidates) > 1:
             message = f"The {sensor.lower()} was logged twice. The second copy is kept undecoded."
-            flags.append(Flag("logged_twice", message))
+            flags.append(Flag(FlagCode.LOGGED_TWICE, message))
         used = max(candidates, key=lambda pair: use[pair.xy_slot] > 0)
         rate = _measured_rate_hz(used, slots, opening) or rate_hz(state.config)
         lag_ticks = min(max(int(500 / rate / MS_PER_TICK), 1), used.max_lag_ticks)
@@ -74,7 +74,7 @@ def _checked_scales(
     same_rates = all(rate_hz(registers[name][0]) == each.nominal_rate_hz for name, each in settings.items())
     if same_rates and (scale is None or scale == settings[ACCELEROMETER].counts_per_unit):
         message = "Its ranges were not noted at the start, so they are those that the sensor had at download."
-        return settings, Flag("scale_assumed", message + (" At rest it reads 1 g." if scale else ""))
+        return settings, Flag(FlagCode.SCALE_ASSUMED, message + (" At rest it reads 1 g." if scale else ""))
 
     # The registers have changed since, as in a reboot, so none of them says anything.
     scales = {name: _setting(chip, chip.our_config).counts_per_unit for name, (_, chip) in registers.items()}
@@ -82,7 +82,10 @@ def _checked_scales(
     known = f"Gravity shows ±{32768 / scale:g} g, and ±1000 deg/s is" if scale else "±8 g and ±1000 deg/s are"
     return (
         {name: StreamSetting(scales[name], each.nominal_rate_hz) for name, each in settings.items()},
-        Flag("scale_assumed", f"The sensor had lost its ranges. {known} assumed, and could not be checked."),
+        Flag(
+            FlagCode.SCALE_ASSUMED,
+            f"The sensor had lost its ranges. {known} assumed, and could not be checked.",
+        ),
     )
 
 

@@ -6,7 +6,7 @@ from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
 from upright.archive.sensor_state import Arming
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright_edge.sensor.chips import RATE_HZ
 from upright_edge.sensor.protocol import PROCESSOR_MODULE
 from upright_edge.spool.anchors import PROMPT_START_MS, start_delay_ms
@@ -29,11 +29,13 @@ def verdict(part: Part, contents: LogContents, metadata: Metadata, arming: Armin
     lengths_ms = {sensor: stream_ms(contents, metadata, sensor) for sensor in (ACCELEROMETER, GYROSCOPE)}
     (weaker, weaker_ms), (_, recorded_ms) = sorted(lengths_ms.items(), key=lambda item: item[1])
     if not recorded_ms:
-        yield Flag("no_samples", "The sensor's log holds no movement data that could be decoded.")
+        yield Flag(FlagCode.NO_SAMPLES, "The sensor's log holds no movement data that could be decoded.")
         return
     if weaker_ms < _ENOUGH_OF_PLAN * recorded_ms - 1000:
         amount = f"only {spoken_duration(weaker_ms)}" if weaker_ms else "nothing"
-        yield Flag("one_stream", f"The {weaker.lower()} recorded {amount}, so there is one stream only.")
+        yield Flag(
+            FlagCode.ONE_STREAM, f"The {weaker.lower()} recorded {amount}, so there is one stream only."
+        )
     if not part.state.complete:
         return
     planned_ms = (
@@ -41,11 +43,13 @@ def verdict(part: Part, contents: LogContents, metadata: Metadata, arming: Armin
     )
     length = spoken_duration(recorded_ms)
     if planned_ms is None and recorded_ms < _ENOUGH_UNPLANNED_MS:
-        yield Flag("short_recording", f"The recording is short: {length}, which is less than a day.")
+        yield Flag(FlagCode.SHORT_RECORDING, f"The recording is short: {length}, which is less than a day.")
     elif planned_ms is not None and recorded_ms < _ENOUGH_OF_PLAN * planned_ms:
-        yield Flag("short_recording", f"The recording is short: {length} of {spoken_duration(planned_ms)}.")
+        yield Flag(
+            FlagCode.SHORT_RECORDING, f"The recording is short: {length} of {spoken_duration(planned_ms)}."
+        )
     if (planned_ms is None or recorded_ms < planned_ms) and _ended_on_flat_battery(part, contents, arming):
-        yield Flag("flat_battery", f"The recording ended on a flat battery, after {length}.")
+        yield Flag(FlagCode.FLAT_BATTERY, f"The recording ended on a flat battery, after {length}.")
 
 
 def _ended_on_flat_battery(part: Part, contents: LogContents, arming: Arming | None) -> bool:
@@ -65,13 +69,14 @@ def download_flags(
     state = part.state
     if not state.complete or state.lacks_much(part.entries):
         counted = f"{part.entries:,} of {state.counted_entries or part.entries:,} entries"
-        yield Flag("partial", f"The download was cut short, at {counted}.")
+        yield Flag(FlagCode.PARTIAL, f"The download was cut short, at {counted}.")
     if state.left_on_sensor:
         yield Flag(
-            "left_on_sensor", f"The sensor counts {state.left_on_sensor:,} entries that it did not send."
+            FlagCode.LEFT_ON_SENSOR,
+            f"The sensor counts {state.left_on_sensor:,} entries that it did not send.",
         )
     if state.statuses[0].is_full:
-        yield Flag("log_full", "The sensor's memory was full, so it recorded nothing after the end.")
+        yield Flag(FlagCode.LOG_FULL, "The sensor's memory was full, so it recorded nothing after the end.")
     yield from _time_flags(contents, metadata, arming)
     yield from _leftover_flags(part, contents)
 
@@ -80,7 +85,8 @@ def _time_flags(contents: LogContents, metadata: Metadata, arming: Arming | None
     boots = {boot for spans in contents.spans.values() for boot in spans}
     if len(boots) > 1:
         yield Flag(
-            "sensor_rebooted", f"The sensor restarted in mid-recording, which is in {len(boots)} pieces."
+            FlagCode.SENSOR_REBOOTED,
+            f"The sensor restarted in mid-recording, which is in {len(boots)} pieces.",
         )
     if not contents.boots:
         return
@@ -88,29 +94,33 @@ def _time_flags(contents: LogContents, metadata: Metadata, arming: Arming | None
     delay_ms = start_delay_ms(arming, first.reset_uid, first.first_tick) if arming else None
     if delay_ms and delay_ms > PROMPT_START_MS:
         message = f"The first {spoken_duration(delay_ms)} had left the sensor, perhaps for another station."
-        yield Flag("start_missing", message)
+        yield Flag(FlagCode.START_MISSING, message)
     idle_ticks = min((anchor.tick - last.last_tick for anchor in metadata.anchors), default=0)
     if not arming and idle_ticks * MS_PER_TICK > 30 * MS_PER_DAY:
         message = "The sensor lay idle for over a month, so its clock may have wrapped. Check the dates."
-        yield Flag("dates_unconfirmed", message)
+        yield Flag(FlagCode.DATES_UNCONFIRMED, message)
 
 
 def _leftover_flags(part: Part, contents: LogContents) -> Iterator[Flag]:
     left = contents.left_over
     halves = left.get("orphan", 0) + left.get("stray", 0)
     if halves > 2:  # Stopping can cut each stream's last sample in two.
-        yield Flag("entries_lost", f"{halves:,} halves of samples lack their other half.")
+        yield Flag(FlagCode.ENTRIES_LOST, f"{halves:,} halves of samples lack their other half.")
     undecoded = left.get("unknown_slot", 0)
     if any(trigger.module == PROCESSOR_MODULE for trigger in part.state.statuses[0].slots.values()):
         undecoded += left.get("other_source", 0)  # It may be movement, unlike a battery's entries.
     if undecoded:
-        yield Flag("undecoded_entries", f"{undecoded:,} entries of an unknown kind are kept undecoded.")
+        yield Flag(
+            FlagCode.UNDECODED_ENTRIES, f"{undecoded:,} entries of an unknown kind are kept undecoded."
+        )
     kinds = {record.kind for record in contents.oddities}
     if PageKind.SALVAGED in kinds:
         yield Flag(
-            "page_not_resent", "The sensor did not resend a damaged page, so some seconds may be missing."
+            FlagCode.PAGE_NOT_RESENT,
+            "The sensor did not resend a damaged page, so some seconds may be missing.",
         )
     if PageKind.UNREADABLE in kinds:
         yield Flag(
-            "spool_damaged", "The station's disk damaged some of the download, which the archive keeps."
+            FlagCode.SPOOL_DAMAGED,
+            "The station's disk damaged some of the download, which the archive keeps.",
         )

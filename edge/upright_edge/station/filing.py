@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from upright.archive.metadata import Device, Metadata
 from upright.base.documents import Document
 from upright.base.times import machine_zone_name, now_ms
+from upright.flags import FlagCode
 from upright.settings.station import StationSettings
 from upright.store.loans import Return
 from upright_edge.spool import Archived, Download
@@ -74,7 +75,7 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
         loan = out
     return Return(
         mac=download.mac,
-        outcome="partial" if any(flag.code == "partial" for flag in metadata.flags) else "stored",
+        outcome="partial" if any(flag.code == FlagCode.PARTIAL for flag in metadata.flags) else "stored",
         made_ms=now_ms(),
         station=station,
         loan_rank_ms=loan.rank_ms if loan else download.started_ms,  # Never a loan made since.

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from upright.base.times import spoken_duration
+from upright.flags import FlagCode
 from upright_edge.station.view import RecordingView, SensorView, Stage, StationView
 
 if TYPE_CHECKING:
@@ -67,14 +68,14 @@ def words_for(sensor: SensorView) -> Words:
 
 def warnings_of(back: "Return") -> tuple[str, ...]:
     """What is wrong with a recording, short enough for one line of a panel each."""
-    brief = {
-        "short_recording": f"Short: only {spoken_duration(back.recorded_ms or 0)} recorded.",
-        "one_stream": "Only one of the two streams was recorded.",
-        "flat_battery": "It ended on a flat battery.",
-        "no_samples": "It holds no usable samples.",
+    brief: dict[str, str] = {
+        FlagCode.SHORT_RECORDING: f"Short: only {spoken_duration(back.recorded_ms or 0)} recorded.",
+        FlagCode.ONE_STREAM: "Only one of the two streams was recorded.",
+        FlagCode.FLAT_BATTERY: "It ended on a flat battery.",
+        FlagCode.NO_SAMPLES: "It holds no usable samples.",
     }
     warnings = [brief.get(flag.code, flag.message) for flag in back.verdict]
-    if warnings and back.outcome != "partial":
+    if warnings and back.outcome != FlagCode.PARTIAL:
         warnings[-1] += " Ask about a repeat."
     return tuple(warnings)
 

@@ -1,5 +1,6 @@
 """The data dictionary: every column that Upright's results have, with its unit and meaning."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from upright.drive import CRITICAL_ANGLE_TABLE, DAILY_TABLE, LEGS_TABLE, MINUTES_TABLE, SAMPLES_TABLE
@@ -131,6 +132,12 @@ FILES = {
 
 def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
     return tuple(column.name for column in columns)
+
+
+def check_listed(figures: Iterable[str], columns: tuple[Column, ...]) -> None:
+    """Raise if a measure gives a figure that has no column, which would otherwise be dropped unseen."""
+    if unlisted := sorted(set(figures) - set(names(columns))):
+        raise KeyError(f"{', '.join(unlisted)} must be added to upright.analysis.columns")
 
 
 DAILY_COLUMNS = names(DAILY)

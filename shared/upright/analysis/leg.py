@@ -105,6 +105,7 @@ def _analyze_day(
         | figures.daily
         | validated.daily
     )
+    columns.check_listed(daily, columns.LEGS)
     by_minute = {
         "epoch_ms": minutes.start_ms,
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
@@ -129,6 +130,7 @@ def _table(
     wanted: tuple[columns.Column, ...], known: Mapping[str, np.ndarray | pa.Array], leg: str | None
 ) -> pa.Table:
     """The wanted columns in their order and types, so that every day and leg has one schema."""
+    columns.check_listed(known, wanted)
     rows = len(known["epoch_ms"])
     known = {**known, "leg": labels_to_arrow(np.zeros(rows, np.int8), [leg])} if leg else known
     table = to_table({column.name: known.get(column.name, pa.nulls(rows)) for column in wanted})

@@ -10,7 +10,7 @@ from upright.analysis.leg import LegTables, SampleSink, analyze_leg
 from upright.analysis.result import Result, Row
 from upright.analysis.summary import summarize
 from upright.errors import InputError
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import leg_timelines
@@ -53,5 +53,6 @@ def _flags(legs: Sequence[LegTables], daily: Sequence[Row], settings: AnalysisSe
         needed = f"{settings.valid_day_hours:g} recorded hours"
         needed += " before the mail" if any(row["in_mail"] for row in daily) else ""
         yield Flag(
-            "no_valid_day", f"No day has the {needed} that it needs to count, so there is no mean UpTime."
+            FlagCode.NO_VALID_DAY,
+            f"No day has the {needed} that it needs to count, so there is no mean UpTime.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 from upright.archive.metadata import Anchor, Metadata
 from upright.archive.ticks import MAX_DRIFT
 from upright.base.times import spoken_duration
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 
 ANCHOR_SLACK_MS = 2000.0
 
@@ -46,13 +46,13 @@ def clock_flags(metadata: Metadata, boots: set[int]) -> tuple[Flag, ...]:
         anchors = _best_anchors(metadata, boot)
         if anchors and not anchors[0].trusted:
             message = "The station's clock was not synchronised, so dates and times of day may be wrong."
-            flags.append(Flag("clock_untrusted", message))
+            flags.append(Flag(FlagCode.CLOCK_UNTRUSTED, message))
         if anchors and not _agree(metadata, anchors[0], anchors[-1]):
             off = spoken_duration(abs(_drift_ms(metadata, anchors[0], anchors[-1])))
             message = (
                 f"The clock readings at the start and end differ by {off}. Times follow the earlier one."
             )
-            flags.append(Flag("clock_disagrees", message))
+            flags.append(Flag(FlagCode.CLOCK_DISAGREES, message))
     return distinct(flags)
 
 

@@ -15,7 +15,7 @@ from upright.base.times import MS_PER_DAY
 from upright.errors import InputError
 from upright.exporting.tables import GYROSCOPE_COLUMNS, Block, SampleTable
 from upright.exporting.writers import write_blocks
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.archive import read_archive
 from upright.readers.formats.metaprocessor import open_bundle, read_bundle
 from upright.readers.formats.table.read import find_layout, open_grid, read_grid
@@ -49,7 +49,7 @@ def preprocess(archive: Path, zone_name: str | None) -> list[Flag]:
     for suffix in ("csv", "feather"):
         if not write_blocks(_output(archive, f"Preprocessed.{suffix}"), table.blocks(*worn_ms)):
             raise InputError(f"{archive} has no sample within its wear window. Check the window.")
-    return [flag for flag in recording.flags if flag.code != "cut_at_end_time"]
+    return [flag for flag in recording.flags if flag.code != FlagCode.CUT_AT_END_TIME]
 
 
 def uptime(archive: Path, zone_name: str | None) -> list[Flag]:

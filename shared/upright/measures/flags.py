@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from upright.base.times import MS_PER_HOUR, spoken_duration, to_datetime
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.measures import quality
 from upright.measures.first_pass import FirstPass
 from upright.measures.mounting import REVERSED_DEG, Mounting, rows_of
@@ -30,7 +30,7 @@ def measure_flags(first_pass: FirstPass, timeline: Timeline, correct_mounting: b
     yield from quality.epoch_flags(first_pass.epochs)
     if timeline.accelerometer and not first_pass.calibration.applied:
         yield Flag(
-            "not_calibrated",
+            FlagCode.NOT_CALIBRATED,
             f"The accelerometer could not be calibrated: {first_pass.calibration.reason}. "
             "Its factory scale was used.",
         )
@@ -40,32 +40,32 @@ def _wear_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
     wear, zone = first_pass.wear, timeline.zone
     if wear is not first_pass.detected and len(first_pass.detected.off_ms):
         yield Flag(
-            "wear_window_overrides",
+            FlagCode.WEAR_WINDOW_OVERRIDES,
             f"The sensor seems to have been off the body {_spans(first_pass.detected.off_ms, timeline)}. "
             "That is inside the wear window that staff entered, so it counts as worn.",
         )
     if wear.mail_from_ms is not None:
         yield Flag(
-            "in_the_mail",
+            FlagCode.IN_THE_MAIL,
             f"From {_moment(wear.mail_from_ms, zone)} the sensor seems to have been off the body, "
             "and then in the mail. That time is non-wear, and no day with any of it is valid. "
             "If this is wrong, enter the wear window.",
         )
     if wear.maybe_mail_from_ms is not None:
         yield Flag(
-            "doubtful_wear",
+            FlagCode.DOUBTFUL_WEAR,
             f"From {_moment(wear.maybe_mail_from_ms, zone)} the sensor was shaken for long spells and never "
             "walked. That counts as worn, but it may have been in the mail. If so, enter the wear window.",
         )
     if len(set_down_ms := wear.off_ms[: -1 if wear.mail_from_ms is not None else None]):
         yield Flag(
-            "nonwear",
+            FlagCode.NONWEAR,
             f"The sensor was off the body {_spans(set_down_ms, timeline)}. The published UpTime and its mean "
             "include that time; uptime_worn_pct leaves it out.",
         )
     if len(wear.doubtful_ms):
         yield Flag(
-            "doubtful_wear",
+            FlagCode.DOUBTFUL_WEAR,
             f"The sensor kept one position {_spans(wear.doubtful_ms, timeline)}. That counts as worn, "
             "since a person may lie so, but it may have been off the body. Ask the participant.",
         )
@@ -80,7 +80,7 @@ def _overrun_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
     unexplained = (epochs.start_ms >= since_ms) & first_pass.wear.worn_at(epochs.start_ms)
     if (lasting_ms := 1000 * epochs.seconds[unexplained].sum(dtype=float)) > _OVERRUN_MS:
         yield Flag(
-            "doubtful_wear",
+            FlagCode.DOUBTFUL_WEAR,
             f"{spoken_duration(lasting_ms)} after the planned end count as worn, though there is no walking "
             f"after {_moment(since_ms, timeline.zone)}. If it was in the mail, enter the wear window.",
         )
@@ -96,20 +96,24 @@ def _mounting_flags(first_pass: FirstPass, timeline: Timeline, corrected: bool) 
     )
     remedy = f"Tilt, corrected UpTime, steps and activity allow for that. {published}."
     for code, how, applies in (
-        ("mounting_upside_down", "upside down", [m.upside_down for m in mountings]),
+        (FlagCode.MOUNTING_UPSIDE_DOWN, "upside down", [m.upside_down for m in mountings]),
         (
-            "mounting_other_leg",
+            FlagCode.MOUNTING_OTHER_LEG,
             "on the other leg, or turned to the inner side of the ankle,",
             [_reversed(m) and not on_left for m in mountings],
         ),
-        ("mounting_turned", "turned round the ankle", [m.turned and not _reversed(m) for m in mountings]),
+        (
+            FlagCode.MOUNTING_TURNED,
+            "turned round the ankle",
+            [m.turned and not _reversed(m) for m in mountings],
+        ),
     ):
         if any(applies):
             when = "throughout" if all(applies) else _spans(spans_ms[applies], timeline)
             yield Flag(code, f"The sensor was worn {how} {when}. {remedy}")
     if len(mountings) > 1:
         moments = _listed([_moment(mounting.start_ms, timeline.zone) for mounting in mountings[1:]])
-        yield Flag("mounting_changed", f"The sensor was put on in a different way at about {moments}.")
+        yield Flag(FlagCode.MOUNTING_CHANGED, f"The sensor was put on in a different way at about {moments}.")
 
 
 def _inversion_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
@@ -122,7 +126,7 @@ def _inversion_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag
     if down_s > _LONGEST_RAISED_S or (not first_pass.mountings and down_s > max(up_s, 600)):
         first = _moment(epochs.start_ms[(worn_s * (uprightness < -_STEEP)).argmax()], timeline.zone)
         yield Flag(
-            "mounting_unknown",
+            FlagCode.MOUNTING_UNKNOWN,
             f"The foot seems to be above the knee for {spoken_duration(1000 * down_s)}, first on {first}, so "
             "the sensor may have been upside down. No walking confirms that, so it was not corrected.",
         )
@@ -137,7 +141,7 @@ def _early_end_flags(timeline: Timeline) -> Iterator[Flag]:
     due_ms = recording.planned_end_ms if recording.wear_end_ms is None else recording.wear_end_ms
     if due_ms is not None and due_ms - timeline.last_ms > _EARLY_MS:
         yield Flag(
-            "ended_early",
+            FlagCode.ENDED_EARLY,
             f"The recording ended early, on {_moment(timeline.last_ms, timeline.zone)}: "
             f"{spoken_duration(due_ms - timeline.last_ms)} before the sensor was to come off.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from upright.base.arrays import group_totals
 from upright.base.times import spoken_duration
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
 
@@ -46,13 +46,13 @@ def _count(values: np.ndarray, bins_per_unit: float, least: float, counts: np.nd
 def range_flags(counts: np.ndarray, sensor: SensorRanges) -> Iterator[Flag]:
     if counts[-1]:
         yield Flag(
-            "impossible_values",
+            FlagCode.IMPOSSIBLE_VALUES,
             f"The {sensor.name} has {counts[-1]:,} impossible values, over {_BINS * sensor.bin_size:.0f} "
             f"{sensor.unit}. The seconds around them may be wrong.",
         )
     if pile := _pile_up(counts[:-1], sensor):
         yield Flag(
-            "clipping",
+            FlagCode.CLIPPING,
             f"The {sensor.name} is clipped at about ±{pile[0]:g} {sensor.unit}, in {pile[1]:,} values. "
             "The tilt is less exact in quick movements.",
         )
@@ -77,7 +77,7 @@ def epoch_flags(epochs: Epochs) -> Iterator[Flag]:
         stuck = frozen & (group_totals(epochs.seconds * frozen, ~frozen) >= _SHORTEST_STUCK_S - 1)
         if stuck.any():
             yield Flag(
-                "stuck_values",
+                FlagCode.STUCK_VALUES,
                 f"The {sensor.name} was stuck at one value, on one axis or more, for "
                 f"{_lasting(epochs, stuck)}. Its noise alone should have moved it.",
             )
@@ -88,7 +88,8 @@ def epoch_flags(epochs: Epochs) -> Iterator[Flag]:
     ):
         if wrong.any():
             yield Flag(
-                "impossible_values", f"For {_lasting(epochs, wrong)} at rest, {reading}, which is impossible."
+                FlagCode.IMPOSSIBLE_VALUES,
+                f"For {_lasting(epochs, wrong)} at rest, {reading}, which is impossible.",
             )
 
 

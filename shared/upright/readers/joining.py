@@ -8,7 +8,7 @@ import numpy as np
 
 from upright.base.times import MS_PER_MINUTE, spoken_duration
 from upright.errors import InputError
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 from upright.readers.raw import SENSORS, Sensor
 from upright.readers.repair.rate import CROWDED, measure_rate, sample_steps_ms
 from upright.readers.streams import Joined, RowSpan, first_row_from, stamp_at, time_span_ms
@@ -76,7 +76,7 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
                     "other values. If they are two legs or two recordings, say so in the manifest."
                 )
             flags.append(
-                Flag("pieces_overlap", f"{name} overlaps the file before it. That time counts once.")
+                Flag(FlagCode.PIECES_OVERLAP, f"{name} overlaps the file before it. That time counts once.")
             )
         if start < stream.rows:
             spans.append(RowSpan(stream, start, stream.rows))

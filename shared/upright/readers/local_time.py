@@ -8,7 +8,7 @@ import numpy as np
 
 from upright.base.arrow import to_numpy
 from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_datetime, to_epoch_ms
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.tables.dates import DateOrder, parse_moment
 
 LATEST_MS = 1e13  # The year 2286. Later stamps, and those before 1653, are no times at all.
@@ -29,7 +29,7 @@ def zone_for(zone_name: str | None, file: str) -> tuple[str, list[Flag]]:
     message = (
         f"{file} states no time zone, so its times were read in this machine's, {assumed}. Set it with --tz."
     )
-    return assumed, [Flag("zone_assumed", message)]
+    return assumed, [Flag(FlagCode.ZONE_ASSUMED, message)]
 
 
 def utc_ms(wall_ms: float, zone: tzinfo, fold: int = 0) -> float:

@@ -10,7 +10,7 @@ from typing import Literal
 
 from upright.base.durable import sha256_of
 from upright.errors import InputError, UprightError
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.archive import read_archive
 from upright.readers.formats.axivity import read_cwa
 from upright.readers.formats.metaprocessor import open_bundle, read_bundle
@@ -23,8 +23,6 @@ from upright.readers.spill import Spill
 from upright.readers.streams import time_span_ms
 from upright.recording import InputFile, Leg, Recording, Stream
 from upright.tables.dates import DateOrder
-
-LEFT_OUT = "part_left_out"
 
 Format = Literal["archive", "metaprocessor", "axivity", "table"]
 
@@ -54,7 +52,7 @@ class Source:
     def open(self, time_zone: str | None = None) -> list[Recording]:
         """One recording for each leg. `time_zone` dates the files that hold only local time.
 
-        One spoilt file among several is left out, with the flag `LEFT_OUT`. A damaged archive is an error,
+        One spoilt file among several is left out, with the flag `part_left_out`. A damaged archive is an error,
         since a sound copy of it can be fetched.
         """
         spill, pieces, errors = Spill(), [], {}
@@ -72,7 +70,9 @@ class Source:
 
 
 def left_out_flag(error: UprightError, files: tuple[Path, ...]) -> Flag:
-    return _without_folders(Flag(LEFT_OUT, f"A file of this recording was left out. {error}"), files)
+    return _without_folders(
+        Flag(FlagCode.PART_LEFT_OUT, f"A file of this recording was left out. {error}"), files
+    )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from upright.base.threads import threaded_map
 from upright.base.times import machine_zone_name, parse_zone
 from upright.errors import InputError, UsageError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.recording import Recording, Stream
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline.days import Day, cut_days
@@ -73,7 +73,9 @@ class Timeline:
         flags = list(run_flags(self._runs, self.accelerometer, self.gyroscope))
         if self._resampled:
             rate = f"{1000 / self._leader.period_ms:.4g} Hz" if self._leader.steady else "changing rates"
-            flags.append(Flag("resampled", f"Recorded at {rate}, and resampled to 25 Hz for the analysis."))
+            flags.append(
+                Flag(FlagCode.RESAMPLED, f"Recorded at {rate}, and resampled to 25 Hz for the analysis.")
+            )
         return flags
 
     def read(self, start_ms: float, stop_ms: float) -> Samples:

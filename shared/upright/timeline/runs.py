@@ -7,7 +7,7 @@ import numpy as np
 
 from upright.base.times import MS_PER_MINUTE, spoken_duration
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.recording import GAP_MS, Recording
 from upright.timeline.spans import NO_SPANS, complement, intersect, longer_than, total_length, widen
 from upright.timeline.stream_index import IndexedStream
@@ -63,28 +63,31 @@ def run_flags(runs: Runs, acc: IndexedStream | None, gyr: IndexedStream | None) 
     if count := len(runs.gaps_ms):
         gaps = "One gap" if count == 1 else f"{count:,} gaps"
         missing = spoken_duration(total_length(runs.gaps_ms))
-        yield Flag("gaps", f"{gaps} in the data, {missing} in all. That time is neither upright nor lying.")
+        yield Flag(
+            FlagCode.GAPS, f"{gaps} in the data, {missing} in all. That time is neither upright nor lying."
+        )
     if acc is None:
-        yield Flag("gyroscope_only", "The accelerometer's data is missing, so there is no UpTime.")
+        yield Flag(FlagCode.GYROSCOPE_ONLY, "The accelerometer's data is missing, so there is no UpTime.")
     elif len(runs.without_gyroscope_ms):
         span = "" if gyr is None else f" for {spoken_duration(total_length(runs.without_gyroscope_ms))}"
         message = f"The gyroscope's data is missing{span}. UpTime then rests on the accelerometer alone."
-        yield Flag("accelerometer_only", f"{message} It is less exact during movement.")
+        yield Flag(FlagCode.ACCELEROMETER_ONLY, f"{message} It is less exact during movement.")
     if acc and gyr:
         alone_ms = total_length(intersect(gyr.spans_ms, complement(acc.spans_ms)))
         if alone_ms > SALVAGE_FROM_MS:
             message = (
                 f"The accelerometer's data is missing for {spoken_duration(alone_ms)}, which is left out."
             )
-            yield Flag("accelerometer_incomplete", message)
+            yield Flag(FlagCode.ACCELEROMETER_INCOMPLETE, message)
     if runs.ragged_ends_ms > _USUAL_RAGGED_ENDS_MS:
         ends = spoken_duration(runs.ragged_ends_ms)
         yield Flag(
-            "ends_left_out", f"Left out: {ends} at the start or end, with one sensor or too few samples."
+            FlagCode.ENDS_LEFT_OUT,
+            f"Left out: {ends} at the start or end, with one sensor or too few samples.",
         )
     if runs.outside_wear_ms > GAP_MS:
         outside = spoken_duration(runs.outside_wear_ms)
-        yield Flag("wear_window", f"Left out: {outside} outside the wear window that staff entered.")
+        yield Flag(FlagCode.WEAR_WINDOW, f"Left out: {outside} outside the wear window that staff entered.")
 
 
 def _usable_spans(acc: IndexedStream | None, gyr: IndexedStream | None) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from upright.base.durable import sha256_of
 from upright.base.threads import threaded_map
 from upright.base.times import spoken_duration
 from upright.errors import InputError
-from upright.flags import Flag, distinct
+from upright.flags import Flag, FlagCode, distinct
 from upright.readers.spill import Spill, SpilledColumn
 from upright.readers.streams import StoredStream
 from upright.recording import InputFile, Recording, Stream
@@ -113,8 +113,12 @@ def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting)
 
 def _left_out_flags(decoded: _Decoded) -> Iterator[Flag]:
     causes = [
-        ("undated_time", decoded.undated_rows, "cannot be dated, because the sensor restarted"),
-        ("clock_step_back", decoded.left_out_rows - decoded.undated_rows, "overlap earlier ones in time"),
+        (FlagCode.UNDATED_TIME, decoded.undated_rows, "cannot be dated, because the sensor restarted"),
+        (
+            FlagCode.CLOCK_STEP_BACK,
+            decoded.left_out_rows - decoded.undated_rows,
+            "overlap earlier ones in time",
+        ),
     ]
     for code, rows, cause in causes:
         if rows:

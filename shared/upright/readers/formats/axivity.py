@@ -6,7 +6,7 @@ import numpy as np
 
 from upright.base.times import parse_zone
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.local_time import utc_ms, zone_for
 from upright.readers.raw import RawSamples, Sensor
 from upright.readers.spill import Spill, SpilledColumn
@@ -64,9 +64,13 @@ def read_cwa(path: Path, spill: Spill, zone_name: str | None) -> RawSamples:
             f"{path} is an Axivity file with no readable samples. Download it from the device again."
         )
     if damaged:
-        flags.append(Flag("damaged_rows", f"{path}: {damaged:,} damaged blocks of samples were left out."))
+        flags.append(
+            Flag(FlagCode.DAMAGED_ROWS, f"{path}: {damaged:,} damaged blocks of samples were left out.")
+        )
     if path.stat().st_size % _BLOCK.itemsize:
-        flags.append(Flag("file_cut_short", f"{path} is cut short in mid-block. What came after is missing."))
+        flags.append(
+            Flag(FlagCode.FILE_CUT_SHORT, f"{path} is cut short in mid-block. What came after is missing.")
+        )
     samples = RawSamples(str(path), flags=flags, time_zone=zone_name)
     parts: list[tuple[Sensor, list[SpilledColumn], str]] = [
         ("accelerometer", axes[:3], "g"),

@@ -14,7 +14,7 @@ from upright.archive.container import MAX_TEXT_MEMBER_BYTES, open_zip
 from upright.base.threads import threaded_map
 from upright.base.times import MS_PER_DAY, iso_utc, parse_zone, to_epoch_ms
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.formats.table.delimited import Opener, TextGrid, file_opener
 from upright.readers.formats.table.read import find_layout, read_grid
 from upright.readers.local_time import zone_for
@@ -98,7 +98,7 @@ def read_bundle(bundle: Bundle, spill: Spill, zone_name: str | None) -> tuple[Ra
             samples.flags += flags
             if end_ms and dated.rows < ordered.rows:
                 message = f"Samples after the end_time that staff typed, {iso_utc(end_ms)}, were left out."
-                samples.flags.append(Flag("cut_at_end_time", message))
+                samples.flags.append(Flag(FlagCode.CUT_AT_END_TIME, message))
     if not samples.streams:
         raise InputError(f"{bundle.file} is empty: its CSV files hold no samples.")
     return samples, stated_participant(bundle), fields.get("comment") or fields.get("comments", "")
@@ -182,7 +182,10 @@ def _in_order(stream: Stream, spill: Spill, file: str) -> tuple[Stream, list[Fla
         for rows in chunks(stream.rows):
             column.append(whole[order[slice(*rows)]])
     flags.append(
-        Flag("stamps_sorted", f"{file}: its stamps were out of order, and were sorted as MetaProcessor does.")
+        Flag(
+            FlagCode.STAMPS_SORTED,
+            f"{file}: its stamps were out of order, and were sorted as MetaProcessor does.",
+        )
     )
     return StoredStream(stamps, axes), flags
 

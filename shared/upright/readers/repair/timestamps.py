@@ -7,7 +7,7 @@ import numpy as np
 
 from upright.base.times import MS_PER_MINUTE, iso_utc, spoken_duration
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.repair.bursts import spread_bursts
 from upright.readers.repair.clock_jumps import (
     EARLIEST_REAL_MS,
@@ -68,14 +68,14 @@ def repair(raw: Stream, name: str, spill: Spill, twin: Stream | None = None) -> 
     if crowded := found.crowded_steps + sum(seam < CROWDED * pace.period_ms for seam in seams_ms):
         stream = spread_bursts(stream, pace, spill)
         message = f"{crowded:,} stamps repeat or come in bursts. Every sample was kept and evenly spaced."
-        flags.append(Flag("stamps_evened", f"{name}: {message}"))
+        flags.append(Flag(FlagCode.STAMPS_EVENED, f"{name}: {message}"))
 
     first_ms, last_ms = min(run.first_ms for run in sound), max(run.last_ms for run in sound)
     if first_ms < EARLIEST_REAL_MS <= last_ms:
         first_ms, last_ms = time_span_ms(stream)
     if last_ms < EARLIEST_REAL_MS:
         message = f"{name} counts time from an unknown start, so its dates and times of day mean nothing."
-        flags.append(Flag("no_date", message))
+        flags.append(Flag(FlagCode.NO_DATE, message))
     repaired = View(stream)
     repaired.facts = StreamFacts(raw.rows, pace.rate_hz if raw.rows > 1 else None, first_ms, last_ms)
     return repaired, flags
@@ -109,7 +109,10 @@ def stray_flags(runs: list[StampRun], sound: list[StampRun], name: str) -> list[
         return []
     rows, example = sum(run.rows for run in strays), iso_utc(strays[0].first_ms)
     return [
-        Flag("stray_stamps", f"{name}: {rows:,} rows with stray stamps, such as {example}, were left out.")
+        Flag(
+            FlagCode.STRAY_STAMPS,
+            f"{name}: {rows:,} rows with stray stamps, such as {example}, were left out.",
+        )
     ]
 
 
@@ -118,11 +121,11 @@ def _oldest_first_and_single(stream: Stream, name: str, spill: Spill) -> tuple[S
     steps = sample_steps_ms(stream)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):
         stream = Reversed(stream)
-        flags.append(Flag("newest_first", f"{name} was sorted newest first, and was read in reverse."))
+        flags.append(Flag(FlagCode.NEWEST_FIRST, f"{name} was sorted newest first, and was read in reverse."))
     if (steps == 0).any() and _repeats_are_copies(stream):
         single = filtered(stream, spill, lambda stamps, xyz: np.r_[True, ~_copies(stamps, xyz)])
         message = f"{name}: {stream.rows - single.rows:,} rows repeat the row before, and count once."
-        flags.append(Flag("repeated_rows", message))
+        flags.append(Flag(FlagCode.REPEATED_ROWS, message))
         stream = single
     return stream, flags
 
@@ -161,10 +164,10 @@ def _order_flags(
     flags = []
     if repeated := sum(run.rows for run in sound) - sum(run.rows for run in single):
         message = f"{name}: the clock steps back, and {repeated:,} rows repeat earlier ones. They count once."
-        flags.append(Flag("repeated_rows", message))
+        flags.append(Flag(FlagCode.REPEATED_ROWS, message))
     if ordered != single:
         message = f"{name}: the clock steps back between whole stretches, which were put in time order."
-        flags.append(Flag("stretches_reordered", message))
+        flags.append(Flag(FlagCode.STRETCHES_REORDERED, message))
     return flags
 
 
@@ -178,14 +181,14 @@ def _jump_flags(runs: list[StampRun], name: str) -> list[Flag]:
             f"{name}: the clock steps back by {size} at {iso_utc(at_ms)}{_among(back)}. "
             "The samples keep their order, so times of day may be off by as much."
         )
-        flags.append(Flag("clock_stepped_back", message))
+        flags.append(Flag(FlagCode.CLOCK_STEPPED_BACK, message))
     if ahead := [step for step in steps if step[0] > _LEAP_MS]:
         size_ms, at_ms = max(ahead)
         message = (
             f"{name}: the clock leaps ahead by {spoken_duration(size_ms)} at {iso_utc(at_ms)}"
             f"{_among(ahead)}. The sensor paused or its clock was set; that time is not counted."
         )
-        flags.append(Flag("clock_leapt_ahead", message))
+        flags.append(Flag(FlagCode.CLOCK_LEAPT_AHEAD, message))
     return flags
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.raw import UNITS
 from upright.readers.streams import Divided, chunks, first_row_from, probes
 from upright.recording import Stream
@@ -67,13 +67,15 @@ def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) 
             f"{file}: the angular rates are too small for its movement. They were read in {unit}; "
             "if they are in rad/s, say so in the header, as in gx (rad/s)."
         )
-        flags.append(Flag("units_doubtful", message))
+        flags.append(Flag(FlagCode.UNITS_DOUBTFUL, message))
     return _divided(stream, units[unit]), flags
 
 
 def _inferred(file: str, quantity: str, unit: str, stated: str | None) -> Flag:
     claim = f"its header says {stated}" if stated else "its header states no unit"
-    return Flag("units_inferred", f"{file}: {quantity} was read in {unit}, as its values show; {claim}.")
+    return Flag(
+        FlagCode.UNITS_INFERRED, f"{file}: {quantity} was read in {unit}, as its values show; {claim}."
+    )
 
 
 def _gravity_levels(stream: Stream) -> tuple[float, float, float]:

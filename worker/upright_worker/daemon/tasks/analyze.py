@@ -7,11 +7,10 @@ from upright.base.durable import sha256_of
 from upright.drive import folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers import find_sources
 from upright.readers.formats.archive import read_archive
 from upright.readers.joining import join_recordings
-from upright.readers.source import LEFT_OUT
 from upright.recording import Recording
 from upright.store.corrections import apply_corrections
 from upright_worker.daemon.drive_index import DriveIndex
@@ -57,7 +56,7 @@ def open_group(site: Site, group: Group) -> list[Recording]:
     if not recordings:
         raise next(iter(refusals.values()))
     left_out = tuple(
-        Flag(LEFT_OUT, f"{name} belongs to this recording but is left out: {error}")
+        Flag(FlagCode.PART_LEFT_OUT, f"{name} belongs to this recording but is left out: {error}")
         for name, error in refusals.items()
     )
     first, *others = join_recordings(group.recording_id, recordings)

@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from upright.base.arrow import to_numpy
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.formats.table.grid import Batch, Grid
 from upright.readers.formats.table.headers import channel_of
 from upright.tables.dates import is_moment
@@ -147,7 +147,7 @@ class TextGrid(Grid):
             message = (
                 f"{self.file} is cut short: {sign}. The whole rows were kept; what came after is missing."
             )
-            self.flags.append(Flag("file_cut_short", message))
+            self.flags.append(Flag(FlagCode.FILE_CUT_SHORT, message))
 
     def _parse(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
         if clean := self._parse_clean(block, numbers, texts):

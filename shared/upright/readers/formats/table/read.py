@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.formats.table.columnar import ColumnarGrid
 from upright.readers.formats.table.delimited import TextGrid, file_opener
 from upright.readers.formats.table.grid import Grid
@@ -110,19 +110,21 @@ def read_grid(
         message = (
             f"{grid.file} has exactly the most rows that a spreadsheet holds, which probably cut it short."
         )
-        samples.flags.append(Flag("file_cut_short", message))
+        samples.flags.append(Flag(FlagCode.FILE_CUT_SHORT, message))
     if grid.bad_cells:
         cause = f"{grid.bad_cells:,} cells or rows cannot be read, such as {grid.bad_example!r}"
         if grid.bad_cells > max(min(10, rows / 4), _BAD_SHARE * rows):
             raise InputError(f"{grid.file} is damaged: {cause}. Use the original export.")
-        samples.flags.append(Flag("damaged_rows", f"{grid.file}: {cause}. Those rows were left out."))
+        samples.flags.append(Flag(FlagCode.DAMAGED_ROWS, f"{grid.file}: {cause}. Those rows were left out."))
     for sensor, triple in layout.triples.items():
         clock = layout.clocks[sensor]
         stream: Stream = StoredStream(stored[clock], [stored[at] for at in triple.positions])
         if faulty & {clock, *triple.positions}:
             stream = filtered(stream, spill, _is_usable)
             message = f"{rows - stream.rows:,} of {rows:,} rows have an empty or unusable {sensor} cell"
-            samples.flags.append(Flag("empty_cells", f"{grid.file}: {message}. They do not count as wear."))
+            samples.flags.append(
+                Flag(FlagCode.EMPTY_CELLS, f"{grid.file}: {message}. They do not count as wear.")
+            )
         if stream.rows:
             samples.streams[sensor], samples.units[sensor] = stream, triple.unit
     if not samples.streams:

@@ -10,7 +10,7 @@ import numpy as np
 
 from upright.base.times import MS_PER_DAY, to_epoch_ms
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.readers.formats.table.grid import Batch, Grid
 from upright.readers.formats.table.headers import words_of
 from upright.readers.local_time import WallClock, text_to_ms, zone_for
@@ -103,7 +103,7 @@ class StampReader:
                 )
             zone = columns.zone or self.zone_name
             self.flags.append(
-                Flag("epoch_rounded", f"{cause} Times come from its text column, read in {zone}.")
+                Flag(FlagCode.EPOCH_ROUNDED, f"{cause} Times come from its text column, read in {zone}.")
             )
 
     def read(self, batch: Batch) -> np.ndarray:
