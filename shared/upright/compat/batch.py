@@ -17,10 +17,10 @@ from upright.exporting.tables import GYROSCOPE_COLUMNS, Block, SampleTable
 from upright.exporting.writers import write_blocks
 from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.archive import read_archive
+from upright.readers.formats.base import explained
 from upright.readers.formats.metaprocessor import open_bundle, read_bundle
 from upright.readers.formats.table.read import find_layout, open_grid, read_grid
 from upright.readers.repair.units import in_dps, in_g
-from upright.readers.source import explained
 from upright.readers.spill import Spill
 from upright.readers.streams import first_row_from, stamp_at
 from upright.recording import Recording

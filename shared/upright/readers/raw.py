@@ -26,3 +26,5 @@ class RawSamples:
     units: dict[Sensor, str | None] = field(default_factory=dict)
     flags: list[Flag] = field(default_factory=list)
     time_zone: str | None = None
+    participant: str | None = None
+    comment: str = ""

@@ -1,20 +1,14 @@
 """A recording that has been found but not yet read."""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from gzip import BadGzipFile
 from pathlib import Path
-from typing import Literal
 
 from upright.base.durable import sha256_of
 from upright.errors import InputError, UprightError
 from upright.flags import Flag, FlagCode, distinct
-from upright.readers.formats.archive import read_archive
-from upright.readers.formats.axivity import read_cwa
-from upright.readers.formats.metaprocessor import open_bundle, read_bundle
-from upright.readers.formats.table.read import find_layout, open_grid, read_grid
+from upright.readers.formats.base import ReadOptions, explained
+from upright.readers.formats.catalogue import FORMATS
 from upright.readers.joining import join_recordings
 from upright.readers.raw import RawSamples, Sensor
 from upright.readers.repair.timestamps import repair
@@ -24,14 +18,12 @@ from upright.readers.streams import time_span_ms
 from upright.recording import InputFile, Leg, Recording, Stream
 from upright.tables.dates import DateOrder
 
-Format = Literal["archive", "metaprocessor", "axivity", "table"]
-
 
 @dataclass(frozen=True)
 class SourcePart:
     """Files that are read together: one file, a pair of tables, or an unpacked MetaProcessor zip."""
 
-    format: Format
+    format: str  # The name of its row in `FORMATS`.
     files: tuple[Path, ...]
     participant: str | None = None  # This and the rest are what a manifest says. They win over the file.
     leg: Leg | None = None
@@ -75,54 +67,23 @@ def left_out_flag(error: UprightError, files: tuple[Path, ...]) -> Flag:
     )
 
 
-@contextmanager
-def explained(path: Path) -> Iterator[None]:
-    """Faults of the file itself, as errors that name it."""
-    try:
-        yield
-    except BadGzipFile as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
-    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise InputError(
-            f"{error.filename or path}: {error.strerror}. Check the path and its permissions."
-        ) from error
-
-
 def _read_part(part: SourcePart, spill: Spill, zone_name: str | None) -> Recording:
-    with explained(part.files[0]):
-        recording = (
-            read_archive(part.files[0]) if part.format == "archive" else _read_foreign(part, spill, zone_name)
-        )
+    with explained(part.files[0]), ThreadPoolExecutor(1) as hashing:
+        digests = hashing.map(sha256_of, () if part.format == "archive" else part.files)  # It hashes itself.
+        read = FORMATS[part.format].read(part.files, ReadOptions(spill, zone_name, part.date_order))
+        inputs = tuple(map(InputFile, (file.name for file in part.files), digests))
+    if isinstance(read, Recording):
+        recording = read
+    else:
+        recording = _checked(read, spill)
+        flags = distinct(_without_folders(flag, part.files) for flag in recording.flags)
+        recording = replace(recording, inputs=inputs, flags=flags)
     return replace(
         recording,
         participant=part.participant or recording.participant,
         leg=part.leg or recording.leg,
         gain=part.gain or recording.gain,
     )
-
-
-def _read_foreign(part: SourcePart, spill: Spill, zone_name: str | None) -> Recording:
-    participant, comment = None, ""
-    with ThreadPoolExecutor(1) as hashing:
-        digests = hashing.map(sha256_of, part.files)
-        if part.format == "metaprocessor":
-            with open_bundle(part.files[0]) as bundle:
-                samples, participant, comment = read_bundle(bundle, spill, zone_name)
-            read = [samples]
-        elif part.format == "axivity":
-            read = [read_cwa(part.files[0], spill, zone_name)]
-        else:
-            read = [_read_table(file, part, spill, zone_name) for file in part.files]
-        inputs = tuple(InputFile(file.name, digest) for file, digest in zip(part.files, digests, strict=True))
-    recording = _checked(read, spill)
-    flags = distinct(_without_folders(flag, part.files) for flag in recording.flags)
-    return replace(recording, participant=participant, comment=comment, inputs=inputs, flags=flags)
-
-
-def _read_table(file: Path, part: SourcePart, spill: Spill, zone_name: str | None) -> RawSamples:
-    with explained(file):
-        grid = open_grid(file)
-        return read_grid(grid, find_layout(grid), spill, zone_name, part.date_order)
 
 
 def _checked(read: list[RawSamples], spill: Spill) -> Recording:
@@ -146,7 +107,15 @@ def _checked(read: list[RawSamples], spill: Spill) -> Recording:
                 "Give each with its own partner, or alone."
             )
     zone = next((samples.time_zone for samples in read if samples.time_zone), None)
-    return Recording("", accelerometer, gyroscope, time_zone=zone, flags=tuple(flags))
+    return Recording(
+        "",
+        accelerometer,
+        gyroscope,
+        read[0].participant,
+        time_zone=zone,
+        comment=read[0].comment,
+        flags=tuple(flags),
+    )
 
 
 def _repaired(samples: RawSamples, sensor: Sensor, spill: Spill) -> tuple[Stream, list[Flag]]:

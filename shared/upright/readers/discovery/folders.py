@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, SUMMARY
-from upright.readers.discovery.identify import SUFFIXES
+from upright.readers.formats.catalogue import SUFFIXES
 from upright.readers.formats.metaprocessor import member_role
 
 _NOT_INPUT = re.compile(

@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from upright.errors import InputError
-from upright.readers.discovery.identify import Found, stem_of
+from upright.readers.formats.base import Found, stem_of
 from upright.readers.formats.table.headers import words_of
 from upright.readers.raw import SENSORS
 

@@ -11,9 +11,11 @@ from upright.base.names import name_key, safe_name
 from upright.errors import InputError, UprightError, describe
 from upright.readers.discovery.archive_groups import group_archives
 from upright.readers.discovery.folders import list_folder
-from upright.readers.discovery.identify import Found, recognise
+from upright.readers.discovery.identify import recognise
 from upright.readers.discovery.manifest import ManifestRow, is_manifest, read_manifest
 from upright.readers.discovery.pairing import pair_up
+from upright.readers.formats.base import Found
+from upright.readers.formats.catalogue import FORMATS
 from upright.readers.formats.metaprocessor import loose_files, member_role
 from upright.readers.formats.table.headers import NotMotionError
 from upright.readers.source import Source, SourcePart, left_out_flag
@@ -214,7 +216,7 @@ def _with_distinct_ids(sources: list[Source], errors: list[UprightError]) -> lis
 
 
 def _told_apart(source: Source, rivals: list[Source]) -> str:
-    if len(rivals) == 1 or source.parts[0].format in ("archive", "metaprocessor"):
+    if len(rivals) == 1 or FORMATS[source.parts[0].format].states_own_id:
         return source.recording_id
     file, files = source.files[0].absolute(), [rival.files[0].absolute() for rival in rivals]
     if len({other.parent.name for other in files}) == len(files):

@@ -13,13 +13,14 @@ import pyarrow.parquet as pq
 
 from upright.archive.clock import clock_flags, date_rows
 from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA, read_counts, read_ticks
-from upright.archive.container import verify_archive
+from upright.archive.container import is_upright_archive, read_metadata, verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
 from upright.base.durable import sha256_of
 from upright.base.threads import threaded_map
 from upright.base.times import spoken_duration
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
+from upright.readers.formats.base import Found, ReadOptions, is_zip
 from upright.readers.spill import Spill, SpilledColumn
 from upright.readers.streams import StoredStream
 from upright.recording import InputFile, Recording, Stream
@@ -34,6 +35,17 @@ class _Decoded:
     boots: set[int] = field(default_factory=set)
     undated_rows: int = 0
     left_out_rows: int = 0  # The undated ones too.
+
+
+def recognise(path: Path, start: bytes) -> Found | None:
+    if not (is_zip(path, start) and is_upright_archive(path)):
+        return None
+    metadata = read_metadata(path)
+    return Found("archive", (path,), metadata.recording_id, metadata=metadata)
+
+
+def read(files: tuple[Path, ...], options: ReadOptions) -> Recording:
+    return read_archive(files[0])
 
 
 def read_archive(path: Path) -> Recording:

@@ -7,6 +7,7 @@ import numpy as np
 from upright.base.times import parse_zone
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
+from upright.readers.formats.base import Found, ReadOptions, stem_of
 from upright.readers.local_time import utc_ms, zone_for
 from upright.readers.raw import RawSamples, Sensor
 from upright.readers.spill import Spill, SpilledColumn
@@ -37,6 +38,14 @@ _BLOCK = np.dtype(
 )
 _SAMPLES_PER_BLOCK = {0x62: 40, 0x32: 80, 0x30: 120}
 _BLOCKS_PER_READ = 8192
+
+
+def recognise(path: Path, start: bytes) -> Found | None:
+    return Found("axivity", (path,), stem_of(path)) if start.startswith(MAGIC) else None
+
+
+def read(files: tuple[Path, ...], options: ReadOptions) -> list[RawSamples]:
+    return [read_cwa(files[0], options.spill, options.zone_name)]
 
 
 def read_cwa(path: Path, spill: Spill, zone_name: str | None) -> RawSamples:

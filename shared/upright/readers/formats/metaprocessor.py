@@ -15,6 +15,7 @@ from upright.base.threads import threaded_map
 from upright.base.times import MS_PER_DAY, iso_utc, parse_zone, to_epoch_ms
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
+from upright.readers.formats.base import Found, ReadOptions, is_zip
 from upright.readers.formats.table.delimited import Opener, TextGrid, file_opener
 from upright.readers.formats.table.read import find_layout, read_grid
 from upright.readers.local_time import zone_for
@@ -43,6 +44,21 @@ class Bundle:
     file: str  # For messages.
     recording_id: str
     members: dict[str, tuple[str, Opener]]  # By role: "metadata" or a sensor.
+
+
+def recognise(path: Path, start: bytes) -> Found | None:
+    is_unpacked = (role := member_role(path.name)) is not None and role[1] == "metadata"
+    if not (is_unpacked or is_zip(path, start)):
+        return None
+    with open_bundle(path) as bundle:
+        return Found("metaprocessor", loose_files(path) if is_unpacked else (path,), bundle.recording_id)
+
+
+def read(files: tuple[Path, ...], options: ReadOptions) -> list[RawSamples]:
+    with open_bundle(files[0]) as bundle:
+        samples, participant, comment = read_bundle(bundle, options.spill, options.zone_name)
+    samples.participant, samples.comment = participant, comment
+    return [samples]
 
 
 def member_role(name: str) -> tuple[str, str] | None:
