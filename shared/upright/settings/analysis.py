@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from upright.settings.section import Section, check_zone
+from upright.settings.section import Section, about, check_zone
 
 CRITICAL_ANGLE_DEG = 39.0  # The published studies' limit for an upright lower leg.
 
@@ -12,14 +12,20 @@ DayRule = Literal["calendar", "from-start"]
 
 
 class AnalysisSettings(Section, frozen=True):
-    time_zone: str | None = None  # Unset: the recording's own zone, else the machine's.
-    days: DayRule = "calendar"  # Midnight to midnight, or "from-start": 24 hours from the first sample.
-    critical_angle_deg: Annotated[float, Meta(gt=0, lt=180)] = (
-        CRITICAL_ANGLE_DEG  # Under this, the leg is upright.
-    )
-    gain: Annotated[float, Meta(gt=0, le=10)] | None = None  # A device's own gain wins over this one.
-    valid_day_hours: Annotated[float, Meta(ge=0, le=25)] = 20.0  # Recorded, for a day to count in the mean.
-    correct_mounting: bool = False  # Also turn the published measures' axes when the sensor was worn wrongly.
+    time_zone: Annotated[str | None, about("Unset: the recording's own zone, else the machine's.")] = None
+    days: Annotated[
+        DayRule, about('Midnight to midnight, or "from-start": 24 hours from the first sample.')
+    ] = "calendar"
+    critical_angle_deg: Annotated[Annotated[float, Meta(gt=0, lt=180)], about()] = CRITICAL_ANGLE_DEG
+    gain: Annotated[
+        Annotated[float, Meta(gt=0, le=10)] | None, about("A device's own gain wins over this one.")
+    ] = None
+    valid_day_hours: Annotated[
+        Annotated[float, Meta(ge=0, le=25)], about("Recorded, for a day to count in the mean.")
+    ] = 20.0
+    correct_mounting: Annotated[
+        bool, about("Also turn the published measures' axes when the sensor was worn wrongly.")
+    ] = False
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)

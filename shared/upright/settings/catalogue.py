@@ -1,6 +1,5 @@
-"""Every setting, read from the section classes and their comments, and a settings file written from them."""
+"""Every setting, read from the section classes, and a settings file written from them."""
 
-import ast
 import inspect
 import textwrap
 from collections.abc import Iterator
@@ -36,12 +35,13 @@ def tables() -> dict[str, type[Section]]:
 def settings_of(section: type[Section]) -> list[Setting]:
     described = msgspec.inspect.type_info(section)
     assert isinstance(described, msgspec.inspect.StructType)
-    comments, found = _comments(section), []
+    found = []
     for field in described.fields:
         kind = without_none(field.type)
         default = None if field.default is msgspec.NODEFAULT else msgspec.to_builtins(field.default)
         entries = getattr(getattr(kind, "item_type", None), "cls", None)
-        found.append(Setting(field.name, comments[field.name], default, getattr(kind, "values", ()), entries))
+        meaning = (getattr(field.type, "extra_json_schema", None) or {}).get("description", "")
+        found.append(Setting(field.name, meaning, default, getattr(kind, "values", ()), entries))
     return found
 
 
@@ -76,18 +76,3 @@ def _explanation(setting: Setting) -> str:
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
-
-
-def _comments(section: type[Section]) -> dict[str, str]:
-    """Each field's comment: the lines just above it, then the end of its own."""
-    source = inspect.getsource(section)
-    lines, comments = source.splitlines(), {}
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name) and node.end_lineno:
-            first = node.lineno - 1
-            while lines[first - 1].lstrip().startswith("#"):
-                first -= 1
-            trailing = lines[node.end_lineno - 1].encode()[node.end_col_offset :].decode()
-            pieces = [*lines[first : node.lineno - 1], trailing]
-            comments[node.target.id] = " ".join(piece.strip(" #") for piece in pieces).strip()
-    return comments

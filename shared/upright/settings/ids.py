@@ -1,11 +1,11 @@
 """The `[ids]` table: what the study's identifiers look like."""
 
 import re
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from upright.base.names import is_safe_name
 from upright.errors import UsageError
-from upright.settings.section import Section, check_pattern
+from upright.settings.section import Section, about, check_pattern
 
 _VISIT = re.compile(r"-\d+$")
 
@@ -19,10 +19,14 @@ class IdParts(NamedTuple):
 class IdSettings(Section, frozen=True):
     """Regular expressions for the parts of `<study>-<participant>-<device>`. Unset: any safe name."""
 
-    study_pattern: str | None = None  # Such as "(END|AEO)[0-9]{3}".
-    participant_pattern: str | None = None  # Such as "BHC[0-9]{4}-[0-9]".
-    device_pattern: str | None = None  # For the label on a sensor's case, such as "D[0-9]{3}".
-    study: str | None = None  # The study that the station puts in front of a participant's id.
+    study_pattern: Annotated[str | None, about('Such as "(END|AEO)[0-9]{3}".')] = None
+    participant_pattern: Annotated[str | None, about('Such as "BHC[0-9]{4}-[0-9]".')] = None
+    device_pattern: Annotated[
+        str | None, about('For the label on a sensor\'s case, such as "D[0-9]{3}".')
+    ] = None
+    study: Annotated[str | None, about("The study that the station puts in front of a participant's id.")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         for key in ("study_pattern", "participant_pattern", "device_pattern"):

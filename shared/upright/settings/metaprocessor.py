@@ -5,15 +5,21 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from upright.settings.section import Section
+from upright.settings.section import Section, about
 
 
 class MetaProcessorSettings(Section, frozen=True):
     """For MetaProcessor's zips and batch verbs."""
 
-    data_folder: str | None = None  # Where `run` looks for zips and `object download` puts them.
-    # For `run`: the zone of the times in its zips, such as -7. Other commands use analysis.time_zone.
-    utc_offset_hours: Annotated[float, Meta(ge=-14, le=14)] | None = None
+    data_folder: Annotated[
+        str | None, about("Where `run` looks for zips and `object download` puts them.")
+    ] = None
+    utc_offset_hours: Annotated[
+        Annotated[float, Meta(ge=-14, le=14)] | None,
+        about(
+            "For `run`: the zone of the times in its zips, such as -7. Other commands use analysis.time_zone."
+        ),
+    ] = None
 
     @property
     def time_zone(self) -> str | None:

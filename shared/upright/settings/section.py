@@ -1,7 +1,7 @@
 """What every table of the settings file has in common."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 import msgspec
 
@@ -25,6 +25,11 @@ _PLAIN_WORDS = {
 }
 
 
+def about(meaning: str) -> msgspec.Meta:
+    """Return a setting's help, for its annotation. `config init` writes it above the setting."""
+    return msgspec.Meta(description=meaning)
+
+
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A misspelt key is an error: ignoring it would silently give the default."""
 
@@ -38,6 +43,11 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             for field in msgspec.structs.fields(self)
         }
 
+    def changed(self) -> dict[str, Any]:
+        """Return the settings that differ from their defaults."""
+        values = msgspec.structs.asdict(self)
+        return {f.name: values[f.name] for f in msgspec.structs.fields(self) if values[f.name] != f.default}
+
     def secrets(self) -> list[str]:
         found = []
         for field in msgspec.structs.fields(self):
@@ -49,7 +59,7 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return found
 
     def _holds_secret(self, field: msgspec.structs.FieldInfo) -> bool:
-        return field.type == Secret | None and bool(getattr(self, field.name))
+        return (Secret | None) in (field.type, *get_args(field.type)) and bool(getattr(self, field.name))
 
     def overridden(self, **options: object) -> Self:
         """A copy with the options that are not None, held to the same limits as the file."""

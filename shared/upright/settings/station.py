@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from upright.settings.section import Section, check_zone
+from upright.settings.section import Section, about, check_zone
 
 Colour = Literal["red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "grey", "black"]
 
@@ -12,9 +12,11 @@ Colour = Literal["red", "orange", "yellow", "green", "blue", "purple", "pink", "
 class Cable(Section, frozen=True):
     """One `[[station.cables]]` entry: a panel on the screen."""
 
-    colour: Colour  # Of the cable, and so of its panel.
-    usb_port: str  # The physical socket, such as "1-1.2", as `upright metawear list` shows it.
-    name: str | None = None  # Unset: "Red cable", and so on.
+    colour: Annotated[Colour, about("Of the cable, and so of its panel.")]
+    usb_port: Annotated[
+        str, about('The physical socket, such as "1-1.2", as `upright metawear list` shows it.')
+    ]
+    name: Annotated[str | None, about('Unset: "Red cable", and so on.')] = None
 
     @property
     def title(self) -> str:
@@ -22,22 +24,36 @@ class Cable(Section, frozen=True):
 
 
 class StationSettings(Section, frozen=True):
-    name: str | None = None  # In heartbeats and loans. Unset: the host name.
-    dev: str = "/dev"  # Where serial ports appear.
-    cables: Annotated[tuple[Cable, ...], Meta(max_length=8)] = ()  # In the screen's order.
-    trust_clock: bool = False  # For machines with no time service.
-    wear_days: Annotated[float, Meta(gt=0, le=60)] = 7.0  # How long a patient is asked to wear it.
-    leg: Literal["left", "right"] = "right"  # Unless staff choose the other.
-    time_zone: str | None = None  # Where patients live. Unset: the machine's.
-    min_battery_pct: Annotated[int, Meta(ge=0, le=100)] = 80  # Below this, no recording is started.
-    overdue_days: Annotated[float, Meta(ge=0, le=3650)] = 7.0  # Counted from the planned end of wear.
-    partial_after_hours: Annotated[float, Meta(ge=0, le=87_600)] = 24.0  # How long a cut download waits.
-    metaprocessor_csv: bool = False  # Add the CSVs that MetaProcessor reads to each archive.
-    print_command: tuple[str, ...] = ()  # Takes the patient's sheet on standard input, such as ["lp"].
-    help_contact: str | None = None  # Whom staff call. Shown on the screen.
-    clinic_contact: str | None = None  # Whom patients call. Shown on their sheet.
-    return_address: str | None = None  # Where patients mail it. Shown on their sheet.
-    wait_scale: Annotated[float, Meta(ge=0.001, le=10)] = 1.0  # Below 1 only for emulated sensors.
+    name: Annotated[str | None, about("In heartbeats and loans. Unset: the host name.")] = None
+    dev: Annotated[str, about("Where serial ports appear.")] = "/dev"
+    cables: Annotated[Annotated[tuple[Cable, ...], Meta(max_length=8)], about("In the screen's order.")] = ()
+    trust_clock: Annotated[bool, about("For machines with no time service.")] = False
+    wear_days: Annotated[
+        Annotated[float, Meta(gt=0, le=60)], about("How long a patient is asked to wear it.")
+    ] = 7.0
+    leg: Annotated[Literal["left", "right"], about("Unless staff choose the other.")] = "right"
+    time_zone: Annotated[str | None, about("Where patients live. Unset: the machine's.")] = None
+    min_battery_pct: Annotated[
+        Annotated[int, Meta(ge=0, le=100)], about("Below this, no recording is started.")
+    ] = 80
+    overdue_days: Annotated[
+        Annotated[float, Meta(ge=0, le=3650)], about("Counted from the planned end of wear.")
+    ] = 7.0
+    partial_after_hours: Annotated[
+        Annotated[float, Meta(ge=0, le=87600)], about("How long a cut download waits.")
+    ] = 24.0
+    metaprocessor_csv: Annotated[bool, about("Add the CSVs that MetaProcessor reads to each archive.")] = (
+        False
+    )
+    print_command: Annotated[
+        tuple[str, ...], about('Takes the patient\'s sheet on standard input, such as ["lp"].')
+    ] = ()
+    help_contact: Annotated[str | None, about("Whom staff call. Shown on the screen.")] = None
+    clinic_contact: Annotated[str | None, about("Whom patients call. Shown on their sheet.")] = None
+    return_address: Annotated[str | None, about("Where patients mail it. Shown on their sheet.")] = None
+    wait_scale: Annotated[
+        Annotated[float, Meta(ge=0.001, le=10)], about("Below 1 only for emulated sensors.")
+    ] = 1.0
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from upright.settings.section import Secret, Section
+from upright.settings.section import Secret, Section, about
 
 S3_URL = re.compile(r"s3://([\w.-]{1,255})(?:/(.*))?", re.IGNORECASE)
 # Also a mistyped URL, which must not pass for a folder's name.
@@ -15,13 +15,19 @@ _ANY_URL = re.compile(r"[a-z][a-z0-9+.-]*:[/\\]|s3(:|//)|arn:|\\\\", re.IGNORECA
 class StoreSettings(Section, frozen=True):
     """Where archives go. What is unset comes from boto3's usual AWS_* variables and files."""
 
-    url: str | None = None  # s3://bucket/prefix or a folder. Unset: a folder in the state directory.
-    endpoint_url: str | None = None  # The server of R2, B2 or MinIO. Unset: AWS.
-    region: str | None = None  # The bucket's region; "auto" for R2.
-    access_key: Secret | None = None  # Give both keys or neither.
-    secret_key: Secret | None = None  # Keep this file readable by its owner only.
-    attempts: Annotated[int, Meta(ge=1, le=20)] = 3  # Tries for each request before it counts as an outage.
-    timeout_s: Annotated[float, Meta(gt=0, le=3600)] = 30.0  # How long a silent connection is waited for.
+    url: Annotated[
+        str | None, about("s3://bucket/prefix or a folder. Unset: a folder in the state directory.")
+    ] = None
+    endpoint_url: Annotated[str | None, about("The server of R2, B2 or MinIO. Unset: AWS.")] = None
+    region: Annotated[str | None, about('The bucket\'s region; "auto" for R2.')] = None
+    access_key: Annotated[Secret | None, about("Give both keys or neither.")] = None
+    secret_key: Annotated[Secret | None, about("Keep this file readable by its owner only.")] = None
+    attempts: Annotated[
+        Annotated[int, Meta(ge=1, le=20)], about("Tries for each request before it counts as an outage.")
+    ] = 3
+    timeout_s: Annotated[
+        Annotated[float, Meta(gt=0, le=3600)], about("How long a silent connection is waited for.")
+    ] = 30.0
 
     def __post_init__(self) -> None:
         url = self.url

@@ -42,7 +42,8 @@ def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> W
     plan.refused += [clash for clash in clashes if clash.name in entries]
     groups = list(group_parts(list(_usable(parts, drive_index, scan, plan))))
     outdated = _outdated_results(drive_index, groups)
-    method = fingerprint_of(settings.analysis, METHOD_VERSIONS)
+    # Only what was changed, so that a later version's new setting analyses nothing again.
+    method = fingerprint_of(settings.analysis.changed(), METHOD_VERSIONS)
     for group in groups:
         fingerprint = fingerprint_of(method, [_facts(part) for part in group.parts])
         result = drive_index.results.documents.get(folder_name(group.recording_id))
