@@ -1,25 +1,46 @@
 """Upright's library. The names in `__all__` are its public interface; see docs/library.md."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from upright.errors import UprightError
 from upright.version import __version__
 
-# Loaded on first use, so that the station and `--help` never pay for the numeric stack.
-_HOMES = {
-    "AnalysisSettings": "upright.settings.analysis",
-    "Result": "upright.analysis.result",
-    "analyze": "upright.api",
-    "extract_features": "upright.features.api",
-    "read": "upright.api",
-}
+__all__ = [
+    "AnalysisSettings",
+    "Result",
+    "UprightError",
+    "__version__",
+    "acom",
+    "analyze",
+    "compat",
+    "extract_features",
+    "read",
+]
 
-__all__ = ["UprightError", "__version__"]
-__all__ += list(_HOMES)
+if TYPE_CHECKING:
+    from upright import acom, compat
+    from upright.analysis.result import Result
+    from upright.api import analyze, read
+    from upright.features.api import extract_features
+    from upright.settings.analysis import AnalysisSettings
+else:
+    # Loaded on first use, so that the station and `--help` never pay for the numeric stack.
+    _MODULES = ("acom", "compat")
+    _HOMES = {
+        "AnalysisSettings": "upright.settings.analysis",
+        "Result": "upright.analysis.result",
+        "analyze": "upright.api",
+        "extract_features": "upright.features.api",
+        "read": "upright.api",
+    }
 
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"upright.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'upright' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'upright' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
