@@ -1,13 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint install
+# The variables reach pip's build environments too, which --constraint does not.
+VERSIONS := $(shell $(PYTHON) -c "import pathlib; print(pathlib.Path('deploy/versions.txt').resolve().as_uri())")
+PIP_INSTALL := PIP_CONSTRAINT=$(VERSIONS) PIP_BUILD_CONSTRAINT=$(VERSIONS) $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test test-lowest lint install vendor-sdk versions
 
 demo: .venv/.plain
 	$(BIN)/upright demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/$(PYTEST)
+
+# The same tests, on the oldest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/.dev
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python build/lowest
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra cluster --extra features --python build/lowest \
+		--resolution lowest-direct --only-binary :all: >build/lowest/versions.txt
+	$(BIN)/uv pip install --quiet --python build/lowest --constraint build/lowest/versions.txt --editable '.[dev]'
+	build/lowest/bin/$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -17,13 +30,20 @@ lint: .venv/.dev
 
 install: .venv/.dev
 
+# The cross-check for our readout. Its C++ trips a false warning in GCC 12.
+vendor-sdk: .venv/.dev
+	CXX="g++ -Wno-error=maybe-uninitialized" $(PIP_INSTALL) metawear
+
+versions: .venv/.dev
+	deploy/renew-versions.sh
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.plain: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+.venv/.plain: pyproject.toml deploy/versions.txt | $(BIN)/python
+	$(PIP_INSTALL) --editable .
 	touch $@
 
-.venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+.venv/.dev: pyproject.toml deploy/versions.txt | $(BIN)/python
+	$(PIP_INSTALL) --editable '.[dev]'
 	touch $@ .venv/.plain

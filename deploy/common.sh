@@ -106,14 +106,14 @@ release_name() {
     {
         echo "$EXTRAS"
         "$PYTHON" --version
-        cd "$CHECKOUT" && find pyproject.toml shared edge worker -type f -not -name '*.pyc' -print0 |
+        cd "$CHECKOUT" && find pyproject.toml deploy/versions.txt shared edge worker -type f -not -name '*.pyc' -print0 |
             LC_ALL=C sort -z | xargs -0 sha256sum
     } | sha256sum | cut -c1-12
 }
 
 # Each release has its own environment. `current` moves only to one that starts and accepts the settings.
 install_program() {
-    local home=$ROOT$PROGRAM release previous
+    local home=$ROOT$PROGRAM release previous versions
     [[ -n $EXTRAS || ! -f $home/current/extras ]] || EXTRAS=$(<"$home/current/extras")
     release=release-$(release_name)
     previous=$(readlink "$home/current" || true)
@@ -121,7 +121,11 @@ install_program() {
         echo "Installing the program in $PROGRAM/$release"
         need_packages python3-venv
         "$PYTHON" -m venv --clear "$home/$release"
-        "$home/$release/bin/python" -m pip install --quiet --no-cache-dir "$CHECKOUT${EXTRAS:+[$EXTRAS]}" ||
+        # As variables, the pinned versions reach pip's build environments too. A URL survives spaces.
+        versions=$("$PYTHON" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' \
+            "$CHECKOUT/deploy/versions.txt")
+        PIP_CONSTRAINT=$versions PIP_BUILD_CONSTRAINT=$versions \
+            "$home/$release/bin/python" -m pip install --quiet --no-cache-dir "$CHECKOUT${EXTRAS:+[$EXTRAS]}" ||
             fail "pip could not install Upright. What was running is unchanged."
         sync --file-system "$home"
         echo "$EXTRAS" >"$home/$release/extras"
