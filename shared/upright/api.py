@@ -13,7 +13,10 @@ from upright.settings.analysis import AnalysisSettings
 
 
 def read(*paths: str | os.PathLike[str], time_zone: str | None = None) -> list[Recording]:
-    """Open the files or folder of one recording, in any format. The list has one entry for each leg.
+    """Open the files or folder of one recording, in any format, and return an entry for each leg.
+
+    Pass the list to `analyze`. `time_zone`, such as "America/Denver", is needed only by files whose clock
+    states none. Raises UprightError if a file cannot be used, or if the paths hold several recordings.
 
     `time_zone` is needed only by files whose clock states none.
     """
@@ -30,7 +33,11 @@ def read(*paths: str | os.PathLike[str], time_zone: str | None = None) -> list[R
 def analyze(
     recording: str | os.PathLike[str] | Sequence[Recording], settings: AnalysisSettings | None = None
 ) -> Result:
-    """The figures that `upright analyze` writes, for a path or for what `read` returned."""
+    """Return the figures that `upright analyze` writes, for a path or for what `read` returned.
+
+    Nothing is written, and the settings file is not read: without `settings` the defaults apply. Raises
+    UprightError if the recording or a setting cannot be used.
+    """
     settings = (settings or AnalysisSettings()).overridden()  # A constructor does not check the limits.
     if isinstance(recording, str | os.PathLike):
         recording = read(recording, time_zone=settings.time_zone)

@@ -60,7 +60,7 @@ class AnalysisBatch:
     def run(
         self, inputs: Sequence[Path], manifest: Path | None, jobs: int | None, scheduler: str | None
     ) -> bool:
-        """Whether everything went well."""
+        """Analyse and publish the inputs, and return whether everything went well."""
         if self._drive.root.exists() and not self._drive.root.is_dir():
             raise UsageError(f"{self._drive.root} is a file. Give a folder with --out.")
         if scheduler:  # Its workers have another working directory.

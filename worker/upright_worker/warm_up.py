@@ -30,7 +30,7 @@ def warming_up() -> Iterator[None]:
 
 
 def _analyse_a_moment() -> None:
-    """A few seconds of a swinging leg, whose result nobody sees."""
+    """Analyse a few seconds of a made-up walk and discard the result, to load the kernels."""
     time_s = np.arange(250) / 25
     swing, level = np.sin(2 * np.pi * time_s), np.zeros(250)
     accelerometer = ArrayStream(1000 * time_s, np.array([0.3 * swing, level + 1, level]))

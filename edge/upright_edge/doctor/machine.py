@@ -102,7 +102,10 @@ def check_store(store: Store, machine_name: str) -> Iterator[CheckResult]:
 
 
 def _probe(store: Store, machine_name: str) -> Iterator[CheckResult]:
-    """A real write: reaching a bucket does not show that it takes uploads."""
+    """Write a small object to the store and list it.
+
+    A real write: reaching a bucket does not show that it takes uploads.
+    """
     key, content = f"{STATUS}{safe_name(machine_name)}.probe", b"Written by `upright doctor`.\n"
     try:
         store.replace(key, content)

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from upright.base.paths import station_folder, worker_folder, worker_folders
+from upright.base.paths import state_folder, worker_folder, worker_folders
 from upright.service import is_locked, lock_file
 from upright_edge.doctor.check_result import CheckResult
 from upright_edge.manual.opening import ports_in
@@ -56,7 +56,7 @@ def check_running(role: str, out: str | None) -> Iterator[CheckResult]:
     """Say whether the daemon runs. For a worker, `out` is its results folder; without one, any will do."""
     try:
         workers = [worker_folder(Path(out).expanduser())] if out else worker_folders()
-        folders = workers if role == "worker" else [station_folder()]
+        folders = workers if role == "worker" else [state_folder()]
         is_running = any(is_locked(lock_file(role, folder)) for folder in folders)
     except OSError:
         return  # The check of permissions says why.

@@ -15,7 +15,7 @@ Count = Annotated[int, msgspec.Meta(ge=0, lt=2**32)]
 
 
 class Fault(StrEnum):
-    """Each strikes once, at a given page of a readout."""
+    """A fault that the emulator can inject. Each strikes once, at a given page of a readout."""
 
     LOST_BYTE = "lost-byte"
     LOST_ENTRIES = "lost-entries"  # A whole frame, which leaves no mark on the line.
@@ -28,7 +28,10 @@ class Fault(StrEnum):
 
 
 class Behaviour(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """The defaults are the likeliest answers. docs/sensor.md says what each one means."""
+    """How the emulated firmware answers where the real one is not known.
+
+    The defaults are the likeliest answers. docs/sensor.md says what each one means.
+    """
 
     firmware: str = "1.7.2"
     framed: bool = True
@@ -54,7 +57,7 @@ class Behaviour(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     always_completes_pages: bool = False
     resends_unconfirmed: bool = True
     accepts_new_readout: bool = True
-    confirm_timeout_s: Positive | None = None
+    confirm_patience_s: Positive | None = None
     bytes_per_s: Positive | None = None
 
     clean_up_s: NotNegative = 0.0
@@ -75,7 +78,7 @@ LIKELIEST = Behaviour()
 
 
 def parse_switches(switches: Iterable[str]) -> Behaviour:
-    """From words such as `page-entries=127`, `boot-macro` and `small-readouts=false`."""
+    """Return the behaviour for words such as `page-entries=127`, `boot-macro` and `small-readouts=false`."""
     values = {}
     for switch in switches:
         name, has_value, value = switch.partition("=")
@@ -90,7 +93,7 @@ def parse_switches(switches: Iterable[str]) -> Behaviour:
 
 
 def parse_fault(text: str) -> tuple[Fault, int]:
-    """From a word such as `lost-byte@12`."""
+    """Return the fault and its page from a word such as `lost-byte@12`."""
     name, _, page = text.partition("@")
     if name not in tuple(Fault) or not (page or "0").isdecimal():
         raise UsageError(f"{text!r} is not a fault. Write NAME@PAGE, with one of {', '.join(Fault)}.")

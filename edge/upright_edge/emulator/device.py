@@ -22,7 +22,10 @@ from upright_edge.sensor.protocol import normal_mac
 
 
 class EmulatedSensor:
-    """A context manager. It serves from a thread, and its methods may be called from any other."""
+    """An emulated board behind a pseudo-terminal.
+
+    A context manager. It serves from a thread, and its methods may be called from any other.
+    """
 
     def __init__(
         self,
@@ -105,12 +108,12 @@ class EmulatedSensor:
             self._follow_reboot()
 
     def pass_time(self, seconds: float) -> None:
-        """For the sensor alone, whose clock is then ahead of the host's."""
+        """Move the sensor's clock forward, so that it is ahead of the host's."""
         with self._paused():
             self.firmware.recorder.pass_time(seconds)
 
     def inject(self, fault: Fault, page: int = 0) -> None:
-        """`page` counts the pages sent from now on, those sent again included."""
+        """Schedule a fault. `page` counts the pages sent from now on, those sent again included."""
         with self._paused():
             self.firmware.sender.faults[self.firmware.sender.pages_sent + page] = fault
 
@@ -136,7 +139,7 @@ class EmulatedSensor:
 
     @contextmanager
     def _paused(self) -> Iterator[None]:
-        """The board, having dealt with all that was sent to it so far."""
+        """Pause the board, once it has dealt with all that was sent to it so far."""
         with self._lock:
             self._exchange()
             self.firmware.recorder.catch_up()

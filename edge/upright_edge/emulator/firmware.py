@@ -89,7 +89,7 @@ class Firmware:
                 self._run_macro(bytes([number]))
 
     def _obey(self, packet: bytes) -> bytes | None:
-        """A bad command gets silence."""
+        """Carry out one command. A bad one gets no reply."""
         with suppress(IndexError, struct.error):
             if handler := self._handlers.get(packet[:2]):
                 return handler(packet[2:])
@@ -167,7 +167,7 @@ class Firmware:
         (self.sender.notices.add if data[0] else self.sender.notices.discard)(notice)
 
     def _add_processor(self, set_up: bytes) -> bytes:
-        """It is remembered, but computes nothing."""
+        """Add a data processor, which is remembered but computes nothing."""
         self._processors.append(set_up)
         return bytes([len(self._processors) - 1])
 

@@ -28,7 +28,7 @@ class Flash:
         return self.entries - self.in_ram
 
     def append(self, entries: int, chunks: Iterator[bytes]) -> None:
-        """A full log takes no more."""
+        """Add entries to the log, unless it is full."""
         if entries := min(entries, self._capacity - self.entries):
             self._stretches.append(_Stretch(entries, chunks))
             self.entries += entries

@@ -59,7 +59,7 @@ def fidget_of(episode: Episode) -> Fidget:
 def move(
     episode: Episode, samples: int, start: np.ndarray, profile: Profile, rng: np.random.Generator
 ) -> LegMotion:
-    """From the pose `start` into the episode's own, and on through its small movements."""
+    """Return the leg's motion from the pose `start` into the episode's own, with its small movements."""
     edges, poses = _key_poses(episode, samples, start, rng)
     lengths = np.diff(edges)
     through = (np.arange(samples, dtype=np.float32) - np.repeat(edges[:-1], lengths)) / np.repeat(
@@ -149,7 +149,7 @@ def _key_poses(
 
 
 def _add_strides(motion: LegMotion, first: int, profile: Profile, rng: np.random.Generator) -> None:
-    """Whole strides, each from mid-stance to mid-stance and a little unlike the last."""
+    """Add whole strides, each from mid-stance to mid-stance and a little unlike the last."""
     room = len(motion.steps) - first
     stride_s = profile.stride_s * rng.uniform(0.95, 1.08) * rng.normal(1, 0.02, room // RATE_HZ + 2)
     ends = np.cumsum(stride_s) * RATE_HZ
@@ -179,7 +179,7 @@ def _stride_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     harmonic = np.arange(_PHASES // 2 + 1)
 
     def derivative(curve: np.ndarray, order: int) -> np.ndarray:
-        """Of a periodic curve, within the sensor's bandwidth. An order of -1 integrates."""
+        """Differentiate a periodic curve within the sensor's bandwidth. An order of -1 integrates."""
         spectrum = np.fft.rfft(curve) * np.exp(-((harmonic / 9) ** 4))
         spectrum[0] = 0
         return np.fft.irfft(spectrum * (2j * np.pi * np.maximum(harmonic, 1)) ** order)

@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Person:
-    """The same arguments give the same samples."""
+    """A made-up wearer. The same arguments give the same samples."""
 
     profile: str = "moderate"
     days: float = 1.0
@@ -53,7 +53,7 @@ class Person:
         return round(self.days * MS_PER_DAY / PERIOD_MS)
 
     def blocks(self) -> Iterator[Block]:
-        """In blocks of roughly 20 to 80 minutes."""
+        """Yield the samples in blocks of roughly 20 to 80 minutes."""
         parts: list[Block] = []
         for part in self._episode_blocks():
             parts.append(part)

@@ -49,7 +49,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Encoder:
-    """Samples to entries, for the set-up of one moment."""
+    """Turns samples into log entries, for the set-up of one moment."""
 
     clock: Clock
     triggers: list[tuple[int, Trigger]]
@@ -202,7 +202,7 @@ class Recorder:
         return Encoder(self.clock, triggers, scales, self.behaviour.z_lag_ticks)
 
     def _log_battery_since(self, start_ms: float) -> None:
-        """The tick wraps every 73 days. A battery entry every 9 lets a download count its way back."""
+        """Log a battery entry every 9 days, so that a download can count the tick's 73-day wraps."""
         times_ms = np.arange(start_ms + _BATTERY_EVERY_MS, self.now_ms(), _BATTERY_EVERY_MS)
         if len(times_ms):
             slot = len(self.slots)

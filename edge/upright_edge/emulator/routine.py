@@ -49,7 +49,7 @@ def midnight_s(day: date, zone: tzinfo) -> float:
 
 
 def episodes(profile: Profile, first_day: date, zone: tzinfo, random: Random) -> Iterator[Episode]:
-    """From the midnight that begins `first_day`."""
+    """Yield what the person does, from the midnight that begins `first_day`."""
     now_s = midnight_s(first_day, zone)
     for day in (first_day + timedelta(days=number) for number in count()):
         wake_s = midnight_s(day, zone) + (profile.wake_hour + random.uniform(-0.5, 0.5)) * _HOUR_S
@@ -60,7 +60,10 @@ def episodes(profile: Profile, first_day: date, zone: tzinfo, random: Random) ->
 
 
 def _night(seconds: float, random: Random) -> Iterator[Episode]:
-    """Each episode in bed begins with a turn. Some nights have a walk to the bathroom."""
+    """Make a night's episodes.
+
+    Each episode in bed begins with a turn. Some nights have a walk to the bathroom.
+    """
     gets_up_at_s = seconds * random.uniform(0.3, 0.6) if random.random() < 0.4 else -1
     while seconds > 1:
         part = [
@@ -96,7 +99,7 @@ def _day(profile: Profile, seconds: float, random: Random) -> Iterator[Episode]:
 
 
 def _spell(profile: Profile, seconds: float, with_shower: bool, random: Random) -> list[Episode]:
-    """It begins on the edge of the seat, and is mostly sitting, broken by errands on foot."""
+    """Make one spell of being up: mostly sitting, broken by errands on foot."""
     spell = [Episode(EmulatedActivity.SITTING, random.uniform(10, 40))]
     if with_shower:
         shower = Episode(EmulatedActivity.SHOWER, random.uniform(11, 16) * _MINUTE_S)

@@ -15,7 +15,7 @@ _CUTTING = (Fault.SILENCE, Fault.HANG_UP, Fault.UNPLUG, Fault.REBOOT)
 
 
 def entry_frames(page: bytes) -> bytes:
-    """Two entries to a frame, and one in the last if they are odd."""
+    """Pack entries two to a frame, and one in the last if they are odd."""
     pairs, odd_bytes = divmod(len(page), 2 * ENTRY_BYTES)
     frames = np.empty((pairs, _FRAME_BYTES), np.uint8)
     frames[:] = np.frombuffer(frame(ENTRIES + bytes(2 * ENTRY_BYTES)), np.uint8)
@@ -59,7 +59,7 @@ class Sender:
 
     def confirm(self) -> None:
         fault, self._fault = self._fault, None
-        timeout_s = self._behaviour.confirm_timeout_s
+        timeout_s = self._behaviour.confirm_patience_s
         if not self._unconfirmed or fault == Fault.LOST_CONFIRM:
             return
         if timeout_s and time.monotonic() - self._sent_at_s > timeout_s:
@@ -70,7 +70,7 @@ class Sender:
             self._erase_page()
 
     def send_page(self) -> Fault | None:
-        """Returns the fault that cut the page short, if one did."""
+        """Send one page, and return the fault that cut it short, if one did."""
         behaviour = self._behaviour
         entries = self._unconfirmed = min(behaviour.page_entries, self._to_send)
         fault = self._fault = self.faults.pop(self.pages_sent, None)

@@ -29,7 +29,7 @@ class EmulatedWear:
 def worn(
     days: float, profile: str = "moderate", seed: int = 0, start_ms: float | None = None, zone: tzinfo = UTC
 ) -> EmulatedWear:
-    """Worn until now and still logging; or, given `start_ms`, stopped when those days were over."""
+    """Return a made-up wear: until now and still logging or, given `start_ms`, stopped after those days."""
     now_ms = time.time() * 1000
     length_ms = Person(profile, days).samples * PERIOD_MS
     if start_ms is not None and start_ms + length_ms > now_ms:

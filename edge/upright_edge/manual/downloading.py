@@ -60,7 +60,10 @@ def upload_queue(operations: StationOperations, mac: str) -> None:
 
 
 def _next_to_send(operations: StationOperations, mac: str, failed: set[str]) -> Filing | None:
-    """The rest of a download can be archived only once its partial archive is stored."""
+    """Return the next filing to upload.
+
+    The rest of a download can be archived only once its partial archive is stored.
+    """
     finished = (operations.outbox.file(each.key) for each in operations.spool.downloads(mac) if each.complete)
     filings = (each for each in chain(operations.outbox.filings(), finished) if each)
     return next(
@@ -114,7 +117,7 @@ def download_to_folder(
 
 
 def _download(operations: StationOperations, board: Board) -> Download | None:
-    """What the sensor holds, or else what an earlier run took from it and did not archive."""
+    """Download what the sensor holds, or else return what an earlier run took and did not archive."""
     shown_s = 0.0
 
     def show(progress: Progress) -> None:

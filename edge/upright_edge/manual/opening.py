@@ -24,14 +24,14 @@ def ports_in(operations: StationOperations, dev: Path | None) -> list[Port]:
 
 
 def mac_of(port: Port) -> str | None:
-    """As far as it shows without opening the port."""
+    """Return a port's sensor address, as far as it shows without opening the port."""
     in_name = _MAC_IN_NAME.search(port.path.name)
     return port.mac or (normal_mac(in_name[1]) if in_name else None)
 
 
 @contextmanager
 def opened(operations: StationOperations, port: Path | None, mac: str | None) -> Iterator[Board]:
-    """The board, with all that the store knows about it fetched."""
+    """Open the board, and fetch all that the store knows about it."""
     if port is None and mac is None:
         ports = ports_in(operations, None)
         if len(ports) != 1:

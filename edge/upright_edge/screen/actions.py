@@ -18,7 +18,7 @@ class Action(Enum):
 
 
 def actions_for(sensor: SensorView) -> list[Action]:
-    """The likeliest comes first, and never one that ends a recording."""
+    """List what staff can do with a sensor, likeliest first. The first never ends a recording."""
     note = [Action.NOTE if sensor.participant else Action.ASSIGN] if sensor.recording_id else []
     match sensor.stage:
         case "downloading" | "checking":

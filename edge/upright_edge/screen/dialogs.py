@@ -49,7 +49,7 @@ class Dialog(ModalScreen[Answer]):
 
 
 class Choice(Dialog[int]):
-    """Gives the position of the chosen line."""
+    """A menu that returns the position of the chosen line."""
 
     def __init__(self, heading: str, choices: Sequence[str], preface: str = "") -> None:
         super().__init__(heading, "Up, Down: choose   Enter: go on   Esc: back")
@@ -75,7 +75,7 @@ class Reading(Dialog[None]):
 
 
 class Form(Dialog[bool]):
-    """Sends its request on Enter, and stays open with the reason if the station refuses it."""
+    """A form that sends its request on Enter, and stays open with the reason if the station refuses."""
 
     # With priority, the focus moves before the next key is passed on, however fast that comes.
     BINDINGS: ClassVar[list[BindingType]] = [

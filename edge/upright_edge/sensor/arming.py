@@ -214,7 +214,7 @@ def _has_rebooted(board: Board, before: ClockReading, within_s: float) -> bool:
 
 
 def _wipe(board: Board, stored_entries: int | None) -> None:
-    """With `stored_entries` None, whatever the board holds is erased."""
+    """Stop the board and clear its log. With `stored_entries` None, whatever the board holds is erased."""
     entries = board.stop_logging()
     if stored_entries is not None and entries > max(stored_entries, PHANTOM_ENTRIES):
         raise _holds_data(board.mac, entries, logging=False)

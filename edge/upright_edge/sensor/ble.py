@@ -48,7 +48,10 @@ def _warble() -> Any:
 
 
 def _has_adapter() -> bool:
-    """Asked first, because a failure inside warble's C++ cannot be caught here."""
+    """Return whether the machine has a Bluetooth adapter.
+
+    Asked first, because a failure inside warble's C++ cannot be caught here.
+    """
     return any(Path("/sys/class/bluetooth").glob("hci*"))
 
 
@@ -71,7 +74,10 @@ def scan(seconds: float) -> list[tuple[str, str]]:
 
 
 class BleLink:
-    """warble calls back from its own thread, so everything that it reports goes through a queue."""
+    """A link to a board over Bluetooth.
+
+    warble calls back from its own thread, so everything that it reports goes through a queue.
+    """
 
     def __init__(self, mac: str) -> None:
         self.name = mac

@@ -29,7 +29,10 @@ _TRIES = 3
 def open_board(
     port: Path | None = None, mac: str | None = None, *, timing: Timing = REAL_TIME, locks: Path | None = None
 ) -> "Board":
-    """Given only `mac`, this takes USB if that sensor is plugged in, and else Bluetooth."""
+    """Connect to a board.
+
+    Given only `mac`, this takes USB if that sensor is plugged in, and else Bluetooth.
+    """
     mac = protocol.normal_mac(mac) if mac else None
     if port := port or (port_of(mac) if mac else None):
         return Board(UsbLink(port, timing), timing, locks, mac)
@@ -44,7 +47,7 @@ def check_stop(stop: threading.Event | None) -> None:
 
 
 class Board:
-    """Holds a lock on the sensor's address, because the lock on its port lapses at each reboot."""
+    """A connected sensor. It holds a lock on its address, because the port's lock lapses at each reboot."""
 
     def __init__(self, link: Link, timing: Timing, locks: Path | None = None, mac: str | None = None) -> None:
         self.link = link
@@ -143,7 +146,7 @@ class Board:
         raise self._silent()
 
     def clock(self, trusted: bool = True) -> ClockReading:
-        """The quickest of three exchanges, dated at its middle."""
+        """Read the sensor's clock: the quickest of three exchanges, dated at its middle."""
         readings = []
         for _ in range(3):
             epoch_s, start_s = time.time(), time.monotonic()
@@ -174,7 +177,7 @@ class Board:
         return ChipState(module, info.implementation, config.hex())
 
     def slots(self) -> dict[int, Trigger]:
-        """Replies do not name their slot, so they are asked for one at a time."""
+        """Read what each slot logs. Replies do not name their slot, so they are asked for one at a time."""
         triggers = {
             slot: self.ask_optional(protocol.READ_SLOT + bytes([slot]), protocol.parse_trigger)
             for slot in range(self.log_info.slots)
@@ -218,7 +221,10 @@ class Board:
         raise LinkLost(f"Sensor {self.mac} does not stop recording. Unplug it and plug it in again.")
 
     def flash(self, colour: protocol.Colour, times: int | None = None) -> None:
-        """One flash a second. With no `times` it never ends, and drains the battery once unplugged."""
+        """Flash the LED once a second.
+
+        With no `times` it never ends, and drains the battery once unplugged.
+        """
         self.send(*protocol.led_flashes(colour, times))
 
     def _first_answer(self) -> str:

@@ -32,7 +32,7 @@ _PAGES = 6  # Enough for every experiment with the readout.
 
 
 def check_hardware(board: Board, on_step: Callable[[str], None] | None = None) -> list[Check]:
-    """Takes about two minutes, and leaves the sensor empty. It refuses one that holds data."""
+    """Test a real sensor's firmware, in about two minutes. It refuses a sensor that holds data."""
     status = board.status()
     check_empty(status)
     chips = chips_of(status)
@@ -143,7 +143,10 @@ def _recording(board: Board, chips: tuple[Chip, Chip]) -> Iterator[Check]:
 
 
 def _interruption(board: Board, gyroscope: Chip) -> Iterator[Check]:
-    """A reboot is the nearest thing to a flat battery that can be had in a minute."""
+    """Check what a reboot does to the log.
+
+    A reboot is the nearest thing to a flat battery that can be had in a minute.
+    """
     page = board.log_info.min_readout_entries or 512
     start_logging(board)
     time.sleep(1.2 * page / ENTRIES_PER_S)

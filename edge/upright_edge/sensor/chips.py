@@ -23,7 +23,10 @@ class Chip:
 
     @property
     def triggers(self) -> tuple[Trigger, Trigger]:
-        """An entry holds four bytes, so a sample is logged in two halves: XY, and Z."""
+        """The two slots that log this chip.
+
+        An entry holds four bytes, so a sample has two halves: XY, and Z.
+        """
         xy = Trigger(self.module, self.data_register, 0xFF, offset=0, length=4)
         return xy, xy._replace(offset=4, length=2)
 

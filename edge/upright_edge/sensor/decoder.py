@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
 
 
 def tick_step(earlier: int, later: int) -> int:
-    """From one raw tick to another, across a wrap. Below -JUMP_TICKS it was a reboot."""
+    """Return the ticks from one raw tick to another, across a wrap. Below -JUMP_TICKS it was a reboot."""
     step = later % TICK_SPAN - earlier % TICK_SPAN
     if step < -TICK_SPAN // 2:
         return step + TICK_SPAN
@@ -44,7 +44,7 @@ def tick_step(earlier: int, later: int) -> int:
 
 
 class Decoder:
-    """The result does not depend on where the blocks are cut.
+    """Turns log entries into samples. The result does not depend on where the blocks are cut.
 
     `pairs` are the sensors to decode. `slots` are all that were logging: their entries tell the time.
     """
@@ -127,7 +127,7 @@ class Decoder:
         return uids, ticks
 
     def _join(self, sensor: str, halves: tuple[np.ndarray, ...], last: bool) -> RawBlock:
-        """Halves are joined by tick. Counting them would shift every sample after a lost one."""
+        """Join each sample's two halves by tick. Counting would shift every sample after a lost half."""
         pair = self._pairs[sensor]
         if waiting := self._waiting.pop(sensor, None):
             halves = tuple(map(np.concatenate, zip(waiting, halves, strict=True)))

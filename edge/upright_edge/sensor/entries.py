@@ -43,7 +43,7 @@ def merged(earlier: bytes, later: bytes) -> bytes | None:
 
 
 def _plainly_follows(earlier: bytes, later: bytes) -> bool:
-    """A quick test, since nearly every page is new: it starts where the last one ended."""
+    """Return whether a page starts where the last ended. It is a quick test, and nearly always true."""
     if len(earlier) <= _END_BYTES or not later:
         return False
     step = int.from_bytes(later[1:5], "little") - int.from_bytes(earlier[-8:-4], "little")

@@ -12,7 +12,10 @@ class Check:
 
 
 def expect(name: str, holds: bool, detail: str = "", switch: str | None = None) -> Check:
-    """`switch` makes the emulator behave like a board for which this does not hold."""
+    """Record whether an assumption about the firmware holds.
+
+    `switch` makes the emulator behave like a board for which this does not hold.
+    """
     if holds:
         return Check(name, "ok", detail or "Yes.")
     return Check(

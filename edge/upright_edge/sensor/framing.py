@@ -28,7 +28,7 @@ def find_identity(received: bytes) -> Identity | None:
 
 
 def checked(packet: bytes) -> bytes:
-    """A packet of entries holds one or two of them. Any other size is damage."""
+    """Check a packet's size. A packet of entries holds one or two of them. Any other size is damage."""
     if packet.startswith(ENTRIES) and len(packet) - 2 not in (ENTRY_BYTES, 2 * ENTRY_BYTES):
         return DAMAGE
     return packet

@@ -28,7 +28,7 @@ class SlotLayout:
 
 
 def armed_layout(arming: Arming | Status) -> SlotLayout:
-    """From a record of the set-up as logging began. Today's registers need not hold those ranges."""
+    """Return the slots and scales that were recorded as logging began. Today's registers may differ."""
     pairs, settings = {}, {}
     for sensor, state, chip in _known_chips(arming):
         if found := _pairs_of(chip, arming.slots):
@@ -37,7 +37,7 @@ def armed_layout(arming: Arming | Status) -> SlotLayout:
 
 
 def foreign_layout(statuses: Sequence[Status], opening: bytes) -> SlotLayout:
-    """For a sensor that other software armed. `opening` is the start of its log."""
+    """Work out the slots and scales of a sensor that other software armed. `opening` starts its log."""
     status = next((status for status in statuses if status.slots), statuses[0])
     flags = []
     slots = status.slots or _guess_slots(status, opening)
@@ -68,7 +68,10 @@ def foreign_layout(statuses: Sequence[Status], opening: bytes) -> SlotLayout:
 def _checked_scales(
     status: Status, settings: dict[str, StreamSetting], counts: np.ndarray
 ) -> tuple[dict[str, StreamSetting], Flag]:
-    """`settings` have the registers' scales and the measured rates. `counts` are the accelerometer's."""
+    """Check the registers' scales against the data.
+
+    `settings` have the registers' scales and the measured rates. `counts` are the accelerometer's.
+    """
     registers = {sensor: (state.config, chip) for sensor, state, chip in _known_chips(status)}
     scale = _gravity_scale(registers[ACCELEROMETER][1], counts) if ACCELEROMETER in settings else None
     same_rates = all(rate_hz(registers[name][0]) == each.nominal_rate_hz for name, each in settings.items())
@@ -104,7 +107,10 @@ def _setting(chip: Chip, config: bytes) -> StreamSetting:
 
 
 def _pairs_of(chip: Chip, slots: Mapping[int, Trigger]) -> list[Pair]:
-    """Neighbouring slots need not be a pair. Two pairs mean that the sensor was armed twice."""
+    """Find the pairs of slots that log a sensor's two halves.
+
+    Neighbouring slots need not be a pair. Two pairs mean that the sensor was armed twice.
+    """
     xy_slots, z_slots = ([slot for slot in sorted(slots) if slots[slot] == half] for half in chip.triggers)
     return [Pair(xy, z) for xy, z in zip(xy_slots, z_slots, strict=False)]
 
@@ -131,7 +137,10 @@ def _gravity_scale(chip: Chip, counts: np.ndarray) -> float | None:
 
 
 def _guess_slots(status: Status, opening: bytes) -> dict[int, Trigger]:
-    """Software that logs both sensors fills the first four slots. Only one pair of them shows gravity."""
+    """Guess the slots of a log whose set-up is lost.
+
+    Software that logs both sensors fills the first four slots. Only one pair of them shows gravity.
+    """
     entries = np.frombuffer(opening, ENTRY)
     slots = entries["id"] & SLOT_MASK
     z_is_short = not (entries["data"][(slots == 1) | (slots == 3)] >> 16).any()

@@ -6,7 +6,10 @@ from upright.archive.sensor_state import Identity
 
 
 class Link(Protocol):
-    """Every method but `close` raises LinkLost once the board is gone."""
+    """A connection to a board, over USB or Bluetooth.
+
+    Every method but `close` raises LinkLost once the board is gone.
+    """
 
     name: str  # For messages: the port, or the address.
 

@@ -116,7 +116,7 @@ def parse_config(data: bytes) -> bytes:
 
 
 def parse_mac(data: bytes) -> str:
-    """Old firmware leaves out the address type that comes first."""
+    """Return the sensor's address. Old firmware leaves out the address type that comes first."""
     return struct.unpack("6s", data[-6:])[0][::-1].hex(":").upper()
 
 

@@ -20,7 +20,7 @@ _STOP_CHECK_S = 0.25
 
 class PageSink(Protocol):
     def store(self, page: bytes) -> None:
-        """Return only when `page` is durable."""
+        """Write `page`, and return only when it is durable."""
 
     def set_aside(self, page: bytes) -> None:
         """Keep a page that is damaged or unfinished, in case the board never sends it again."""
@@ -128,7 +128,10 @@ class Readout:
         return True
 
     def _finish_page(self) -> None:
-        """A lost frame leaves no trace but a short page. Pages can also just be short, so we ask again."""
+        """Store and confirm a page that has ended.
+
+        A lost frame leaves no trace but a short page. Pages can also just be short, so we ask again.
+        """
         page = self._take_page()
         if self._received > self._received_limit:
             raise self._broken("kept repeating itself")

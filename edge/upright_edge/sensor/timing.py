@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Timing:
-    """`scale` is 1 for real sensors. An emulated one needs no pauses, so it may be as small as 0.01.
+    """The waits and timeouts for one sensor.
 
-    Limits on an answer shrink less, or not at all: a busy machine must not pass for a dead sensor.
+    `scale` is 1 for real sensors. An emulated one needs no pauses, so it may be as small as 0.01. Limits on
+    an answer shrink less, or not at all: a busy machine must not pass for a dead sensor.
     """
 
     scale: float = 1.0

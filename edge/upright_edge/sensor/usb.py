@@ -83,7 +83,10 @@ class UsbLink:
             self._serial = None
 
     def _moved_port(self, mac: str) -> Path:
-        """Port names are reused, so after a reboot ours may belong to some other device."""
+        """Find our sensor's port after a reboot.
+
+        Port names are reused, so after a reboot ours may belong to some other device.
+        """
         if port := port_of(mac):
             return port
         if self.name.startswith("/dev/ttyACM"):
@@ -139,7 +142,10 @@ class UsbLink:
         raise self._unplugged()
 
     def _write(self, data: bytes) -> None:
-        """A few bytes always fit in the port's buffer, unless the board has stopped taking them."""
+        """Send bytes to the board.
+
+        A few bytes always fit in the port's buffer, unless the board has stopped taking them.
+        """
         if (early_s := self._last_write_s + self._timing.scaled_s(_WRITE_GAP_S) - time.monotonic()) > 0:
             time.sleep(early_s)
         try:

@@ -34,7 +34,10 @@ def is_of_log(arming: Arming, statuses: Sequence[Status], reset_uid: int, tick: 
 def place_anchors(
     arming: Arming | None, statuses: Sequence[Status], boots: Sequence[Boot]
 ) -> tuple[Anchor, ...]:
-    """A reading that fits no boot is left out, and a boot that no reading fits stays undated."""
+    """Match each clock reading to a boot of the log.
+
+    A reading that fits no boot is left out, and a boot that no reading fits stays undated.
+    """
     start = _arming_anchor(arming, boots) if arming else None
     anchors = [start] if start else []
     for status in statuses:

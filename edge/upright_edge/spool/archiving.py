@@ -61,7 +61,10 @@ def survey_only(log: Log) -> LogContents:
 
 
 def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_csv: bool) -> Archived:
-    """Nothing is dropped: what makes no sample goes into the archive as it was."""
+    """Write one part of a download as an archive.
+
+    Nothing is dropped: what makes no sample goes into the archive as it was.
+    """
     leftovers, unreadable = log.pages.with_name("leftovers.tmp"), log.pages.with_name("unreadable.tmp")
     try:
         with leftovers.open("wb") as file:

@@ -20,7 +20,10 @@ REMOVED_SUFFIX = ".removed"
 
 
 class Download:
-    """Its archives are numbered parts: just one, unless a partial one was made while the sensor was away."""
+    """One sensor's raw log in the spool.
+
+    Its archives are numbered parts: just one, unless a partial one was made while the sensor was away.
+    """
 
     def __init__(self, folder: Path, state: DownloadState | None = None) -> None:
         self.folder = folder
@@ -31,7 +34,7 @@ class Download:
 
     @property
     def state(self) -> DownloadState:
-        """As on disk; after removal, as it last was."""
+        """The download's state as on disk or, after its removal, as it last was."""
         with suppress(FileNotFoundError):
             self._state = load(self._state_file, DownloadState)
         return self._state

@@ -41,7 +41,7 @@ class Record(NamedTuple):
 
 
 def read_records(path: Path, start: int = 0, stop: int | None = None) -> Iterator[Record]:
-    """After damage, reading goes on at the next sound record."""
+    """Yield the records of a page file. After damage, reading goes on at the next sound record."""
     with path.open("rb", buffering=2**16) as file:
         stop = os.fstat(file.fileno()).st_size if stop is None else stop
         while start < stop:
@@ -88,7 +88,7 @@ def read_tail(path: Path) -> list[Record]:
 
 
 class PageWriter:
-    """The caller holds the download's lock."""
+    """Appends pages durably to a download's file. The caller holds the download's lock."""
 
     def __init__(self, path: Path) -> None:
         self.entries = 0
@@ -112,7 +112,7 @@ class PageWriter:
         self._append(PageKind.ASIDE, page)
 
     def finish(self) -> None:
-        """The board has nothing more to send."""
+        """Record that the board has nothing more to send."""
         self._salvage_unless_in(b"")
 
     def close(self) -> None:

@@ -34,7 +34,7 @@ class Spool:
         self.unreadable: dict[Path, InputError] = {}  # Downloads that `downloads` had to leave out.
 
     def downloads(self, mac: str | None = None) -> list[Download]:
-        """All that are not yet wholly released, oldest first. One that cannot be read hides no other."""
+        """List the downloads that are not wholly released, oldest first. An unreadable one hides no other."""
         for remains in self.folder.glob(f"*{REMOVED_SUFFIX}"):
             shutil.rmtree(remains, ignore_errors=True)
         found = []
@@ -120,7 +120,7 @@ class Spool:
             raise OSError(errno.ENOSPC, cause, str(self.folder))
 
     def _complete(self, download: Download, status: Status, left: int, sent: int) -> None:
-        """The board counts `left` entries, and sent `sent` when last asked for them."""
+        """Close a download. The board counts `left` entries, and sent `sent` when last asked for them."""
         withheld = left if left > sent + _UNSENT_ENTRIES else 0
         if withheld and (withheld > _FEW_ENTRIES or not download.entries):
             raise DownloadStuck(

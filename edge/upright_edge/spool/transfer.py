@@ -67,7 +67,10 @@ def transfer(
     on_progress: Callable[[Progress], None] | None,
     stop: threading.Event | None,
 ) -> tuple[int, int]:
-    """Returns how many entries the board still counts, and how many it sent in the last pass."""
+    """Read the board's log into the spool.
+
+    Returns how many entries the board still counts, and how many it sent in the last pass.
+    """
     with download.writing() as writer:
         to_come = board.stop_logging()
         state = download.state

@@ -65,7 +65,7 @@ def _ended_on_flat_battery(part: Part, contents: LogContents, arming: Arming | N
 def download_flags(
     part: Part, contents: LogContents, metadata: Metadata, arming: Arming | None
 ) -> Iterator[Flag]:
-    """What else a reader of the archive should know."""
+    """Return the flags, beyond the verdict, that a reader of the archive should see."""
     state = part.state
     if not state.complete or state.lacks_much(part.entries):
         counted = f"{part.entries:,} of {state.counted_entries or part.entries:,} entries"

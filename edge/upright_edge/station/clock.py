@@ -14,6 +14,9 @@ def clock_is_trusted(settings: StationSettings) -> bool:
 
 
 def _kernel_is_synchronised() -> bool:
-    """True under chrony and ntpd too. A zeroed `struct timex` only asks, and sets nothing."""
+    """Ask the kernel whether its clock is synchronised.
+
+    True under chrony and ntpd too. A zeroed `struct timex` only asks, and sets nothing.
+    """
     ask = getattr(ctypes.CDLL(None), "ntp_adjtime", None)
     return ask is not None and 0 <= ask(ctypes.create_string_buffer(512)) < _TIME_ERROR

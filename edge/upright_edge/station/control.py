@@ -28,7 +28,10 @@ class NotRunning(PassingError):
 
 @contextmanager
 def _address(folder: Path) -> Iterator[str]:
-    """A socket's address has a short limit, so a deep folder is reached through its descriptor."""
+    """Give the control socket's address.
+
+    A socket's address has a short limit, so a deep folder is reached through its descriptor.
+    """
     if len(bytes(folder / _SOCKET_NAME)) <= _LONGEST_ADDRESS:
         yield str(folder / _SOCKET_NAME)
         return
@@ -40,7 +43,7 @@ def _address(folder: Path) -> Iterator[str]:
 
 
 def ask(folder: Path, request: Request) -> Reply:
-    """The daemon's reply. Its refusal is raised."""
+    """Send the daemon a request and return its reply. A refusal is raised."""
     try:
         with socket.socket(socket.AF_UNIX) as connection, _address(folder) as address:
             connection.settimeout(_TIMEOUT_S)
@@ -61,7 +64,7 @@ def ask(folder: Path, request: Request) -> Reply:
 def serving(folder: Path, answer: Callable[[Request], Reply]) -> Iterator[None]:
     """Answer requests on other threads. The caller holds the station's lock, so an old socket is stale."""
 
-    class Handler(socketserver.StreamRequestHandler):
+    class ControlRequests(socketserver.StreamRequestHandler):
         timeout = _TIMEOUT_S
 
         def handle(self) -> None:
@@ -78,7 +81,7 @@ def serving(folder: Path, answer: Callable[[Request], Reply]) -> Iterator[None]:
 
     (folder / _SOCKET_NAME).unlink(missing_ok=True)
     with _address(folder) as address:
-        server = socketserver.ThreadingUnixStreamServer(address, Handler)
+        server = socketserver.ThreadingUnixStreamServer(address, ControlRequests)
     server.daemon_threads = True
     (folder / _SOCKET_NAME).chmod(0o660)
     threading.Thread(target=server.serve_forever, args=(0.2,), name="control", daemon=True).start()

@@ -118,7 +118,7 @@ class Station:
             sensor_thread.leave()
 
     def _feed_watchdog(self) -> None:
-        """systemd restarts the station if a thread hangs, or if the courier has died."""
+        """Ping systemd's watchdog, unless a thread hangs or the upload thread has died."""
         threads: list[SensorThread | UploadThread] = [*self._sensor_threads.values(), self._upload_thread]
         if not self._upload_thread.is_alive() and not self._service.stop.is_set():
             raise UprightError("The station's uploader ended unexpectedly. Start the station again.")
@@ -126,7 +126,10 @@ class Station:
             self._service.alive()
 
     def _cables(self, sensors: dict[str, SensorView]) -> list[CableView]:
-        """A sensor on a port that no cable names gets a panel with no colour: a guess could mislead."""
+        """Return a view for each cable.
+
+        A sensor on a port that no cable names gets a panel with no colour: a guess could mislead.
+        """
         named = self._operations.settings.station.cables
         cables = [
             CableView(each.title, each.colour, each.usb_port, sensors.get(each.usb_port, _EMPTY))
@@ -182,6 +185,6 @@ class Station:
 
 
 def _without_old_news(cable: CableView, unfinished: set[str]) -> CableView:
-    """A cable stops asking for its sensor once that is on another cable, or done."""
+    """Drop a cable's request for its sensor once that sensor is on another cable, or done."""
     is_old = cable.sensor.stage == "cut_short" and cable.sensor.mac not in unfinished
     return replace(cable, sensor=_EMPTY) if is_old else cable

@@ -47,7 +47,10 @@ def new_filing(
     taken: set[str],
     naming: Naming | None = None,
 ) -> Filing:
-    """`naming` overrides the loan's. `taken` holds ids in use that the registry does not know."""
+    """Choose a download's id and metadata.
+
+    `naming` overrides the loan's. `taken` holds ids in use that the registry does not know.
+    """
     loan = registry.loan_for(download.arming)
     label = registry.labels.get(download.mac)
     if naming is None and loan:

@@ -24,7 +24,10 @@ class Naming(NamedTuple):
     tail: str = ""
 
     def first_free(self, taken: Container[str]) -> str:
-        """`taken` holds the `name_key` of each id in use: on a shared drive, case makes no difference."""
+        """Return the first id that is not taken.
+
+        `taken` holds the `name_key` of each id in use: on a shared drive, case makes no difference.
+        """
         suffixes = itertools.chain([""], (f"-{visit}" for visit in itertools.count(2)))
         choices = (self.head + suffix + self.tail for suffix in suffixes)
         return next(choice for choice in choices if name_key(choice) not in taken)
@@ -48,7 +51,10 @@ def name_for_participant(participant: str, label: str | None, mac: str, ids: IdS
 
 
 def name_for_id(given: str, label: str | None, mac: str, ids: IdSettings) -> Naming:
-    """`given` is a whole recording id, unless the settings show that it is only a participant's."""
+    """Return the naming for an id typed on the command line.
+
+    `given` is a whole recording id, unless the settings show that it is only a participant's.
+    """
     given = given.strip()
     parts = ids.split(given)
     if parts is None and (ids.study or ids.study_pattern or ids.participant_pattern):
@@ -62,7 +68,7 @@ def name_for_id(given: str, label: str | None, mac: str, ids: IdSettings) -> Nam
 
 
 def naming_of(recording_id: str, ids: IdSettings) -> Naming:
-    """For a whole id, taken as it is. With no patterns to split it by, it is also the participant's."""
+    """Return the naming of a whole id. With no patterns to split it by, it is also the participant's."""
     if parts := ids.split(recording_id):
         tail = f"-{parts.device}"
         return Naming(parts.participant, parts.device, recording_id.removesuffix(tail), tail)

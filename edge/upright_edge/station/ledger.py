@@ -28,7 +28,10 @@ from upright_edge.station.registry import Registry
 
 
 class Ledger:
-    """Safe to share between threads and processes: a record's name is a digest of its content."""
+    """The records that this station knows, on its own disk.
+
+    Safe to share between threads and processes: a record's name is a digest of its content.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._unsent = folder / "unsent"
@@ -56,7 +59,10 @@ class Ledger:
         return list(self._records_in(self._unsent).values())
 
     def send(self, store: Store, held_ids: Collection[str] = ()) -> None:
-        """Corrections of `held_ids` wait: until an archive is stored, its id may still change."""
+        """Upload the unsent records.
+
+        Corrections of `held_ids` wait: until an archive is stored, its id may still change.
+        """
         waiting = self._records_in(self._unsent)
         for name, record in sorted(waiting.items(), key=lambda item: getattr(item[1], "made_ms", 0)):
             if isinstance(record, Correction) and record.recording_id in held_ids:
@@ -91,7 +97,10 @@ class Ledger:
             self._forget(gone, registry)
 
     def _forget(self, names: Iterable[str], registry: Registry) -> None:
-        """Labels stay, and so does the loan of a sensor that is out: its recording needs it."""
+        """Remove records that have left the store.
+
+        Labels stay, and so does the loan of a sensor that is out: its recording needs it.
+        """
         out = {loan.recording_id for loan in registry.loans_out()}
         for name in names:
             record = self._read[name]

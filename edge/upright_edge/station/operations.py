@@ -184,14 +184,17 @@ class StationOperations:
             )
 
     def _free_id(self, naming: Naming, mac: str) -> str:
-        """If the store is away, a clash with it is found and mended at upload."""
+        """Return an id that no known recording has.
+
+        If the store is away, a clash with it is found and mended at upload.
+        """
         in_store = _with_timeout(lambda: naming.taken_in(self.store))
         taken = set() if in_store.exception() else in_store.result()
         return naming.first_free(taken | self.outbox.registry().taken_ids(mac))
 
 
 def _with_timeout(work: Callable[[], T]) -> Future[T]:
-    """The outcome of `work` on the store, within a time limit: a dead share can block for ever."""
+    """Run `work` on the store within a time limit, since a dead share can block for ever."""
     outcome = in_background(work)
     if wait([outcome], _STORE_TIMEOUT_S).done:
         return outcome

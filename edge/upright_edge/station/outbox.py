@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class Outbox:
-    """Safe to share between threads and processes."""
+    """The archives that wait to be uploaded. Safe to share between threads and processes."""
 
     def __init__(
         self, folder: Path, spool: Spool, ledger: Ledger, settings: StationSettings, name: str
@@ -72,7 +72,7 @@ class Outbox:
         return new_filing(download, self.registry(), self._settings, taken, naming)
 
     def ids_on_their_way(self) -> set[str]:
-        """Of the filings, and those that the other downloads would get."""
+        """Return the ids of the filings, and those that the other downloads would get."""
         filings, registry = self.filings(), self.registry()
         filed, taken = {each.place for each in filings}, {name_key(each.recording_id) for each in filings}
         filings += [
@@ -125,9 +125,10 @@ class Outbox:
         return filing
 
     def _with_late_loan(self, filing: Filing, store: Store) -> Filing:
-        """A sensor that came back while the store was away may have a loan there that was not known here.
+        """Refile a download under a loan that has only now become known.
 
-        After a flat battery, its log can even fit the last borrower's loan, and have been filed under that.
+        A sensor that came back while the store was away may have a loan there that was not known here. After
+        a flat battery, its log can even fit the last borrower's loan, and have been filed under that.
         """
         download, was_lent = self._download_of(filing), filing.metadata.planned_end_ms is not None
         if not (download and filing.returned and (was_lent or filing.recording_id.startswith(UNASSIGNED))):
@@ -154,7 +155,10 @@ class Outbox:
         return not (self._archive_path(filing).exists() and self._is_another(filing, store))
 
     def _is_another(self, filing: Filing, store: Store) -> bool:
-        """A store that cannot prove our own upload must not get a further copy under each new id."""
+        """Return whether the store has other bytes under this id.
+
+        A store that cannot prove our own upload must not get a further copy under each new id.
+        """
         entry, path = store.stat(archive_key(filing.recording_id)), self._archive_path(filing)
         if entry is None or entry.size != path.stat().st_size:
             return entry is not None
@@ -164,7 +168,7 @@ class Outbox:
             return False
 
     def _rename(self, filing: Filing, store: Store) -> Filing:
-        """Another station used the id while this one could not see the store."""
+        """Give a filing a new id, because another station took its own while the store was unreachable."""
         taken = filing.naming.taken_in(store) | self.registry().taken_ids(mac="")
         taken |= {name_key(other.recording_id) for other in self.filings()}
         renamed = filing.renamed(filing.naming.first_free(taken))
@@ -179,7 +183,10 @@ class Outbox:
                 self._ledger.withdraw(record)
 
     def _has_sound_archive(self, filing: Filing) -> bool:
-        """An archive can wait here for days, on an SD card."""
+        """Return whether the queued archive still verifies.
+
+        An archive can wait here for days, on an SD card.
+        """
         if not (filing.returned and self._archive_path(filing).exists()):
             return False
         try:
@@ -224,7 +231,7 @@ class Outbox:
 
     @contextmanager
     def _locked(self, job: str) -> Iterator[None]:
-        """Waits its turn. One archive at a time also keeps memory within a small Pi's."""
+        """Hold the queue's lock for `job`. One archive at a time also keeps memory within a small Pi's."""
         make_folder(self._folder)
         with (self._folder / f"{job}.lock").open("ab") as lock:
             take_lock(lock, wait=True)

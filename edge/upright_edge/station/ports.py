@@ -66,13 +66,13 @@ def _is_pseudo_terminal(device: Path) -> bool:
 def watching(dev: Path, changed: threading.Event) -> Iterator[None]:
     """Set `changed` when a port may have come or gone. Events can be lost, so scan on a timer as well."""
 
-    class Handler(events.FileSystemEventHandler):
+    class PortEvents(events.FileSystemEventHandler):
         def on_any_event(self, event: events.FileSystemEvent) -> None:
             changed.set()
 
     observer = Observer()
     try:
-        observer.schedule(Handler(), str(dev), event_filter=_COMING_AND_GOING)
+        observer.schedule(PortEvents(), str(dev), event_filter=_COMING_AND_GOING)
         observer.start()
     except OSError as error:
         log.warning("%s cannot be watched (%s), so it is only scanned every second.", dev, error.strerror)

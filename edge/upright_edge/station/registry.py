@@ -39,7 +39,7 @@ class Registry:
         )
 
     def loan_for(self, arming: Arming | None) -> Loan | None:
-        """Two sensors can be started at the same moment, so the clock alone does not tell whose it is."""
+        """Return the loan that made this arming record, by the sensor's address and its clock reading."""
         own = (loan for loan in self.loans if arming and loan.mac == arming.mac)
         return next((loan for loan in own if arming and loan.arming.clock == arming.clock), None)
 

@@ -42,7 +42,10 @@ class SensorThread(threading.Thread):
         on_news: Callable[[], None],
         before: SensorView | None,
     ) -> None:
-        """`before` is how the last job on this cable ended, if that is still news."""
+        """Prepare the thread for one cable.
+
+        `before` is how the last job on this cable ended, if that is still news.
+        """
         super().__init__(name=f"sensor {port.usb_port}", daemon=True)
         self.port = port
         self.view = SensorView("looking", str(port.path), port.mac)
@@ -67,14 +70,14 @@ class SensorThread(threading.Thread):
         self._wake.set()
 
     def hear_of(self, stored: Filing) -> None:
-        """An upload can change a recording's id and participant, and staff's notes must follow."""
+        """Follow an upload that changed a recording's id or participant, so that staff's notes reach it."""
         if (shown := self._shown) and shown.download_key == stored.download_key and shown != stored:
             self._shown = stored
             self._wake.set()
 
     @property
     def is_starting(self) -> bool:
-        """Starting reboots the sensor, so its port vanishes and returns."""
+        """Whether a recording is being started. That reboots the sensor, so its port vanishes and returns."""
         return self.view.stage == "starting"
 
     def leave(self) -> None:

@@ -27,7 +27,7 @@ _LATEST_RECORDINGS = 50
 
 
 def free_mb(folder: Path) -> int:
-    """Of the disk that holds `folder`, which need not exist yet."""
+    """Return the free space on the disk that holds `folder`, which need not exist yet."""
     folder = folder.absolute()
     return shutil.disk_usage(next(each for each in (folder, *folder.parents) if each.exists())).free // 10**6
 
@@ -35,7 +35,7 @@ def free_mb(folder: Path) -> int:
 def summarise(
     operations: StationOperations, cables: Sequence[CableView] | None = None, problems: Sequence[Problem] = ()
 ) -> StationView:
-    """`cables` and `problems` come from the running daemon."""
+    """Build the view of the whole station. `cables` and `problems` come from the running daemon."""
     station = operations.settings.station
     registry = operations.outbox.registry()
     downloads = operations.spool.downloads()

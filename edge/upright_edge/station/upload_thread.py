@@ -55,7 +55,7 @@ class UploadThread(threading.Thread):
         self._wake.set()
 
     def problems(self) -> list[Problem]:
-        """One of each kind."""
+        """The current faults, one of each kind."""
         return list({problem.summary: problem for problem in self._problems.copy().values()}.values())
 
     def run(self) -> None:
@@ -66,7 +66,10 @@ class UploadThread(threading.Thread):
                 self._wake.wait(_ROUND_EVERY_S)
 
     def _round(self) -> None:
-        """Uploads come first, and follow each archive at once: they are what frees the disk."""
+        """Do all that is due once.
+
+        Uploads come first, and follow each archive at once: they are what frees the disk.
+        """
         self._jobs_seen = {"round"}
         self._keep_in_touch()
         archived = [filing for filing in self._operations.outbox.filings() if filing.returned]
@@ -84,7 +87,7 @@ class UploadThread(threading.Thread):
             self._problems.pop(job, None)
 
     def _is_left_over(self, download: Download) -> bool:
-        """Finished before a crash, or cut short and its sensor has not come back."""
+        """Return whether a download was finished before a crash, or cut short with its sensor still away."""
         patience_ms = self._operations.settings.station.partial_after_hours * MS_PER_HOUR
         is_due = download.complete or download.sealed or now_ms() - download.last_seen_ms >= patience_ms
         return is_due and download.waiting and not self._operations.is_open(download.mac)

@@ -75,7 +75,7 @@ def warnings_of(back: "Return") -> tuple[str, ...]:
         FlagCode.NO_SAMPLES: "It holds no usable samples.",
     }
     warnings = [brief.get(flag.code, flag.message) for flag in back.verdict]
-    if warnings and back.outcome != FlagCode.PARTIAL:
+    if warnings and back.outcome != "partial":
         warnings[-1] += " Ask about a repeat."
     return tuple(warnings)
 
@@ -85,7 +85,7 @@ def sensor_name(label: str | None, mac: str | None) -> str:
 
 
 def sensor_facts(sensor: SensorView) -> str:
-    """Such as "Sensor D007, participant BHC0345-1, battery 95%"."""
+    """Describe a sensor, as in "Sensor D007, participant BHC0345-1, battery 95%"."""
     facts = [
         sensor.mac and sensor_name(sensor.label, sensor.mac),
         sensor.participant and f"participant {sensor.participant}",
@@ -95,7 +95,7 @@ def sensor_facts(sensor: SensorView) -> str:
 
 
 def spoken_moment(iso: str) -> str:
-    """Such as "Mon 21 Dec 14:05", on this machine's clock."""
+    """Format a time on this machine's clock, as in "Mon 21 Dec 14:05"."""
     moment = datetime.fromisoformat(iso).astimezone()
     return f"{moment:%a} {moment.day} {moment:%b %H:%M}"
 

@@ -55,7 +55,12 @@ def compare(
     segments: Iterable[str] | None = None,
     sex: Sex = "male",
 ) -> Comparison:
-    """By default, all families and all the segments that every trial has."""
+    """Score each model family and segment set on people who were left out of the fit.
+
+    `trials` come from `read_trials`. `families` and `segments` default to all families and all the segments
+    that every trial has. `sex` picks the baseline's segment masses. The result's `rows()` are those of
+    `scores.csv`. Raises UprightError if no activity has enough people.
+    """
     names = shared_segments(trials) if segments is None else chosen_segments(segments)
     chosen = list(FAMILIES.values()) if families is None else [family_named(name) for name in families]
     notes = list(_unshared(trials, names)) if segments is None else []
@@ -99,7 +104,7 @@ def compare_signals(
 
 
 def signals_of(trials: Iterable[Trial], segments: Sequence[str]) -> Iterator[Signals]:
-    """One at a time, since a trial's inputs are many times its own size."""
+    """Yield each trial's model inputs, one at a time since they are many times its own size."""
     return (Signals(trial.motion, segments, trial.rows) for trial in trials)
 
 

@@ -50,7 +50,12 @@ class Model(Document, frozen=True, kw_only=True):
 def fit(
     trials: Sequence[Trial], activity: str, segments: Iterable[str], family: str = "all", *, sex: Sex = "male"
 ) -> Model:
-    """Fit on all of an activity's trials. The activity "all" gives one model for everything."""
+    """Fit one model on all of an activity's trials, and return it with its cross-validated scores.
+
+    The activity "all" gives one model for everything. The pelvis is always among the `segments`. `sex` picks
+    the segment masses of the family "mass". Keep the model with its `save(path)`. Raises UprightError if the
+    activity has too few people.
+    """
     candidate = Candidate(family_named(family), chosen_segments(segments))
     if candidate.family.pooled and activity != ALL_ACTIVITIES:
         raise UsageError(f"The family {family} is one model for all activities. Give --activity all.")
@@ -88,7 +93,7 @@ def fit(
 
 
 def predict(model: Model, motion: Motion) -> np.ndarray:
-    """aCOM in m/s² and in the heading frame, as (3, rows)."""
+    """Return the model's aCOM for each row of `motion`: in m/s² and in the heading frame, as (3, rows)."""
     family = FAMILIES[model.family]
     weights = [
         [model.coefficients[name][key] for key in input_names(family, model.segments, axis)]
@@ -107,6 +112,10 @@ def input_names(family: Family, segments: Sequence[str], axis: int) -> list[str]
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` or `upright acom fit` wrote.
+
+    Raises UprightError if the file is damaged or comes from a newer Upright.
+    """
     remedy = "Make it again with `upright acom fit`."
     model = decode_document(decode_text(Path(path).read_bytes()).encode(), Model, str(path))
     if (

@@ -44,7 +44,7 @@ class Moments:
         self._kept = {key: np.array(by_trial) for key, by_trial in kept.items()}
 
     def of(self, candidate: Candidate, axis: int) -> np.ndarray:
-        """(trials, k, k), laid out as `regression` expects."""
+        """Return a candidate's moments as (trials, k, k), laid out as `regression` expects."""
         inputs = candidate.family.inputs
         entries = self._kept[inputs, 0 if inputs.same_for_all_axes else axis]
         size = 1 + len(candidate.segments) * len(inputs.names(0))

@@ -20,7 +20,10 @@ _UP = np.array([0.0, 0.0, 1.0])
 def segment_from_imu(
     acc_g: np.ndarray, gyr_dps: np.ndarray, rate_hz: float, forward: np.ndarray, pelvis: Segment | None = None
 ) -> Segment:
-    """`forward` is the sensor's axis that points forward. Raises ValueError if that axis is near vertical."""
+    """Estimate a segment's motion from one IMU.
+
+    `forward` is the sensor's axis that points forward. Raises ValueError if that axis is near vertical.
+    """
     acc, gyr = acc_g.T.copy(), np.radians(gyr_dps.T)
     gyr -= _bias_rad_s(gyr, rate_hz)
     to_segment = _mounting(acc.mean(axis=0), forward)
@@ -47,7 +50,7 @@ def segment_from_imu(
 
 
 def _mounting(mean_acc_g: np.ndarray, forward: np.ndarray) -> Rotation:
-    """From the sensor's axes to the segment's: z is where up lies on average, and x is forward."""
+    """Return the rotation from the sensor's axes to the segment's: z is up on average, and x is forward."""
     up = mean_acc_g / np.linalg.norm(mean_acc_g)
     left = np.cross(up, forward)
     if not np.linalg.norm(left) >= SMALLEST_FORWARD:

@@ -15,7 +15,7 @@ _FEWEST_ROWS = 3
 
 @dataclass(frozen=True)
 class Screening:
-    """Each array has the aCOM axis first and `STATISTICS` last."""
+    """How each input relates to aCOM. Each array has the aCOM axis first and `STATISTICS` last."""
 
     pieces: int
     acceleration: np.ndarray  # (3, segments, 3 input axes, 5)

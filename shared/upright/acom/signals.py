@@ -18,7 +18,10 @@ _OTHERS = ((1, 2), (2, 0), (0, 1))
 
 
 class Signals:
-    """Each input has the shape (segments, features, rows); those with rotation have the output axis first."""
+    """The model inputs of one recording.
+
+    Each input has the shape (segments, features, rows); those with rotation have the output axis first.
+    """
 
     def __init__(
         self, motion: Motion, segments: Sequence[str], rows: np.ndarray | slice = slice(None)

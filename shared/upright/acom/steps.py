@@ -25,7 +25,7 @@ _GAIT = ("walk", "gait", "run", "jog", "slalom", "zigzag", "beam", "stair", *DEF
 
 
 def words_in(activity: str, words: Iterable[str]) -> list[str]:
-    """Those that start or end a word of the name: `running` and `fastrun` have run, and `trunk` has not."""
+    """Return the words that start or end a word of the name: `fastrun` has run, and `trunk` has not."""
     return [
         word
         for word in words
@@ -59,7 +59,7 @@ def cut_into_steps(trial: Trial, limits_s: Limits) -> Trial:
 
 
 def find_steps(foot_speeds_m_s: np.ndarray, rate_hz: float) -> list[tuple[int, int]]:
-    """From each foot-off to the other foot's next, and from the last one to that foot's next contact."""
+    """Return the steps: from each foot-off to the other foot's next, and from the last to its contact."""
     swings = sorted(
         (*swing, foot) for foot, speed in enumerate(foot_speeds_m_s) for swing in _swings(speed, rate_hz)
     )

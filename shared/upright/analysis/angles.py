@@ -18,7 +18,7 @@ BLOCK_MS = MS_PER_HOUR
 def daily_angles_deg(
     timeline: Timeline, days: Sequence[Day], gain: float | None, mountings: Sequence[Mounting]
 ) -> list[np.ndarray]:
-    """An array for each of up to `LANES` days. Only the finished angle is rounded to float32, for memory."""
+    """Return the published angle of each of up to `LANES` days, rounded to float32 only at the end."""
 
     def filter_days(some: Sequence[Day]) -> list[np.ndarray]:
         buffers = [

@@ -16,7 +16,7 @@ def mean_of_known(values: Iterable[float | None]) -> float | None:
 
 
 def merge_rows(wanted: tuple[columns.Column, ...], rows: Sequence[Row]) -> Row:
-    """Measures are averaged and rounded. Everything else comes from the first row."""
+    """Merge rows into one. Measures are averaged and rounded. Everything else comes from the first row."""
     merged = {}
     for column in wanted:
         value = rows[0].get(column.name)

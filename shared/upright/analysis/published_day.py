@@ -13,7 +13,7 @@ from upright.timeline import Day, Samples
 
 @dataclass(frozen=True)
 class Figures:
-    """A column that is left out is unknown, and comes out empty."""
+    """One day's figures, by table and column. A column that is left out is unknown, and comes out empty."""
 
     daily: Row = field(default_factory=dict)
     minutes: dict[str, np.ndarray | pa.Array] = field(default_factory=dict)

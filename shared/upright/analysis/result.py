@@ -13,7 +13,11 @@ Row = dict[str, Any]  # By column name. An unknown figure is None.
 
 @dataclass(frozen=True)
 class Result:
-    """One recording's figures. The columns are those of the result files."""
+    """One recording's figures, as `upright.analyze` returns them.
+
+    The rows have the columns of the result files, which data-dictionary.csv explains. An unknown figure is
+    None. Read `flags` before trusting the figures.
+    """
 
     recording_id: str
     uptime_pct: float | None  # The mean of the valid days.

@@ -19,7 +19,7 @@ from upright.timeline import leg_timelines
 def analyze_legs(
     recordings: Sequence[Recording], settings: AnalysisSettings, on_samples: SampleSink | None = None
 ) -> Result:
-    """`on_samples` receives each day's per-sample table in turn."""
+    """Analyse one recording, on one leg or two. `on_samples` receives each day's per-sample table in turn."""
     if len(recordings) != 1 and sorted(str(recording.leg) for recording in recordings) != ["left", "right"]:
         raise InputError(
             "One result takes one recording, or one for each leg. Give each its leg in a manifest."

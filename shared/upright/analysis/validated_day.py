@@ -20,7 +20,10 @@ _POSTURES = (Activity.LYING, Activity.STILL)
 def validated_figures(
     day: Day, measured: Measured, published_upright: np.ndarray | None, period_ms: float
 ) -> Figures:
-    """Without `published_upright` there is no accelerometer, and so no posture."""
+    """Return one day's validated figures.
+
+    Without `published_upright` there is no accelerometer, and so no posture.
+    """
     blocks, worn = measured.blocks, measured.worn
     sizes = blocks.sizes
     minutes = Minutes(blocks.second * 1000.0)

@@ -18,7 +18,10 @@ TIME_FORMAT = "%Y-%m-%dT%H.%M.%S"
 
 
 def metadata_fields(metadata: Metadata, streams: Mapping[str, IO[bytes]]) -> dict[str, str]:
-    """`start_time` and `end_time`, in local time. MetaProcessor moves the first sample to `start_time`."""
+    """Return the fields that MetaProcessor reads from the metadata.
+
+    `start_time` and `end_time`, in local time. MetaProcessor moves the first sample to `start_time`.
+    """
     ends_ms = [
         end_ms
         for file in streams.values()

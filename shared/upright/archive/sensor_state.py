@@ -29,7 +29,10 @@ class Trigger(NamedTuple):
 
 
 class Identity(msgspec.Struct, frozen=True):
-    """All None if the board answers packets but not the request to identify itself."""
+    """What a board says it is.
+
+    All None if the board answers packets but not the request to identify itself.
+    """
 
     manufacturer: str | None = None
     model_name: str | None = None

@@ -9,7 +9,7 @@ from upright.errors import InputError
 
 
 class Document(msgspec.Struct, frozen=True, kw_only=True):
-    """A subclass gives both fields a default."""
+    """A stored JSON record. A subclass gives `format` and `format_version` their defaults."""
 
     format: str
     format_version: int
@@ -23,7 +23,10 @@ def encode_document(document: Document) -> bytes:
 
 
 def decode_document(content: bytes, kind: type[D], name: str) -> D:
-    """The version is read first, since a newer document need not fit today's fields."""
+    """Decode a document of this kind, or raise InputError.
+
+    The version is read first, since a newer document need not fit today's fields.
+    """
     ours = _defaults(kind)
     try:
         header = msgspec.json.decode(content, type=Document)

@@ -31,7 +31,7 @@ def safe_name(text: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for names that a case-blind drive takes for the same file."""
+    """Return a key that is equal for names which a case-blind drive takes for the same file."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -21,17 +21,17 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    """A result, on standard output."""
+    """Print a result on standard output."""
     print(printable(message), flush=True)
 
 
 def note(message: str) -> None:
-    """Progress or a warning, on standard error."""
+    """Print progress or a warning on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def say_json(value: object) -> None:
-    """In ASCII, so that it is valid JSON in every locale."""
+    """Print a value as JSON, in ASCII so that it is valid in every locale."""
     print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), flush=True)
 
 

@@ -47,7 +47,7 @@ def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
 
 
 def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
-    """Start `work` on a thread that does not keep the process alive, since a dead mount can block for ever."""
+    """Start `work` on a thread that does not keep the process alive: a dead mount can block for ever."""
     future: Future[Outcome] = Future()
 
     def run() -> None:

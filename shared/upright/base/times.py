@@ -16,7 +16,7 @@ _FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re
 
 
 def parse_zone(name: str) -> tzinfo:
-    """An IANA name such as America/Denver, in any letter case, or an offset such as UTC-07:00."""
+    """Parse an IANA name such as America/Denver, in any letter case, or an offset such as UTC-07:00."""
     name = name.strip()
     if (offset := _FIXED_OFFSET.fullmatch(name)) and int(offset[2]) < 24:
         size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
@@ -41,7 +41,7 @@ def machine_zone_name() -> str:
 
 
 def now_ms() -> float:
-    """To the whole millisecond, as stored records have it."""
+    """Return the time now to the whole millisecond, as stored records have it."""
     return float(round(time.time() * 1000))
 
 
@@ -58,7 +58,7 @@ def iso_utc(epoch_ms: float) -> str:
 
 
 def spoken_duration(duration_ms: float) -> str:
-    """Such as "45 s", "12 min", "3.5 h" or "6.2 days"."""
+    """Format a duration, as in "45 s", "12 min", "3.5 h" or "6.2 days"."""
     if duration_ms < 2 * MS_PER_MINUTE:
         return f"{duration_ms / 1000:.0f} s"
     if duration_ms < 2 * MS_PER_HOUR:

@@ -70,7 +70,7 @@ def completion(
 
 
 def _split_at_equals(words: list[str]) -> list[str]:
-    """`--days=ca` as two words. bash hands it over as three."""
+    """Split `--days=ca` into two words. bash hands it over as three."""
     split = [part for word in words for part in (word.split("=", 1) if word.startswith("--") else [word])]
     return [word for word in split if word != "="] + [""] * (split[-1] == "=")
 

@@ -108,7 +108,7 @@ def show(as_json: AsJson = False) -> None:
 
 
 def _write_privately(path: Path, content: bytes) -> None:
-    """For the owner's eyes only, unless it replaces a file, whose owner and mode a service may rely on."""
+    """Write a file that only its owner can read. One that it replaces passes on its owner and mode."""
     path = path.resolve()
     with durable_file(path) as file:
         earlier = path.stat() if path.exists() else None

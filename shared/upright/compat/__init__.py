@@ -16,8 +16,9 @@ __all__ = ["steps", "uptime"]
 def uptime(
     df: Any, gain: float = 1, sample_rate: float = 25, critical_angle: float = CRITICAL_ANGLE_DEG
 ) -> float:
-    """The upright share of a preprocessed table's rows, as a fraction. NaN if it has none.
+    """Return the upright share of a preprocessed table's rows, as a fraction. NaN if it has none.
 
+    `df` needs the six columns from "x-axis (g)" to "z-axis (deg/s)", with no empty cell.
     As in MetaProcessor, `gain` scales the six channels, not the angle, and gaps are not looked for.
     """
     if not sample_rate > 20:
@@ -30,7 +31,11 @@ def uptime(
 
 
 def steps(df: Any) -> int:
-    """The published step count on the x axis of a preprocessed table."""
+    """Return the published step count on the x axis of a preprocessed table, as MetaProcessor does.
+
+    `df` needs the column "x-axis (g)", with no empty cell. The count is not accurate: use it only to compare
+    with old results.
+    """
     return int(legacy_steps(_channels(df, ACCELEROMETER_COLUMNS[:1])[0]).sum())
 
 

@@ -89,7 +89,7 @@ class Drive:
         return copy.is_file() and read_back(copy) == sha256
 
     def require_mounted(self) -> str:
-        """The drive's id. An unmounted share looks like an empty folder, so only the marker tells."""
+        """Return the drive's id, or raise DriveError. Only the marker tells a share from an empty folder."""
         try:
             return decode_document(self.marker.read_bytes(), Marker, str(self.marker)).drive_id
         except OSError as error:

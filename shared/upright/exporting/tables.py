@@ -20,7 +20,10 @@ class SampleTable:
     def __init__(
         self, accelerometer: Stream | None, gyroscope: Stream | None, stale_ms: float = np.inf
     ) -> None:
-        """Cells are left empty where the other sensor's latest sample is older than `stale_ms`."""
+        """Join the streams that are given.
+
+        Cells are left empty where the other sensor's latest sample is older than `stale_ms`.
+        """
         named = {ACCELEROMETER_COLUMNS: accelerometer, GYROSCOPE_COLUMNS: gyroscope}
         self._streams = {names: stream for names, stream in named.items() if stream}
         self._stale_ms = stale_ms

@@ -14,7 +14,7 @@ from upright.exporting.tables import EPOCH_COLUMN, Block
 
 
 def write_blocks(path: Path, blocks: Iterator[Block]) -> bool:
-    """The suffix picks the format. With no rows, nothing is written and the answer is False."""
+    """Write the blocks in the format that the suffix names. With no rows, write nothing and return False."""
     tables = (_for_text(table) if path.suffix == ".csv" else table for table in map(to_table, blocks))
     if (first := next(tables, None)) is None:
         return False
@@ -34,7 +34,10 @@ def _writer(file: BinaryIO, suffix: str, schema: pa.Schema) -> Any:
 
 
 def _for_text(table: pa.Table) -> pa.Table:
-    """A fractional epoch would come out as 1.7e+12, which looks like a spreadsheet's damage."""
+    """Make the epoch column print as a plain decimal.
+
+    A fractional epoch would come out as 1.7e+12, which looks like a spreadsheet's damage.
+    """
     if not pa.types.is_floating(table[EPOCH_COLUMN].type):
         return table
     return table.set_column(0, EPOCH_COLUMN, table[EPOCH_COLUMN].cast(pa.decimal128(20, 4)))

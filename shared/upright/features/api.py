@@ -27,10 +27,12 @@ def extract_features(
     per_window: bool = False,
     settings: AnalysisSettings | None = None,
 ) -> "pd.DataFrame":
-    """The table that `upright features` writes: a row for each day, or with `per_window` for each window.
+    """Return the table that `upright features` writes: a row a day, or with `per_window` a row a window.
 
-    It runs in this process, and raises UprightError at the first input that cannot be used.
-    `attrs["notes"]` says which features were left out or computed only on windows.
+    `inputs` are files or folders. `feature_set` is "minimal" (the default), "efficient" or "comprehensive",
+    and the last two need the `features` extra. `channels` and `features` narrow it by name, and `window`,
+    such as "60s", adds daily summaries of windows. `attrs["notes"]` says which features were left out or
+    computed only on windows. Raises UprightError at the first input that cannot be used.
     """
     selection = choose(feature_set, channels=channels, features=features, window=window)
     if per_window and selection.window_s is None:

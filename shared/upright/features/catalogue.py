@@ -28,7 +28,7 @@ class Calculator:
 
     @property
     def features(self) -> list[str]:
-        """Such as `mean`, or `fft_coefficient__attr_"abs"__coeff_3`."""
+        """The features' names, such as `mean` or `fft_coefficient__attr_"abs"__coeff_3`."""
         return ["__".join([self.name, *map(_spell, sorted(each.items()))]) for each in self.parameters]
 
 

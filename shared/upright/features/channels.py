@@ -26,7 +26,10 @@ def daily_names(request: Request) -> list[str]:
 
 
 def channel_features(samples: Samples, rate_hz: float, channel: str, request: Request) -> ChannelFeatures:
-    """The stretches on either side of a gap are joined for the whole day, but no window spans a gap."""
+    """Compute one channel's features for a day.
+
+    The stretches on either side of a gap are joined for the whole day, but no window spans a gap.
+    """
     values, epoch_ms = channel_values(samples, channel), samples.epoch_ms
     missing = np.isnan(values)
     present = ~missing if missing.any() else slice(None)
@@ -56,7 +59,7 @@ def _window_starts(starts_run: np.ndarray, size: int) -> np.ndarray:
 
 
 def _summaries(windows: np.ndarray) -> np.ndarray:
-    """Over the windows in which a feature is finite."""
+    """Summarise each feature over the windows in which it is finite."""
     finite = np.where(np.isfinite(windows), windows, np.nan)
     with warnings.catch_warnings(action="ignore"):  # With too few windows, NaN is the answer.
         return np.column_stack(

@@ -15,7 +15,7 @@ from upright.timeline import Day, Timeline, leg_timelines
 
 @dataclass(frozen=True)
 class LegDay:
-    """What a row of the table is about."""
+    """The recording, leg and day that a row of the feature table describes."""
 
     recording_id: str
     participant: str | None
@@ -53,7 +53,7 @@ def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
 def recording_features(
     legs: Sequence[Recording], settings: AnalysisSettings, selection: Selection
 ) -> Iterator[DayFeatures]:
-    """Day by day, in this process."""
+    """Yield a recording's features day by day, computed in this process."""
     timelines = leg_timelines(legs, settings)
     for about in leg_days(timelines):
         timeline = timelines[about.leg_index]

@@ -65,7 +65,10 @@ def _bracket_median(values: np.ndarray) -> tuple[float, float, float]:
 def _median(
     values: np.ndarray, low: float, high: float, between: np.ndarray, ranks: tuple[int, int, int, int]
 ) -> float:
-    """`ranks` are where, in sorted order, `low` starts, `between` starts and stops, and `high` stops."""
+    """Return the median.
+
+    `ranks` are where, in sorted order, `low` starts, `between` starts and stops, and `high` stops.
+    """
     low_start, start, stop, high_stop = ranks
     middles = (len(values) - 1) // 2, len(values) // 2
     if middles[0] < low_start or middles[1] >= high_stop:  # A rhythm in step with the probes misled them.

@@ -61,7 +61,10 @@ def choose(
     features: Names = None,
     window: str | None = None,
 ) -> Selection:
-    """`features` are looked up within `feature_set`, or anywhere if there is none. The default is minimal."""
+    """Decide which features to compute for which channels.
+
+    `features` are looked up within `feature_set`, or anywhere if there is none. The default is minimal.
+    """
     if feature_set not in (None, *get_args(FeatureSet)):
         raise UsageError(
             f"{feature_set!r} is not a set of features. Use minimal, efficient or comprehensive."
@@ -155,7 +158,10 @@ def _without_channel(pattern: str) -> tuple[str | None, str]:
 
 
 def _features_like(pattern: str, offered: Sequence[Calculator], feature_set: FeatureSet | None) -> list[str]:
-    """Quotes count for nothing, since a shell takes them away."""
+    """Return the features that match a typed name.
+
+    Quotes count for nothing, since a shell takes them away.
+    """
     bare = pattern.replace('"', "")
     found = [
         feature

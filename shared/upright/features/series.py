@@ -17,7 +17,10 @@ _FLAT = 1e-8
 
 
 class Series:
-    """At least one sample, all finite. Everything else is worked out on first use, and once."""
+    """One channel's samples, with what several calculators need of them.
+
+    At least one sample, all finite. Everything else is worked out on first use, and once.
+    """
 
     def __init__(self, values: np.ndarray, epoch_ms: np.ndarray) -> None:
         self.values = np.require(values, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
@@ -81,7 +84,7 @@ def mean_of(values: np.ndarray) -> float:
 
 
 def variance_of(values: np.ndarray) -> float:
-    """`np.var`, likewise."""
+    """`np.var` to the last bit, without the overhead that dominates on a window."""
     centred = values - mean_of(values)
     return mean_of(np.square(centred, out=centred))
 

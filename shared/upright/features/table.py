@@ -72,7 +72,7 @@ def window_table(days: Sequence[DayFeatures], selection: Selection, *, with_leg:
 
 
 def _spans_ms(day: DayFeatures) -> np.ndarray:
-    """A day's windows are the same in every channel."""
+    """Return the start and stop of a day's windows, which are the same in every channel."""
     return next((channel.spans_ms for channel in day.channels.values()), np.empty((0, 2)))
 
 

@@ -8,6 +8,7 @@ from upright.measures.gait import LONGEST_COAST_MS, Activity, Gait
 
 UNKNOWN = -1
 
+# Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 _TURNING_STEP_MS = 350.0
 _RESTLESS_DPS = 15.0
 _RESTLESS_G = 0.1
@@ -18,7 +19,7 @@ _LONGEST_HESITATION_MS = 1500.0  # A stance that is longer by no more than this 
 def label_activity(
     epoch_ms: np.ndarray, blocks: Blocks, tilt_deg: np.ndarray, critical_angle_deg: float, gait: Gait
 ) -> np.ndarray:
-    """int8 values of `Activity`. UNKNOWN where a missing sensor hides the answer."""
+    """Return each sample's `Activity`, as int8. UNKNOWN where a missing sensor hides the answer."""
     by_block = np.where(blocks.gyr_sd_dps > _RESTLESS_DPS, Activity.OTHER, Activity.STILL).astype(np.int8)
     by_block[np.isnan(blocks.gyr_sd_dps) & (blocks.acc_sd_g > _RESTLESS_G)] = UNKNOWN
     activity = np.repeat(by_block, blocks.sizes)
@@ -37,7 +38,10 @@ def label_activity(
 
 
 def credit_steps(epoch_ms: np.ndarray, gait: Gait, period_ms: float) -> np.ndarray:
-    """int8. This foot's step is credited as it lands, and the other's in the middle of the stance before."""
+    """Return the steps credited at each sample.
+
+    int8. This foot's step is credited as it lands, and the other's in the middle of the stance before.
+    """
     step_ms = np.minimum(gait.land_ms - gait.start_ms, _TURNING_STEP_MS)
     moments_ms = (gait.land_ms, gait.start_ms, gait.start_ms - step_ms, gait.start_ms - 2 * step_ms)
     at_ms = np.concatenate([moment_ms[gait.steps > earlier] for earlier, moment_ms in enumerate(moments_ms)])
@@ -48,7 +52,10 @@ def credit_steps(epoch_ms: np.ndarray, gait: Gait, period_ms: float) -> np.ndarr
 
 
 def _add_coasting(activity: np.ndarray, epoch_ms: np.ndarray, blocks: Blocks, gait: Gait) -> None:
-    """A slanted leg just before or after pedalling is still on the pedal, for as long as it is jolted."""
+    """Label coasting as cycling.
+
+    A slanted leg just before or after pedalling is still on the pedal, for as long as it is jolted.
+    """
     pedalled_ms = gait.land_ms[gait.activity == Activity.CYCLING]
     if not len(pedalled_ms):
         return

@@ -13,7 +13,10 @@ kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"cont
 
 @dataclass(frozen=True)
 class Blocks:
-    """A second is cut in two where a sensor starts or stops in it. A missing sensor is NaN."""
+    """Statistics for each second of the clock.
+
+    A second is cut in two where a sensor starts or stops in it. A missing sensor is NaN.
+    """
 
     edges: np.ndarray  # Block b holds samples edges[b] to edges[b + 1].
     second: np.ndarray  # Since 1970.

@@ -5,16 +5,21 @@ import numpy as np
 from upright.base.arrays import groups
 from upright.measures.gait import Activity, Gait
 
+# Source: our definitions, which docs/measures.md states.
 SHORTEST_BOUT_S = 10.0
 PEAK_PERCENTILE = 95
+_STEP_MS_PER_MINUTE = 2 * 60_000  # A stride is two steps.
 
 Figure = float | int | None
 
 
 def walking_figures(gait: Gait) -> dict[str, Figure]:
-    """A bout is two or more strides in a row, of any kind. Cadence is that of level walking."""
+    """Return a day's walking bouts and cadence.
+
+    A bout is two or more strides in a row, of any kind. Cadence is that of level walking.
+    """
     in_bout = ~np.isnan(gait.stride_ms)
-    cadences = 120_000 / gait.stride_ms[in_bout & (gait.activity == Activity.WALKING)]
+    cadences = _STEP_MS_PER_MINUTE / gait.stride_ms[in_bout & (gait.activity == Activity.WALKING)]
     typical, peak = np.percentile(cadences, [50, PEAK_PERCENTILE]).tolist() if len(cadences) else (None, None)
     return {
         "walking_bouts": int(np.count_nonzero(np.diff(in_bout, prepend=False) & in_bout)),
@@ -24,9 +29,10 @@ def walking_figures(gait: Gait) -> dict[str, Figure]:
 
 
 def posture_figures(upright: np.ndarray, seconds: np.ndarray, after_break: np.ndarray) -> dict[str, Figure]:
-    """From each second's posture and length. A bout ends at a gap or at non-wear, but that is no transition.
+    """Return a day's upright bouts, transitions and longest rest.
 
-    A posture that is held for under SHORTEST_BOUT_S counts towards the bout before it.
+    From each second's posture and length. A bout ends at a gap or at non-wear, but that is no transition. A
+    posture that is held for under SHORTEST_BOUT_S counts towards the bout before it.
     """
     starts, _ = groups(after_break | np.diff(upright, prepend=False))
     lengths_s = np.add.reduceat(seconds, starts)

@@ -10,16 +10,22 @@ import numpy as np
 
 Triple = tuple[float, float, float]
 
+# Source: ours. The expected spreads are of the size that makers state for such chips.
 _POSE_SIZE_G = 0.25  # Still periods this close are one pose, so that a long night counts once.
 _FEWEST_POSES = 6
 _EXPECTED = np.array([0.1] * 3 + [0.02] * 3)  # The spread of offsets in g, and of gains, before any data.
 _POSE_NOISE_G = 0.003
 _LARGEST_OFFSET_DOUBT_G = 0.02
 _LARGEST_ERROR_G = 0.015
+_FARTHEST_POSE_G = 0.3  # From 1 g. Beyond it the sensor was not still, or is faulty.
+_FIT_ROUNDS = 8
 
 
 class Calibration(msgspec.Struct, frozen=True):
-    """A true value is (reading − offset) × gain. The errors are RMS distances of the poses from 1 g."""
+    """The accelerometer's offsets and gains.
+
+    A true value is (reading − offset) × gain. The errors are RMS distances of the poses from 1 g.
+    """
 
     applied: bool = False
     reason: str | None = None  # Why it was not applied.
@@ -34,8 +40,11 @@ UNCALIBRATED = Calibration()
 
 
 def calibrate(still_g: np.ndarray) -> Calibration:
-    """`still_g` has the mean x, y and z of one still period in each row."""
-    poses = _poses(still_g[np.abs(np.linalg.norm(still_g, axis=1) - 1) < 0.3])
+    """Fit the offsets and gains, or say why they cannot be fitted.
+
+    `still_g` has the mean x, y and z of one still period in each row.
+    """
+    poses = _poses(still_g[np.abs(np.linalg.norm(still_g, axis=1) - 1) < _FARTHEST_POSE_G])
     before = _error_g(poses) if len(poses) else None
     skipped = Calibration(poses=len(poses), error_before_g=before)
     if len(poses) < _FEWEST_POSES:
@@ -59,9 +68,9 @@ def _poses(still_g: np.ndarray) -> np.ndarray:
 
 
 def _fit(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Gauss-Newton. The last value is the standard error of the least certain offset."""
+    """Fit offsets and gains by Gauss-Newton, with the standard error of the least certain offset."""
     unknowns = np.zeros(6)
-    for _ in range(8):
+    for _ in range(_FIT_ROUNDS):
         centred, gain = poses - unknowns[:3], 1 + unknowns[3:]
         length = np.linalg.norm(centred * gain, axis=1, keepdims=True)
         slopes = np.hstack([-centred * gain**2, centred**2 * gain]) / length / _POSE_NOISE_G

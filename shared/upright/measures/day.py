@@ -1,4 +1,4 @@
-"""One day's samples with the survey applied: tilt, activity, steps and wear, by sample and by second."""
+"""One day's samples with the first pass applied: tilt, activity, steps and wear, by sample and by second."""
 
 from dataclasses import dataclass
 

@@ -9,10 +9,19 @@ from upright.measures.blocks import Blocks
 
 EPOCH_S = 10
 
+# Source: 13 mg is van Hees's limit for a still period (see `calibration`). The others are ours: a few times
+# the sensor's noise.
+_RESTING_SD_G = 0.013
+_RESTING_SD_DPS = 1.0
+POSE_CHANGE_G = 0.02  # A larger change from one epoch to the next is a new position.
+
 
 @dataclass(frozen=True)
 class Epochs(Rows):
-    """Only epochs with samples have a row. A sensor that is missing for any of one is NaN."""
+    """Statistics for each ten seconds.
+
+    Only epochs with samples have a row. A sensor that is missing for any of one is NaN.
+    """
 
     start_ms: np.ndarray
     seconds: np.ndarray  # Recorded.
@@ -62,5 +71,6 @@ def summarize_epochs(blocks: Blocks, period_ms: float) -> Epochs:
 
 def resting(epochs: Epochs) -> np.ndarray:
     """Where the accelerometer is working, and feels nothing but gravity."""
-    steady = (epochs.acc_sd_g < 0.013) & (epochs.pose_change_g < 0.02) & ~(epochs.gyr_sd_dps > 1)
+    steady = (epochs.acc_sd_g < _RESTING_SD_G) & (epochs.pose_change_g < POSE_CHANGE_G)
+    steady &= ~(epochs.gyr_sd_dps > _RESTING_SD_DPS)
     return steady & np.roll(steady, -1) & (epochs.seconds > EPOCH_S / 2) & ~epochs.acc_frozen

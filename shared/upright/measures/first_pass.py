@@ -45,7 +45,10 @@ def make_first_pass(timeline: Timeline, model: GaitModel) -> FirstPass:
 
 
 def _piece_starts_ms(timeline: Timeline) -> Iterator[float]:
-    """Pieces follow the UTC clock, so neither the time zone nor the rule for days changes a stride."""
+    """Return the start of each piece that holds samples.
+
+    Pieces follow the UTC clock, so neither the time zone nor the rule for days changes a stride.
+    """
     covered = {
         index
         for first, last in (timeline.runs_ms // PIECE_MS).astype(int)

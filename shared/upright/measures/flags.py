@@ -1,4 +1,4 @@
-"""What the survey found, in words for a researcher."""
+"""The flags for what the first pass found: wear, mounting and signal quality."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,13 @@ from upright.measures.first_pass import FirstPass
 from upright.measures.mounting import REVERSED_DEG, Mounting, rows_of
 from upright.timeline import Timeline
 
+# Source: ours, chosen on the made-up scenes in benchmarks/scenes.py.
 _MOST_LISTED = 3
 _OVERRUN_MS = 12 * MS_PER_HOUR
 _EARLY_MS = 2 * MS_PER_HOUR
 _STEEP = 0.7  # The cosine of 45°.
 _LONGEST_RAISED_S = 3600.0
+_LONGEST_RAISED_UNWALKED_S = 600.0  # Where no walk shows any mounting.
 
 
 def measure_flags(first_pass: FirstPass, timeline: Timeline, correct_mounting: bool) -> Iterator[Flag]:
@@ -72,7 +74,10 @@ def _wear_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
 
 
 def _overrun_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
-    """A trip in the mail can go unrecognised, so time that counts as worn after the plan needs a walk."""
+    """Flag long wear after the planned end that no walk confirms.
+
+    A trip in the mail can go unrecognised, so time that counts as worn after the plan needs a walk.
+    """
     planned_ms, epochs = timeline.recording.planned_end_ms, first_pass.epochs
     if planned_ms is None or timeline.recording.wear_end_ms is not None:
         return
@@ -117,13 +122,18 @@ def _mounting_flags(first_pass: FirstPass, timeline: Timeline, corrected: bool) 
 
 
 def _inversion_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
-    """A sensor can be put back upside down by someone who then never walks far enough to show it."""
+    """Flag a foot that seems to be above the knee for long.
+
+    A sensor can be put back upside down by someone who then never walks far enough to show it.
+    """
     epochs = first_pass.epochs
     uprightness, worn_s = epochs.uprightness, epochs.seconds * first_pass.wear.worn_at(epochs.start_ms)
     for mounting, rows in rows_of(first_pass.mountings, epochs.start_ms):
         uprightness[rows] *= -1 if mounting.upside_down else 1
     down_s, up_s = worn_s @ (uprightness < -_STEEP), worn_s @ (uprightness > _STEEP)
-    if down_s > _LONGEST_RAISED_S or (not first_pass.mountings and down_s > max(up_s, 600)):
+    if down_s > _LONGEST_RAISED_S or (
+        not first_pass.mountings and down_s > max(up_s, _LONGEST_RAISED_UNWALKED_S)
+    ):
         first = _moment(epochs.start_ms[(worn_s * (uprightness < -_STEEP)).argmax()], timeline.zone)
         yield Flag(
             FlagCode.MOUNTING_UNKNOWN,

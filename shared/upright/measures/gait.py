@@ -8,9 +8,10 @@ import numpy as np
 from upright.base.arrays import Rows, group_totals
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
-from upright.measures.stride_shape import FEATURES
+from upright.measures.stride_shape import FEATURES, TRAVEL_OFFSET_M
 from upright.measures.strides import Strides
 
+# Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 LONGEST_STRIDE_MS = 4000.0  # 30 steps a minute. A longer wait ends a walking bout.
 LONGEST_COAST_MS = 60_000.0
 _SHORTEST_STRIDE_MS = 480.0  # 250 steps a minute. Quicker than this is jiggling or hopping.
@@ -24,6 +25,11 @@ _FEWEST_REVOLUTIONS = 8
 _MOST_PUSHES = 6
 _CLEAR_CERTAINTY = 0.6  # Walking gives about 1, and a sensor waved by hand about 0.1.
 _CLEAR_SWEEP_DEG = 18.0
+_FEWEST_BEATS = 4  # This many quick swings in a row are jiggling.
+_HALF_STRIDE_PEAK_SHARE = 0.4
+_PEDAL_LIFT_CORRELATION = -0.3  # A pedal lifts the foot against the shank's swing, so it is under this.
+_FEWEST_TRAVELLING = 2  # Of a group's strides, and at least one in `_TRAVELLING_ONE_IN`.
+_TRAVELLING_ONE_IN = 3
 
 # Costs in the units of a log probability.
 _CHANGE_OF_GAIT = 3.0
@@ -97,16 +103,16 @@ def _plausible(strides: Strides) -> np.ndarray:
     before_ms = _waits_ms(strides)
     after_ms = np.roll(before_ms, -1)
     quick = np.minimum(before_ms, after_ms) < _SHORTEST_STRIDE_MS
-    beating = quick & (group_totals(quick, ~quick) >= 4)
+    beating = quick & (group_totals(quick, ~quick) >= _FEWEST_BEATS)
     alone = np.minimum(before_ms, after_ms) > LONGEST_STRIDE_MS
     return ~beating & ~(alone & (strides.sweep_deg < _FULL_SWEEP_DEG))
 
 
 def _halves(strides: Strides, waits_ms: np.ndarray) -> np.ndarray:
-    """Swings far gentler than the one before or after, as when the feet are brought together."""
+    """Mark the half strides: swings far gentler than their neighbours, as when the feet come together."""
     near = waits_ms <= _LONGEST_PAUSE_MS
     beside_dps = np.maximum(np.roll(strides.peak_dps, 1) * near, np.roll(strides.peak_dps * near, -1))
-    return (strides.peak_dps < 0.4 * beside_dps) & (strides.sweep_deg < _FULL_SWEEP_DEG)
+    return (strides.peak_dps < _HALF_STRIDE_PEAK_SHARE * beside_dps) & (strides.sweep_deg < _FULL_SWEEP_DEG)
 
 
 def _costs(features: np.ndarray, model: GaitModel) -> np.ndarray:
@@ -123,7 +129,7 @@ def _costs(features: np.ndarray, model: GaitModel) -> np.ndarray:
 
 @kernel
 def _likeliest_path(costs: np.ndarray, opens: np.ndarray) -> np.ndarray:
-    """Viterbi. Each group of strides is taken to start from level walking and to return to it."""
+    """Return the likeliest activity of each stride, by Viterbi. A group starts and ends as walking."""
     count, states = costs.shape
     change = np.empty((states, states))
     for old in range(states):
@@ -152,11 +158,14 @@ def _likeliest_path(costs: np.ndarray, opens: np.ndarray) -> np.ndarray:
 
 
 def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
-    """Smooth turning is cycling if it goes on, and lifts the foot as a pedal does. Dangling does not."""
+    """Mark the strides that are pedal strokes.
+
+    Smooth turning is cycling if it goes on, and lifts the foot as a pedal does. Dangling does not.
+    """
     pedalling = np.flatnonzero(activity == Activity.CYCLING)
     opens = np.diff(strides.land_ms[pedalling], prepend=-np.inf) > LONGEST_COAST_MS
     lift = strides.features[pedalling, FEATURES.index("lift_with_rate")]
-    round_and_wide = ~(lift > -0.3) & (strides.sweep_deg[pedalling] > _FULL_SWEEP_DEG)
+    round_and_wide = ~(lift > _PEDAL_LIFT_CORRELATION) & (strides.sweep_deg[pedalling] > _FULL_SWEEP_DEG)
     needed = np.maximum(group_totals(~round_and_wide, opens), _FEWEST_REVOLUTIONS)
     cycling = np.zeros(len(strides), bool)
     cycling[pedalling] = group_totals(round_and_wide, opens) >= needed
@@ -164,13 +173,17 @@ def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
 
 
 def _stepping(strides: Strides, activity: np.ndarray, cycling: np.ndarray) -> np.ndarray:
-    """Upright strides that have company, carry the foot somewhere, and do not just push a bicycle off."""
+    """Mark the steps: upright strides that come in a group, move the foot, and do not push a bicycle off."""
     stepping = activity != Activity.CYCLING
     opens = (_waits_ms(strides) > _LONGEST_PAUSE_MS) | (stepping != np.roll(stepping, 1))
     stepping &= strides.uprightness > _LEAST_UPRIGHTNESS
     around_ms = strides.land_ms + np.array([[-_LONGEST_PAUSE_MS], [_LONGEST_PAUSE_MS]])
     by_bicycle = np.subtract(*np.searchsorted(strides.land_ms[cycling], around_ms)) < 0
     stepping &= ~(by_bicycle & (group_totals(stepping, opens) <= _MOST_PUSHES))
-    travels = stepping & ~(strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + 0.1))
-    enough = group_totals(travels, opens) >= np.maximum(group_totals(stepping, opens) / 3, 2)
+    travels = stepping & ~(
+        strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + TRAVEL_OFFSET_M)
+    )
+    enough = group_totals(travels, opens) >= np.maximum(
+        group_totals(stepping, opens) / _TRAVELLING_ONE_IN, _FEWEST_TRAVELLING
+    )
     return stepping & enough & (group_totals(travels * strides.sweep_deg, opens) >= 2 * _FULL_SWEEP_DEG)

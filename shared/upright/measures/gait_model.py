@@ -10,7 +10,10 @@ MODEL_FILE = Path(__file__).with_name("gait_model.json")
 
 
 class Regression(msgspec.Struct, frozen=True):
-    """For each class, an intercept and then a weight for each of the first features."""
+    """A logistic regression.
+
+    For each class, an intercept and then a weight for each of the first features.
+    """
 
     features: tuple[str, ...]
     weights: dict[str, tuple[float, ...]]

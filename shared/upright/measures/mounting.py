@@ -12,6 +12,7 @@ from upright.measures.gait import Gait
 from upright.timeline import Samples
 from upright.timeline.resample import count_within
 
+# Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 TURNED_DEG = 50.0  # A strap that was put on with care is often off by 30.
 REVERSED_DEG = 135.0
 _CHANGE_DEG = 40.0
@@ -19,11 +20,14 @@ _FEWEST_IN_A_ROW = 3
 _STRIDES_A_LOOK = 10
 _FEWEST_FOR_TURN = 12  # A few steps backwards or sideways are no change of mounting.
 _FEWEST_FOR_FLIP = 5
+_LEAST_AGREEMENT = 0.9  # The length of the mean of a few strides' directions.
+_RAISED_COSINE = 0.3  # Beyond this, the foot counts as above the knee.
+_HANDLING_WEIGHT = 0.2  # Of a change of position in g, against one epoch with the foot raised.
 
 
 @dataclass(frozen=True)
 class Mounting:
-    """It holds from `start_ms` until the next one starts."""
+    """How the sensor was strapped on, from `start_ms` until the next mounting starts."""
 
     start_ms: float
     upside_down: bool
@@ -45,7 +49,7 @@ class Mounting:
 
 
 def find_mountings(gait: Gait, epochs: Epochs) -> list[Mounting]:
-    """Empty where there is no clear walking."""
+    """Return each way in which the sensor was strapped on, in order. Empty with no clear walking."""
     settled: list[Mounting] = []
     rival: Mounting | None = None
     for look in _looks(gait):
@@ -84,7 +88,7 @@ def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples
 
 
 def _looks(gait: Gait) -> Iterator[Mounting]:
-    """What each few clear strides in a row show, where they agree."""
+    """Yield the mounting that each few clear strides in a row show, where they agree."""
     starts, stops = stretches(~np.isnan(gait.turned_deg))
     sizes = stops - starts
     parts = -(-sizes // _STRIDES_A_LOOK) * (sizes >= _FEWEST_IN_A_ROW)
@@ -97,7 +101,7 @@ def _looks(gait: Gait) -> Iterator[Mounting]:
 
     turned = np.radians(gait.turned_deg)
     cosine, sine, flipped = mean(np.cos(turned)), mean(np.sin(turned)), mean(gait.upside_down)
-    agree = (np.hypot(cosine, sine) > 0.9) & (flipped % 1 == 0)
+    agree = (np.hypot(cosine, sine) > _LEAST_AGREEMENT) & (flipped % 1 == 0)
     columns = (
         flipped > 0,
         np.degrees(np.arctan2(sine, cosine)),
@@ -130,13 +134,20 @@ def _merged(first: Mounting, second: Mounting) -> Mounting:
 
 
 def _moment_of_change_ms(before: Mounting, after: Mounting, epochs: Epochs) -> float:
-    """Between the two walks: where the foot is least often above the knee, and the sensor moved most."""
+    """Estimate when the sensor was put on anew.
+
+    Between the two walks: where the foot is least often above the knee, and the sensor moved most.
+    """
     first, last = np.searchsorted(epochs.start_ms, [before.last_walk_ms, after.first_walk_ms])
     if last - first < 2:
         return (before.last_walk_ms + after.first_walk_ms) / 2
     between = epochs.take(slice(first, last))
     uprightness = np.nan_to_num(between.uprightness)
-    old, new = (np.maximum(uprightness * (1 if m.upside_down else -1) - 0.3, 0) for m in (before, after))
+    old, new = (
+        np.maximum(uprightness * (1 if m.upside_down else -1) - _RAISED_COSINE, 0) for m in (before, after)
+    )
     raised = np.concatenate([[0], np.cumsum(old - new)])
     handled = np.append(np.nan_to_num(between.pose_change_g), 0)
-    return float(np.append(between.start_ms, after.first_walk_ms)[np.argmin(raised - 0.2 * handled)])
+    return float(
+        np.append(between.start_ms, after.first_walk_ms)[np.argmin(raised - _HANDLING_WEIGHT * handled)]
+    )

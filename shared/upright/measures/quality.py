@@ -11,8 +11,19 @@ from upright.flags import Flag, FlagCode
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
 
+# Source: ours, from the full scales of common chips and from clipping made-up signals.
 _BINS = 1024  # The last holds all that is larger.
 _SHORTEST_STUCK_S = 2 * EPOCH_S
+_COUNTED_FROM = 0.7  # Of the lowest full scale. Smaller values cannot be clipped.
+_LARGEST_REST_ERROR_G = 0.25
+_LARGEST_REST_DPS = 20
+
+# Clipping, with sizes as shares of the limit: a heap's half-width, and how many times as dense it must be.
+_HEAP_AT_FULL_SCALE, _HEAP_ELSEWHERE = (0.03, 2.0), (0.005, 10.0)
+_BELOW_FROM, _BELOW_TO, _BEYOND_FROM = 0.84, 0.96, 1.15
+_LOWEST_LIMIT = 0.9  # Of the lowest full scale.
+_FEWEST_CLIPPED = 5
+_MOST_BEYOND = 0.15  # Of the heap.
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: SensorRanges) ->
     """A histogram of the larger absolute values, of all three axes. Those of several pieces add up."""
     counts = np.zeros(_BINS, np.int64)
     for axis in xyz:
-        _count(axis[start:stop], 1 / sensor.bin_size, sensor.ranges[0] * 0.7, counts)
+        _count(axis[start:stop], 1 / sensor.bin_size, sensor.ranges[0] * _COUNTED_FROM, counts)
     return counts
 
 
@@ -63,10 +74,20 @@ def _pile_up(counts: np.ndarray, sensor: SensorRanges) -> tuple[float, int] | No
     sizes = np.arange(len(counts)) * sensor.bin_size
     highest = sizes[counts > 0].max(initial=0)
     # Filtering and resampling blur a limit, so a lower heap will do at one of the usual full scales.
-    for limit, width, heaped in (*((full, 0.03, 2.0) for full in sensor.ranges), (highest, 0.005, 10.0)):
-        at, below = np.abs(sizes - limit) <= width * limit, (sizes > 0.84 * limit) & (sizes < 0.96 * limit)
-        heap, beyond = counts[at].sum(), counts[sizes > 1.15 * limit].sum()
-        topmost = limit >= 0.9 * sensor.ranges[0] and heap >= 5 and beyond <= 0.15 * heap
+    for limit, width, heaped in (
+        *((full, *_HEAP_AT_FULL_SCALE) for full in sensor.ranges),
+        (highest, *_HEAP_ELSEWHERE),
+    ):
+        at, below = (
+            np.abs(sizes - limit) <= width * limit,
+            (sizes > _BELOW_FROM * limit) & (sizes < _BELOW_TO * limit),
+        )
+        heap, beyond = counts[at].sum(), counts[sizes > _BEYOND_FROM * limit].sum()
+        topmost = (
+            limit >= _LOWEST_LIMIT * sensor.ranges[0]
+            and heap >= _FEWEST_CLIPPED
+            and beyond <= _MOST_BEYOND * heap
+        )
         if topmost and counts[at].mean() > heaped * counts[below].mean():
             return round(float(limit), 2), int(heap)
     return None
@@ -83,8 +104,14 @@ def epoch_flags(epochs: Epochs) -> Iterator[Flag]:
             )
     at_rest = resting(epochs)
     for wrong, reading in (
-        (at_rest & (np.abs(epochs.gravity_g - 1) > 0.25), "the accelerometer read far from 1 g"),
-        (at_rest & (epochs.gyr_mean_dps > 20), "the gyroscope read over 20 deg/s"),
+        (
+            at_rest & (np.abs(epochs.gravity_g - 1) > _LARGEST_REST_ERROR_G),
+            "the accelerometer read far from 1 g",
+        ),
+        (
+            at_rest & (epochs.gyr_mean_dps > _LARGEST_REST_DPS),
+            f"the gyroscope read over {_LARGEST_REST_DPS} deg/s",
+        ),
     ):
         if wrong.any():
             yield Flag(

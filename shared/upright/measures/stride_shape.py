@@ -8,6 +8,11 @@ from upright.measures.blocks import kernel
 from upright.recording import STANDARD_GRAVITY_MS2
 from upright.timeline import Samples
 
+# Source: ours. These keep each logarithm finite, and are small beside the values of real walking.
+TRAVEL_OFFSET_M = 0.1
+_ROUGHNESS_OFFSET = 0.01
+_SHAKE_OFFSET_G2 = 1e-4
+
 # These four are also the same at any speed. "Log" is the natural logarithm.
 PEDALLING_FEATURES = (
     "log_sweep",  # The angle of the swing, in radians.
@@ -115,7 +120,11 @@ def _describe_turning(
         cosine, sine = cosine * step_cosine - sine * step_sine, sine * step_cosine + cosine * step_sine
     explained = 2 * (even * even + odd * odd) / (count * squares - total * total + 1e-9)
     sweep = swept * dt_s
-    out[0], out[1], out[2] = math.log(sweep), (land - lift) / count, math.log(max(1 - explained, 0.0) + 0.01)
+    out[0], out[1], out[2] = (
+        math.log(sweep),
+        (land - lift) / count,
+        math.log(max(1 - explained, 0.0) + _ROUGHNESS_OFFSET),
+    )
     out[3] = min(max((work[1, (land + count - 1) // 2] - work[1, count - 1]) / sweep, -1.0), 1.0)
     out[4] = min(max((work[1, 0] - work[1, lift // 2]) / sweep, -1.0), 1.0)
     out[5] = math.log(count * dt_s)
@@ -123,7 +132,10 @@ def _describe_turning(
 
 @kernel
 def _describe_travel(work: np.ndarray, count: int, dt_s: float, out: np.ndarray) -> None:
-    """The foot is still at both ends, so the mean acceleration is gravity, and the rest gives travel."""
+    """Fill in the features that need the accelerometer.
+
+    The foot is still at both ends, so the mean acceleration is gravity, and the rest gives travel.
+    """
     mean_rate = first = second = 0.0
     for k in range(count):
         mean_rate, first, second = mean_rate + work[0, k], first + work[2, k], second + work[3, k]
@@ -139,5 +151,8 @@ def _describe_travel(work: np.ndarray, count: int, dt_s: float, out: np.ndarray)
         lifts, rates, crossed = lifts + vertical * vertical, rates + rate * rate, crossed + vertical * rate
     to_metres = STANDARD_GRAVITY_MS2 * dt_s * dt_s
     travel_m = math.sqrt(along * along + rise * rise) * to_metres
-    out[6], out[7] = rise * to_metres / math.sqrt(travel_m * travel_m + 0.01), math.log(travel_m + 0.1)
-    out[8], out[9] = math.log(shake / count + 1e-4) / 2, crossed / math.sqrt(lifts * rates + 1e-9)
+    out[6], out[7] = (
+        rise * to_metres / math.sqrt(travel_m * travel_m + TRAVEL_OFFSET_M**2),
+        math.log(travel_m + TRAVEL_OFFSET_M),
+    )
+    out[8], out[9] = math.log(shake / count + _SHAKE_OFFSET_G2) / 2, crossed / math.sqrt(lifts * rates + 1e-9)

@@ -13,17 +13,27 @@ from upright.measures.stride_shape import describe_strides
 from upright.measures.swing import Swinging, find_swinging
 from upright.timeline import Samples
 
+# Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 _SMALLEST_SWEEP_DEG = 12.0
 _SWINGING_DPS = 8.0
 _SHORTEST_SWING_S = 0.14
 _LONGEST_SWING_S = 2.0
 _LONGEST_TURN_S = 7.0
 _SWING_END_SHARE = 0.08  # Of its peak rate.
+_LONGEST_STANCE_SWINGS = 4  # A stance of this many swings' length is a pause.
+
+# A forward turn under load, against the true swing next to it: each is a ratio to that swing's own.
+_LOADED_PEAK = 0.7
+_LOADED_SWEEP = 0.5
+_LOADED_WAIT_AFTER, _LOADED_WAIT_BEFORE = 1.5, 1.2
 
 
 @dataclass(frozen=True)
 class Strides(Rows):
-    """A stride runs from the middle of one stance, through a swing, to the middle of the next."""
+    """A row for each stride.
+
+    A stride runs from the middle of one stance, through a swing, to the middle of the next.
+    """
 
     start_ms: np.ndarray
     swing_ms: np.ndarray  # When half of the angle has been swept.
@@ -48,10 +58,16 @@ def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
     after_gap = np.diff(run, prepend=-1) > 0
     # Next to a pause there is no middle of the stance, so the stride ends where it would have had one.
     swing = land - lift
-    stance = np.where(after_gap, len(samples) + 4 * swing.max(initial=0), lift - np.roll(land, 1))
-    start = np.maximum(lift - np.where(stance < 4 * swing, stance // 2, swing), run_edges[run])
+    stance = np.where(
+        after_gap, len(samples) + _LONGEST_STANCE_SWINGS * swing.max(initial=0), lift - np.roll(land, 1)
+    )
+    start = np.maximum(
+        lift - np.where(stance < _LONGEST_STANCE_SWINGS * swing, stance // 2, swing), run_edges[run]
+    )
     stance = np.roll(stance, -1)
-    stop = np.minimum(land + np.where(stance < 4 * swing, (stance + 1) // 2, swing), run_edges[run + 1])
+    stop = np.minimum(
+        land + np.where(stance < _LONGEST_STANCE_SWINGS * swing, (stance + 1) // 2, swing), run_edges[run + 1]
+    )
     up, right = swinging.up[row], swinging.right[row]
     epoch_ms, period_ms = samples.epoch_ms, 1000 / rate_hz
     return Strides(
@@ -74,7 +90,10 @@ def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
 
 
 def _uprightness(blocks: Blocks, sample: np.ndarray, outwards: int) -> np.ndarray:
-    """Over the second that holds each sample and the next one outwards, either way up. 1 where unknown."""
+    """Return the cosine of the shank's mean tilt.
+
+    Over the second that holds each sample and the next one outwards, either way up. 1 where unknown.
+    """
     block = np.searchsorted(blocks.edges, sample, side="right") - 1
     mean_g = blocks.acc_mean_g[block] + blocks.acc_mean_g.take(block + outwards, axis=0, mode="clip")
     return np.nan_to_num(np.abs(mean_g[:, 1]) / (np.linalg.norm(mean_g, axis=1) + 1e-9), nan=1)
@@ -109,11 +128,13 @@ def _swings(
     duration, between = land - lift, lift[1:] - land[:-1]
     in_stance = np.zeros(len(lift), bool)
     in_stance[1:] = (
-        (peak_dps[1:] < 0.7 * peak_dps[:-1])
-        & (back_deg[1:] < 0.5 * sweep_deg[:-1])
-        & (between < 1.5 * duration[:-1])
+        (peak_dps[1:] < _LOADED_PEAK * peak_dps[:-1])
+        & (back_deg[1:] < _LOADED_SWEEP * sweep_deg[:-1])
+        & (between < _LOADED_WAIT_AFTER * duration[:-1])
     )
-    in_stance[:-1] |= (sweep_deg[:-1] < 0.5 * sweep_deg[1:]) & (between < 1.2 * duration[1:])
+    in_stance[:-1] |= (sweep_deg[:-1] < _LOADED_SWEEP * sweep_deg[1:]) & (
+        between < _LOADED_WAIT_BEFORE * duration[1:]
+    )
     return tuple(column[~in_stance] for column in (lift, land, row, sweep_deg, peak_dps, middle))
 
 

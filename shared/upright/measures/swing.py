@@ -11,11 +11,13 @@ import numpy as np
 from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 
+# Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 _MOVING_SD_DPS = 6.0
 _LEAST_UPRIGHTNESS = 0.3  # The cosine of the shank's mean tilt. Turning in bed is far below it.
 _UP_REACH_S = 2
 _AXIS_REACH_S = 3
 _DIRECTION_REACH_S = 15
+_LEAST_RATE_VARIANCE, _LEAST_FORCE_VARIANCE = 1.0, 1e-4  # Noise, in (deg/s)² and g².
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,18 @@ def find_swinging(acc_g: np.ndarray, gyr_dps: np.ndarray, blocks: Blocks) -> Swi
 def _direction_votes(
     moments: np.ndarray, axis: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Positive where `axis` points to the right. Each vote is weighted by how much the leg moves.
+    """Return each second's vote on which way is forward, and its weight.
 
-    Forward is quicker than back, so the rate is skewed. Climbing and pedalling have little skew, but there
-    the shank comes forward over the top of its path, where it feels less than its weight.
+    Positive where `axis` points to the right. Each vote is weighted by how much the leg moves. Forward is
+    quicker than back, so the rate is skewed. Climbing and pedalling have little skew, but there the shank
+    comes forward over the top of its path, where it feels less than its weight.
     """
     count, square, force, force_square = _sum_nearby(moments[:, :4].copy(), second, _UP_REACH_S).T
     mean, cube, with_force = (
         _dot(_sum_nearby(axis * odd[:, None], second, _UP_REACH_S), axis) / count for odd in moments[:, 4:].T
     )
-    variance = np.maximum(square / count - mean**2, 1.0)
-    force_variance = np.maximum(force_square / count - (force / count) ** 2, 1e-4)
+    variance = np.maximum(square / count - mean**2, _LEAST_RATE_VARIANCE)
+    force_variance = np.maximum(force_square / count - (force / count) ** 2, _LEAST_FORCE_VARIANCE)
     skew = (cube - mean * (3 * variance + mean**2)) / (variance * np.sqrt(variance))
     lightness = (mean * force / count - with_force) / np.sqrt(variance * force_variance)
     return np.clip(skew, -1, 1) + lightness, np.sqrt(moments[:, 1])

@@ -17,6 +17,7 @@ from upright.measures.calibration import UNCALIBRATED, Calibration
 from upright.measures.orientation import follow_gyroscope, limited
 from upright.timeline import Samples
 
+# Source: ours, chosen against the optical recordings that docs/accuracy.md lists.
 CUTOFF_HZ = 0.08  # Lower trusts the gyroscope for longer; higher lets more of the movement in.
 ACCELEROMETER_ONLY_CUTOFF_HZ = 0.4  # Under the stride rate of a slow walk.
 
@@ -27,12 +28,13 @@ _BIAS_REACH_S = 60
 _PIECE_S = 1800  # Small enough to stay in the processor's cache.
 _OVERLAP_S = 60  # The low-pass forgets all but a billionth in this time.
 _LARGEST_G = np.float32(16)  # No such sensor reads more, and a wild value must not tip the minute around it.
+_LEAST_GRAVITY_G = 0.01  # Zeros have no direction.
 
 
 def tilt_deg(
     samples: Samples, blocks: Blocks, rate_hz: float, calibration: Calibration = UNCALIBRATED
 ) -> np.ndarray:
-    """float32, from 0 to 180, and NaN where there is no accelerometer."""
+    """Return each sample's tilt as float32, from 0 to 180, and NaN where there is no accelerometer."""
     cosine = np.full(len(samples), np.nan, np.float32)
     bias_dps = gyroscope_bias_dps(blocks)
     scaling = np.array([calibration.offset_g, calibration.gain], np.float32)
@@ -108,7 +110,7 @@ def _to_steady_frame(
 
 @kernel
 def _low_pass(xyz: np.ndarray, lead: int, cutoff_per_sample: float) -> None:
-    """Butterworth, order 2, both ways and in place.
+    """Filter with a second-order Butterworth low-pass, both ways and in place.
 
     `xyz` has `lead` spare samples at each end. They get the run's mirror image, in which the filter settles.
     """
@@ -143,15 +145,13 @@ def _cosines(
     gz: np.ndarray,
     cosine: np.ndarray,
 ) -> None:
-    """Between gravity and the sensor's +y axis, both in the steady frame."""
+    """Fill in the cosine between gravity and the sensor's +y axis, both in the steady frame."""
     for i in range(len(cosine)):
         w, x, y, z = np.float64(qw[i]), np.float64(qx[i]), np.float64(qy[i]), np.float64(qz[i])
         ux, uy, uz = np.float64(gx[i]), np.float64(gy[i]), np.float64(gz[i])
         along = 2 * (ux * (x * y - w * z) + uy * (0.5 - x * x - z * z) + uz * (y * z + w * x))
         length = np.sqrt(ux * ux + uy * uy + uz * uz)
-        cosine[i] = (
-            limited(along / length, np.float32(1)) if length > 0.01 else np.nan
-        )  # Zeros have no direction.
+        cosine[i] = limited(along / length, np.float32(1)) if length > _LEAST_GRAVITY_G else np.nan
 
 
 @kernel

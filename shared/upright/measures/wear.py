@@ -9,25 +9,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.base.arrays import group_totals, moving_sum, stretches
-from upright.measures.epochs import EPOCH_S, Epochs
+from upright.measures.epochs import EPOCH_S, POSE_CHANGE_G, Epochs
 from upright.settings.analysis import CRITICAL_ANGLE_DEG
 
 _HOUR_S = 3600.0
+# Source: ours, chosen on the made-up scenes in benchmarks/scenes.py.
 UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.
 LEVEL_STILL_S = 6 * _HOUR_S
 DOUBTFUL_STILL_S = 8 * _HOUR_S
 DOUBTFUL_POSE_S = 12 * _HOUR_S
 _UPRIGHT = np.cos(np.radians(CRITICAL_ANGLE_DEG))
 _LEVEL = np.cos(np.radians(8))  # The case lies on its face or its back, as on a table.
-_POSE_CHANGE_G = 0.02
 _KNOCKED_SHARE = 0.02  # A shelf is knocked now and then.
 _SHORTEST_RIDE_S = 15 * 60.0
 _SHORTEST_TRIP_S = 3 * _HOUR_S
+_PARKED_STILL_S = 3 * _HOUR_S  # An envelope waits like this between rides: in any position,
+_PARKED_SQUARE_S = _HOUR_S / 2  # or sooner when upright or level.
+
+# A spread over the first value is plain movement. So is a rise by `_TWITCH_RATIO` plus the second.
+_STIRRED_DPS = 1.5, 0.02
+_STIRRED_G = 0.025, 0.001
+_TWITCH_RATIO = 1.5
+
+_NOISE_ONE_IN = 20  # The quietest twentieth of the epochs shows the sensor's noise.
+_SHAKEN_OVER_NOISE = 3
+_SHAKEN_LIMITS_G = 0.012, 0.05
+_UNTURNED_DPS_PER_G = 150
+_UNTURNED_POSE_CHANGE_G = 0.2
+_RIDE_REACH_EPOCHS = 6
+_TOSSED_REACH_EPOCHS, _TOSSED_EPOCHS = 30, 54
+
+# How much a second counts towards the mail: carried, parked, between rides, and anything else.
+_MAIL_WEIGHTS, _PERSON_WEIGHT = [4.0, 0.5, -0.01], -2.0
 
 
 @dataclass(frozen=True)
 class Wear:
-    """Spans are (n, 2) arrays of starts and stops."""
+    """When the sensor was off the body. Spans are (n, 2) arrays of starts and stops."""
 
     off_ms: np.ndarray  # The trip in the mail is the last of them.
     mail_from_ms: float | None
@@ -42,8 +60,11 @@ ALWAYS_WORN = Wear(np.empty((0, 2)), None, np.empty((0, 2)))
 
 
 def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
-    """`last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity."""
-    shifted = ~(epochs.pose_change_g < _POSE_CHANGE_G)
+    """Find the time off the body and in the mail.
+
+    `last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity.
+    """
+    shifted = ~(epochs.pose_change_g < POSE_CHANGE_G)
     stirred = _stirred(epochs)
     motionless_s = group_totals(epochs.seconds, shifted | stirred) * ~(shifted | stirred)
     in_pose_s = group_totals(epochs.seconds, shifted) * ~shifted
@@ -53,7 +74,9 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     standing_s = np.where(seldom_stirred, in_pose_s, motionless_s)
     off = (upright & (standing_s >= UPRIGHT_STILL_S)) | (level & (motionless_s >= LEVEL_STILL_S))
 
-    parked = off | (motionless_s >= 3 * _HOUR_S) | ((upright | level) & (motionless_s >= _HOUR_S / 2))
+    parked = (
+        off | (motionless_s >= _PARKED_STILL_S) | ((upright | level) & (motionless_s >= _PARKED_SQUARE_S))
+    )
     # A passenger's shank is upright. So may an envelope be, once the sensor has been taken off for good.
     taken_off = np.logical_or.accumulate(off & (epochs.start_ms >= last_walk_ms))
     seated, (riding, tossed) = upright & ~taken_off, _shaking(epochs)
@@ -73,24 +96,29 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
 
 
 def _stirred(epochs: Epochs) -> np.ndarray:
-    """Plain movement, or a rise above the epoch before. Noise is steady, so even a twitch stands out."""
+    """Mark the epochs with movement: plain, or a rise above the one before, since noise is steady."""
     full = epochs.seconds > EPOCH_S / 2
     comparable = full & np.roll(full, 1)
     stirred = np.zeros(len(epochs), bool)
-    for spread, plain, least in ((epochs.gyr_sd_dps, 1.5, 0.02), (epochs.acc_sd_g, 0.025, 0.001)):
-        stirred |= (spread > plain) | (comparable & (spread > 1.5 * np.roll(spread, 1) + least))
+    for spread, plain, least in ((epochs.gyr_sd_dps, *_STIRRED_DPS), (epochs.acc_sd_g, *_STIRRED_G)):
+        stirred |= (spread > plain) | (comparable & (spread > _TWITCH_RATIO * np.roll(spread, 1) + least))
     return stirred
 
 
 def _shaking(epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:
-    """Shaken without being turned, for most of two minutes; and in any way, for nearly all of ten.
+    """Mark the epochs shaken without turning for most of two minutes, and those shaken for nearly ten.
 
     Only the first is surely a vehicle, since a leg that moves by itself turns too.
     """
-    noise_g = np.sort(epochs.acc_sd_g)[len(epochs) // 20]
-    shaken = epochs.acc_sd_g > np.clip(3 * noise_g, 0.012, 0.05)
-    unturned = shaken & (epochs.gyr_sd_dps < 150 * epochs.acc_sd_g) & (epochs.pose_change_g < 0.2)
-    return unturned & (moving_sum(unturned, 6) > 6), shaken & (moving_sum(shaken, 30) > 54)
+    noise_g = np.sort(epochs.acc_sd_g)[len(epochs) // _NOISE_ONE_IN]
+    shaken = epochs.acc_sd_g > np.clip(_SHAKEN_OVER_NOISE * noise_g, *_SHAKEN_LIMITS_G)
+    unturned = (
+        shaken
+        & (epochs.gyr_sd_dps < _UNTURNED_DPS_PER_G * epochs.acc_sd_g)
+        & (epochs.pose_change_g < _UNTURNED_POSE_CHANGE_G)
+    )
+    riding = unturned & (moving_sum(unturned, _RIDE_REACH_EPOCHS) > _RIDE_REACH_EPOCHS)
+    return riding, shaken & (moving_sum(shaken, _TOSSED_REACH_EPOCHS) > _TOSSED_EPOCHS)
 
 
 def _posted(
@@ -100,7 +128,7 @@ def _posted(
     carried = riding & ~seated
     ride_ms = np.maximum.accumulate(np.where(carried, epochs.start_ms, -np.inf))
     between_rides = riding | (epochs.start_ms - ride_ms < _SHORTEST_TRIP_S * 1000)
-    likeness = np.select([carried, parked, between_rides], [4.0, 0.5, -0.01], -2.0) * epochs.seconds
+    likeness = np.select([carried, parked, between_rides], _MAIL_WEIGHTS, _PERSON_WEIGHT) * epochs.seconds
     first = int(np.searchsorted(epochs.start_ms, last_walk_ms))
     rest = np.cumsum(likeness[first:][::-1])[::-1]
     if not len(rest) or rest.max() <= 0:

@@ -24,7 +24,7 @@ def published_angle_deg(
 
 
 def with_gain(angle_deg: np.ndarray, gain: float | None) -> np.ndarray:
-    """A gain of 1 is the same as none: the angle is then not capped."""
+    """Scale the angle by a device's gain. A gain of 1 is the same as none: the angle is then not capped."""
     return angle_deg if gain in (None, 1) else np.minimum(angle_deg * gain, 180)
 
 

@@ -54,10 +54,10 @@ def text_to_ms(cells: Any, order: DateOrder | None) -> tuple[np.ndarray, np.ndar
 
 
 class WallClock:
-    """Follows a clock from batch to batch.
+    """Turns local times into UTC, following the clock's changes from batch to batch.
 
-    A sensor's clock runs straight through a change to or from summer time, and a computer's jumps.
-    So the offset is looked up again only at a jump.
+    A sensor's clock runs straight through a change to or from summer time, and a computer's jumps. So the
+    offset is looked up again only at a jump.
     """
 
     def __init__(self, zone_name: str) -> None:

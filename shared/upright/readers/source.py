@@ -44,7 +44,7 @@ class Source:
     def open(self, time_zone: str | None = None) -> list[Recording]:
         """One recording for each leg. `time_zone` dates the files that hold only local time.
 
-        One spoilt file among several is left out, with the flag `part_left_out`. A damaged archive is an error,
+        One spoilt file among several is left out, with a flag. A damaged archive is an error,
         since a sound copy of it can be fetched.
         """
         spill, pieces, errors = Spill(), [], {}
@@ -125,7 +125,7 @@ def _repaired(samples: RawSamples, sensor: Sensor, spill: Spill) -> tuple[Stream
 
 
 def _without_folders(flag: Flag, files: tuple[Path, ...]) -> Flag:
-    """A result should not depend on, or give away, where its input lay."""
+    """Remove folders from a flag's message: a result must not depend on, or reveal, where its input lay."""
     message = flag.message
     for file in files:
         message = message.replace(f"{file}/", "").replace(str(file), file.name)

@@ -95,7 +95,7 @@ def overlaps(edges: Sequence[int], start: int, stop: int) -> Iterator[tuple[int,
 
 
 def _folder() -> str:
-    """/tmp is often held in memory, which would defeat the purpose."""
+    """Return the folder for the temporary file. /tmp is avoided, since it is often held in memory."""
     if not os.environ.get("TMPDIR") and os.access("/var/tmp", os.W_OK):
         return "/var/tmp"
     return tempfile.gettempdir()

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Backoff:
-    """Timed monotonically, so that a clock step neither stalls nor hurries it."""
+    """Growing pauses between tries.
+
+    Timed monotonically, so that a clock step neither stalls nor hurries it.
+    """
 
     first_s: float = 1.0
     longest_s: float = 300.0

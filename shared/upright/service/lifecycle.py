@@ -31,7 +31,7 @@ class Stopped(BaseException):
 
 
 class Service:
-    """Safe to use from any thread."""
+    """A running daemon's link to systemd, its log and Sentry. Safe to use from any thread."""
 
     def __init__(self, reporter: Reporter) -> None:
         self.stop = threading.Event()  # Set by SIGTERM and Ctrl-C.
@@ -39,7 +39,7 @@ class Service:
         self._notifier = Notifier()
 
     def ready(self) -> None:
-        """Call it before the first use of the network."""
+        """Tell systemd that the service has started. Call it before the first use of the network."""
         self._notifier.send("READY=1")
 
     def begin_stopping(self) -> None:
@@ -47,11 +47,11 @@ class Service:
         self.stop.set()
 
     def alive(self) -> None:
-        """Call it on real progress: it feeds systemd's watchdog."""
+        """Ping systemd's watchdog. Call it on real progress."""
         self._notifier.ping()
 
     def status(self, text: str) -> None:
-        """The line that `systemctl status` shows."""
+        """Set the line that `systemctl status` shows."""
         self._notifier.send(f"STATUS={' '.join(text.split())}")
 
     def progress(self, *_: object) -> None:
@@ -77,7 +77,7 @@ class Service:
 
 
 def lock_file(name: str, folder: Path | None = None) -> Path:
-    """Held, with the process's id in it, for as long as the service runs."""
+    """Return the file that is locked, with the process's id in it, for as long as the service runs."""
     return (folder or state_folder()) / f"{name}.pid"
 
 
@@ -85,9 +85,10 @@ def lock_file(name: str, folder: Path | None = None) -> Path:
 def run_service(
     name: str, settings: Settings, *, daemon: bool = False, folder: Path | None = None
 ) -> Iterator[Service]:
-    """Enter this before opening a store, a database or a thread: with `daemon` it forks.
+    """Run a block as a service: with its lock, log and signal handlers.
 
-    The lock, and a daemon's log, are kept in `folder`, by default the state folder.
+    Enter this before opening a store, a database or a thread: with `daemon` it forks. The lock, and a
+    daemon's log, are kept in `folder`, by default the state folder.
     """
     lock_path = lock_file(name, folder)
     log_path = lock_path.with_suffix(".log") if daemon else None

@@ -17,7 +17,7 @@ _MAX_CAUSES = 5
 
 
 class Reporter:
-    """Does nothing, and does not load the SDK, unless a DSN is set."""
+    """Sends errors to Sentry. Does nothing, and does not load the SDK, unless a DSN is set."""
 
     def __init__(self, service: str, settings: SentrySettings) -> None:
         self._service = service
@@ -86,5 +86,8 @@ def _exception(error: BaseException) -> dict[str, Any]:
 
 
 def _name(module: object) -> str:
-    """Templates and scripts can put a file's name where a module's belongs."""
+    """Return a module's name, if it is safe to send.
+
+    Templates and scripts can put a file's name where a module's belongs.
+    """
     return module if isinstance(module, str) and re.fullmatch(r"[a-z_][\w.]*", module) else "?"

@@ -12,16 +12,20 @@ DayRule = Literal["calendar", "from-start"]
 
 
 class AnalysisSettings(Section, frozen=True):
+    """Every choice that changes a result."""
+
     time_zone: Annotated[str | None, about("Unset: the recording's own zone, else the machine's.")] = None
     days: Annotated[
         DayRule, about('Midnight to midnight, or "from-start": 24 hours from the first sample.')
     ] = "calendar"
-    critical_angle_deg: Annotated[Annotated[float, Meta(gt=0, lt=180)], about()] = CRITICAL_ANGLE_DEG
+    critical_angle_deg: Annotated[float, Meta(gt=0, lt=180), about("Under this, the leg is upright.")] = (
+        CRITICAL_ANGLE_DEG
+    )
     gain: Annotated[
         Annotated[float, Meta(gt=0, le=10)] | None, about("A device's own gain wins over this one.")
     ] = None
     valid_day_hours: Annotated[
-        Annotated[float, Meta(ge=0, le=25)], about("Recorded, for a day to count in the mean.")
+        float, Meta(ge=0, le=25), about("Recorded, for a day to count in the mean.")
     ] = 20.0
     correct_mounting: Annotated[
         bool, about("Also turn the published measures' axes when the sensor was worn wrongly.")

@@ -83,5 +83,5 @@ def checked_id(text: str, kind: str, pattern: str | None) -> str:
         if fits(choice, pattern):
             return choice
     raise UsageError(
-        f"{text!r} is not a {kind} of this study (the pattern is {pattern}). Check it and try again."
+        f"{text!r} is not a {kind} of this study: it must fit {pattern}. Check it and try again."
     )

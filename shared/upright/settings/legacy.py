@@ -79,7 +79,10 @@ def split_legacy(document: dict[str, Any]) -> tuple[LegacySettings | None, dict[
 
 
 def _relevant(table: Any, kind: type[Section]) -> Any:
-    """MetaProcessor allows keys of any name, so only one that looks misspelt is an error."""
+    """Keep the keys of a table that we know, or nearly know.
+
+    MetaProcessor allows keys of any name, so only one that looks misspelt is an error.
+    """
     if not isinstance(table, dict):
         return table
     return {key: value for key, value in table.items() if nearest(key, kind.__struct_fields__)}

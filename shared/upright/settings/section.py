@@ -31,7 +31,7 @@ def about(meaning: str) -> msgspec.Meta:
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A misspelt key is an error: ignoring it would silently give the default."""
+    """One table of the settings. A misspelt key is an error: ignoring it would silently give the default."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.shown().items())})"

@@ -14,7 +14,7 @@ _SWALLOWED_BACKSLASH = re.compile(r"[\x00-\x09\x0b-\x1f]")
 
 
 def bare(name: str) -> str:
-    """Equal for time_zone, Time-Zone and timeZone."""
+    """Return a key that is equal for time_zone, Time-Zone and timeZone."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
@@ -32,7 +32,10 @@ def without_none(kind: inspect.Type) -> inspect.Type:
 
 
 def respell(table: dict[str, Any], section: type) -> dict[str, Any]:
-    """Raises ValueError with every problem that it finds. Types and limits are left to msgspec."""
+    """Return a table with its names and values as the section class expects them.
+
+    Raises ValueError with every problem that it finds. Types and limits are left to msgspec.
+    """
     root = inspect.type_info(section)
     assert isinstance(root, inspect.StructType)
     speller = _Speller(root)

@@ -26,22 +26,16 @@ class Cable(Section, frozen=True):
 class StationSettings(Section, frozen=True):
     name: Annotated[str | None, about("In heartbeats and loans. Unset: the host name.")] = None
     dev: Annotated[str, about("Where serial ports appear.")] = "/dev"
-    cables: Annotated[Annotated[tuple[Cable, ...], Meta(max_length=8)], about("In the screen's order.")] = ()
+    cables: Annotated[tuple[Cable, ...], Meta(max_length=8), about("In the screen's order.")] = ()
     trust_clock: Annotated[bool, about("For machines with no time service.")] = False
-    wear_days: Annotated[
-        Annotated[float, Meta(gt=0, le=60)], about("How long a patient is asked to wear it.")
-    ] = 7.0
+    wear_days: Annotated[float, Meta(gt=0, le=60), about("How long a patient is asked to wear it.")] = 7.0
     leg: Annotated[Literal["left", "right"], about("Unless staff choose the other.")] = "right"
     time_zone: Annotated[str | None, about("Where patients live. Unset: the machine's.")] = None
-    min_battery_pct: Annotated[
-        Annotated[int, Meta(ge=0, le=100)], about("Below this, no recording is started.")
-    ] = 80
-    overdue_days: Annotated[
-        Annotated[float, Meta(ge=0, le=3650)], about("Counted from the planned end of wear.")
-    ] = 7.0
-    partial_after_hours: Annotated[
-        Annotated[float, Meta(ge=0, le=87600)], about("How long a cut download waits.")
-    ] = 24.0
+    min_battery_pct: Annotated[int, Meta(ge=0, le=100), about("Below this, no recording is started.")] = 80
+    overdue_days: Annotated[float, Meta(ge=0, le=3650), about("Counted from the planned end of wear.")] = 7.0
+    partial_after_hours: Annotated[float, Meta(ge=0, le=87600), about("How long a cut download waits.")] = (
+        24.0
+    )
     metaprocessor_csv: Annotated[bool, about("Add the CSVs that MetaProcessor reads to each archive.")] = (
         False
     )
@@ -51,9 +45,7 @@ class StationSettings(Section, frozen=True):
     help_contact: Annotated[str | None, about("Whom staff call. Shown on the screen.")] = None
     clinic_contact: Annotated[str | None, about("Whom patients call. Shown on their sheet.")] = None
     return_address: Annotated[str | None, about("Where patients mail it. Shown on their sheet.")] = None
-    wait_scale: Annotated[
-        Annotated[float, Meta(ge=0.001, le=10)], about("Below 1 only for emulated sensors.")
-    ] = 1.0
+    wait_scale: Annotated[float, Meta(ge=0.001, le=10), about("Below 1 only for emulated sensors.")] = 1.0
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)

@@ -23,11 +23,11 @@ class StoreSettings(Section, frozen=True):
     access_key: Annotated[Secret | None, about("Give both keys or neither.")] = None
     secret_key: Annotated[Secret | None, about("Keep this file readable by its owner only.")] = None
     attempts: Annotated[
-        Annotated[int, Meta(ge=1, le=20)], about("Tries for each request before it counts as an outage.")
+        int, Meta(ge=1, le=20), about("Tries for each request before it counts as an outage.")
     ] = 3
-    timeout_s: Annotated[
-        Annotated[float, Meta(gt=0, le=3600)], about("How long a silent connection is waited for.")
-    ] = 30.0
+    timeout_s: Annotated[float, Meta(gt=0, le=3600), about("How long a silent connection is waited for.")] = (
+        30.0
+    )
 
     def __post_init__(self) -> None:
         url = self.url

@@ -22,7 +22,10 @@ _BARE = re.compile(r"""(?P<text>[^"'\[{#][^"']*?)(\s+#.*)?""")
 
 
 def parse_toml(content: bytes) -> dict[str, Any]:
-    """Raises ValueError, which names the line but never quotes it: it may hold a secret."""
+    """Parse a settings file.
+
+    Raises ValueError, which names the line but never quotes it: it may hold a secret.
+    """
     text = decode_text(content)
     if looks_binary(text) or text.startswith("{\\rtf"):
         raise ValueError("it is not plain text")

@@ -44,7 +44,7 @@ class Stored:
 
 
 class Store(ABC):
-    """Safe to share between threads. Open it anew in each process."""
+    """The objects under one URL. Safe to share between threads. Open it anew in each process."""
 
     url: str
 
@@ -57,14 +57,17 @@ class Store(ABC):
 
     @abstractmethod
     def remove(self, key: str) -> None:
-        """Removing what is not there is a success."""
+        """Remove an object. Removing what is not there is a success."""
 
     def versions(self, prefix: str = "") -> Sequence[Version]:
         """Like `list`, with the old versions that `remove` leaves in a versioned bucket."""
         return [Version(entry, None, True, False) for entry in self.list(prefix)]
 
     def put_file(self, key: str, path: Path, progress: Progress = no_progress) -> Stored:
-        """Return only once the store is proved to hold these bytes. Other bytes there raise `KeyTaken`."""
+        """Upload a file, and return only once the store is proved to hold it.
+
+        Other bytes raise `KeyTaken`.
+        """
         with path.open("rb") as file:
             return self._put(key, Content.of(str(path), file, progress), progress)
 
@@ -90,7 +93,7 @@ class Store(ABC):
             return self._stream(key, file.write, "fetching", progress, max_bytes)
 
     def sha256(self, key: str, progress: Progress = no_progress) -> str:
-        """Computed from the stored bytes, never taken from metadata."""
+        """Return the object's SHA-256, computed from the stored bytes and never taken from metadata."""
         return self._stream(key, len, "checking", progress, None)
 
     def matches(self, entry: Entry, path: Path, progress: Progress = no_progress) -> bool:

@@ -29,7 +29,10 @@ _REPLACED: tuple[Field, ...] = ("participant", "leg", "wear_start_ms", "wear_end
 
 
 class Correction(Document, frozen=True, kw_only=True):
-    """A field that is None stays as it was. A comment is added to the earlier ones."""
+    """A change to what is known about a recording.
+
+    A field that is None stays as it was. A comment is added to the earlier ones.
+    """
 
     format: str = "upright-correction"
     format_version: int = 1

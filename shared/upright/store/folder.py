@@ -116,7 +116,10 @@ class FolderStore(Store):
 
     @contextmanager
     def _mounted(self) -> Iterator[None]:
-        """Checked afterwards: a share that goes away half-way must not pass for one that holds less."""
+        """Raise, after the block, if the folder's share is away.
+
+        Checked afterwards: a share that goes away half-way must not pass for one that holds less.
+        """
         with self._sorted_errors():
             yield
             if self._may_be_unmounted:
@@ -173,7 +176,10 @@ def _write_draft(draft: Path, content: Content, progress: Progress) -> None:
 
 
 def _name_unless_taken(draft: Path, path: Path) -> bool:
-    """A hard link never replaces. Where there are none, as on FAT and some shares, writers take turns."""
+    """Give the draft its final name, unless that exists.
+
+    A hard link never replaces. Where there are none, as on FAT and some shares, writers take turns.
+    """
     try:
         path.hardlink_to(draft)
         return True

@@ -23,7 +23,7 @@ def recording_id_of(archive_key: str) -> str:
 
 
 def check_new_key(key: str) -> None:
-    """We write only keys that can also be a path on any drive."""
+    """Refuse a key that could not also be a path on any drive."""
     *folders, name = key.split("/")
     if not all(map(is_safe_name, [*folders, *name.rsplit(".", 1)])):
         raise InputError(

@@ -29,7 +29,10 @@ class Enrolment(Document, frozen=True, kw_only=True):
 
 
 class Loan(Document, frozen=True, kw_only=True):
-    """Written before the sensor starts, and again once its log was seen to grow."""
+    """A sensor was lent to a participant.
+
+    Written before the sensor starts, and again once its log was seen to grow.
+    """
 
     format: str = "upright-loan"
     format_version: int = 1

@@ -97,7 +97,7 @@ def _group_tests(
 
 
 def _other_measures(found: Findings, study: Study) -> tuple[str, ...]:
-    """Each test's p is adjusted across all the other measures."""
+    """Test every measure but the main one. Each test's p is adjusted across all the other measures."""
     skipped = {study.measure, *LEG_COLUMNS.values()}
     others, first = [], len(found.rows)
     for measure in (*study.daily_measures, *study.person_measures):
@@ -116,7 +116,7 @@ def _other_measures(found: Findings, study: Study) -> tuple[str, ...]:
 
 
 def _hua_pairs(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By day, and by person. A person's two means are of the same days."""
+    """Pair HUA with UpTime, by day and by person. A person's two means are of the same days."""
     if UPTIME not in study.daily_measures or HUA not in (*study.daily_measures, *study.person_measures):
         return pd.DataFrame(), pd.DataFrame()
     used, is_daily = study.used, HUA in study.daily_measures

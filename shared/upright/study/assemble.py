@@ -32,7 +32,7 @@ def input_files(daily: Path, plan: Plan) -> list[Path]:
 
 
 def assemble(daily: Path, plan: Plan) -> Study:
-    """`daily` is a results folder, a folder of features or a table."""
+    """Read and join all of a study's inputs. `daily` is a results folder, a folder of features or a table."""
     audit_trail = AuditTrail()
     table, groups = _with_groups(read_daily(daily_file(daily), plan, audit_trail), plan, audit_trail)
     reasons, day_rule = validity(table, plan)

@@ -91,7 +91,7 @@ def spoken(choice: Numbers) -> str:
 
 
 def load_plan(path: Path) -> Plan:
-    """Paths in the file count from the file's own folder."""
+    """Read a study file. Paths in the file count from the file's own folder."""
     try:
         plan = msgspec.convert(
             tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(path.read_bytes()))), Plan, strict=False

@@ -36,7 +36,7 @@ class Study:
         return self.people[self.people.index.isin(self.used["participant"])]
 
     def sample(self, measure: str) -> Sample:
-        """Of a daily measure, a per-person one or a feature."""
+        """Return the values of a daily measure, a per-person one or a feature."""
         table = self.included.reset_index() if measure in self.person_measures else self.used
         if self.features is not None and measure not in table:
             table = table.join(self.features[measure])

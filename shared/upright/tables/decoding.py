@@ -40,7 +40,7 @@ def is_guess(encoding: str) -> bool:
 
 
 def decode_text(content: bytes) -> str:
-    """Never fails: a byte that fits no character becomes U+FFFD."""
+    """Decode a file's bytes. Never fails: a byte that fits no character becomes U+FFFD."""
     encoding = detect_encoding(content)
     if encoding == "cp1252":
         # A file that two editors have saved holds both UTF-8 and Windows letters.
@@ -49,7 +49,10 @@ def decode_text(content: bytes) -> str:
 
 
 def looks_binary(text: str) -> bool:
-    """Zeros at the end do not count: a power cut leaves them in text files."""
+    """Return whether the content is no text.
+
+    Zeros at the end do not count: a power cut leaves them in text files.
+    """
     sample = text[:4096].rstrip("\0")
     return len(_BINARY.findall(sample)) > len(sample) / 50 or (bool(text) and not sample)
 

@@ -20,7 +20,7 @@ _LINE_END = re.compile(r"\r\n?|\n")
 
 
 def column_key(name: str) -> str:
-    """Equal for names that differ only in letter case, spaces and punctuation."""
+    """Return a key that is equal for names which differ only in letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 

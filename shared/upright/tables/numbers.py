@@ -23,7 +23,10 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_number(cell: str, mark: DecimalMark = ".") -> float | None:
-    """None for an empty cell or a sign for "missing". Raises ValueError for what is not a finite number."""
+    """Parse a cell as a number.
+
+    None for an empty cell or a sign for "missing". Raises ValueError for what is not a finite number.
+    """
     text = _tidy(cell)
     if _PATTERNS[mark].fullmatch(text) and math.isfinite(value := float(text.translate(_TO_PYTHON[mark]))):
         return value

@@ -24,7 +24,10 @@ _NUMBER_AND_UNIT = re.compile(r"(.*\d) ?(%|[^\W\d_]{1,7})")
 
 @dataclass(frozen=True)
 class Table:
-    """A cell that cannot be read raises InputError with its line, column and value. Missing is None."""
+    """A table of text cells, read by column as numbers or dates.
+
+    A cell that cannot be read raises InputError with its line, column and value. Missing is None.
+    """
 
     path: Path
     columns: tuple[str, ...]
@@ -66,7 +69,7 @@ class Table:
         return sum(bool(possible_marks(cell)) for cell in filled) > len(filled) / 2
 
     def moments(self, column: Column, order: DateOrder | None = None) -> list[datetime | None]:
-        """Aware where the cell states an offset, and otherwise naive."""
+        """Return a column's dates and times: aware where the cell states an offset, and otherwise naive."""
         order = order or date_order_of(self.texts(column))
         return self._parsed(column, lambda cell: parse_moment(cell, order))
 

@@ -20,7 +20,7 @@ def unguard_text(text: str) -> str:
 
 
 def csv_cell(value: object) -> str:
-    """Unknown is empty, never 0."""
+    """Format a value for a CSV cell. Unknown is empty, never 0."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):

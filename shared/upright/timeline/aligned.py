@@ -39,7 +39,10 @@ class Samples:
 
 
 class Timeline:
-    """The accelerometer sets the clock, and the gyroscope is interpolated onto it."""
+    """A recording's two streams on one clock.
+
+    The accelerometer sets the clock, and the gyroscope is interpolated onto it.
+    """
 
     def __init__(self, recording: Recording, settings: AnalysisSettings) -> None:
         self.recording = recording

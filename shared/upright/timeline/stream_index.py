@@ -29,7 +29,7 @@ class IndexedStream:
 
 
 def index_stream(stream: Stream) -> IndexedStream:
-    """The stream must have at least two samples."""
+    """Find a stream's rate and gaps, and index its rows by time. It must have at least two samples."""
     marks_ms, edges_ms, tallies = [], [], []
     for start in range(0, stream.rows, _ROWS_PER_READ):
         epoch_ms = stream.epoch_ms(start, min(start + _ROWS_PER_READ + 1, stream.rows))

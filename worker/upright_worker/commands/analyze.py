@@ -58,7 +58,7 @@ def analyze(
 
 
 def _start_lean() -> None:
-    """Together these save a sixth of a week's analysis."""
+    """Turn off BLAS threads and most garbage collection, which saves a sixth of a week's analysis."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would spin with nothing to do.
     gc.set_threshold(100_000)  # Imports make a million objects and no garbage.
     atexit.register(gc.freeze)

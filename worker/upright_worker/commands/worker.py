@@ -121,7 +121,7 @@ def withdraw(
 
 
 def _settings(store: str | None, **options: object) -> Settings:
-    """With every path absolute, since jobs may run in another working directory."""
+    """Load the settings with every path absolute, since jobs may run in another working directory."""
     settings = load_settings()
     if study_file := settings.worker.study_file:
         beside = (settings_file() or Path()).absolute().parent

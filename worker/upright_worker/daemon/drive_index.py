@@ -15,7 +15,7 @@ from upright_worker.publishing.results import Results
 
 
 class Copy(Document, frozen=True, kw_only=True):
-    """Written once the copy of an object was read back from the drive."""
+    """The record of an object's copy on the drive, written once that copy was read back."""
 
     format: str = "upright-copy"
     format_version: int = 1

@@ -39,7 +39,10 @@ class FrontPageWriter:
         return bool(self._faults)
 
     def show(self, overview: Overview) -> Overview:
-        """Returns the overview with any file that could not be written among its problems."""
+        """Bring the tables and the front page up to date.
+
+        Returns the overview with any file that could not be written among its problems.
+        """
         started_s = time.monotonic()
         self._lease.confirm()
         if self.is_behind or self._shown != self._signature(overview):
@@ -65,7 +68,7 @@ class FrontPageWriter:
 
 
 def write_front(drive_index: DriveIndex, overview: Overview) -> list[UprightError]:
-    """Call it with the root locked."""
+    """Write the tables, the front page and the overview. Call it with the root locked."""
     drive_index.results.scan()  # `analyze` or a withdrawal may have been here since the poll.
     drive_index.withdrawals.scan()
     public = _without_withdrawn(overview, drive_index)
@@ -76,7 +79,10 @@ def write_front(drive_index: DriveIndex, overview: Overview) -> list[UprightErro
 
 
 def _without_withdrawn(overview: Overview, drive_index: DriveIndex) -> Overview:
-    """The drive must not name anyone who has withdrawn. `worker status` still does."""
+    """Return the overview without the names of people who have withdrawn.
+
+    The drive must not name anyone who has withdrawn. `worker status` still does.
+    """
     withheld = Pending("(name withheld)", str(WithdrawnError()))
 
     def names_one(entry: Pending) -> bool:

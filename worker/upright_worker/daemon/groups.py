@@ -70,7 +70,7 @@ def find_parts(
 
 
 def group_parts(parts: Sequence[StoredRecording]) -> Iterator[Group]:
-    """Archives say themselves whether they are two legs, or one download in pieces."""
+    """Group the archives that are two legs, or one download in pieces, as their metadata says."""
     by_id = {part.recording_id: part for part in parts}
     stated = {}
     for part in parts:
@@ -90,7 +90,10 @@ def group_parts(parts: Sequence[StoredRecording]) -> Iterator[Group]:
 def _with_corrections(
     parts: Sequence[StoredRecording], corrections: Mapping[str, Correction]
 ) -> Iterator[StoredRecording]:
-    """The pieces of one download were worn by one person on one leg, so they share those corrections."""
+    """Attach each part's corrections.
+
+    The pieces of one download were worn by one person on one leg, so they share those corrections.
+    """
     filed = defaultdict(list)
     for key, correction in sorted(corrections.items()):
         filed[corrected_recording(key)].append(correction)
@@ -130,7 +133,10 @@ def _wearer_only(correction: Correction) -> Correction:
 def _by_content(
     parts: Iterable[StoredRecording], stored: Container[str], published: Container[str]
 ) -> list[list[StoredRecording]]:
-    """The same bytes are one recording under any name. A file that goes by its name takes its new one."""
+    """Group the parts that hold the same bytes.
+
+    The same bytes are one recording under any name. A file that goes by its name takes its new one.
+    """
     by_content = defaultdict(list)
     for part in parts:
         by_content[frozenset(copy.sha256 for copy in part.copies)].append(part)
@@ -141,7 +147,10 @@ def _by_content(
 
 
 def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, str]:
-    """Whoever was published under an id keeps it. Among newcomers, the key that is named after it wins."""
+    """Return a sort key that decides who gets a contested id.
+
+    Whoever was published under an id keeps it. Among newcomers, the key that is named after it wins.
+    """
     is_named_so = _stem(copy.key) == copy.recording_id
     has_it = copy.key in published and (is_named_so or published[copy.key] != _stem(copy.key))
     return not has_it, not is_named_so, copy.key
@@ -150,7 +159,10 @@ def _precedence(copy: Copy, published: Mapping[str, str]) -> tuple[bool, bool, s
 def _with_distinct_ids(
     contents: Iterable[list[StoredRecording]],
 ) -> tuple[list[StoredRecording], list[Pending]]:
-    """The first to state an id has it. Other bytes that state it too go by their key's name."""
+    """Give each part an id of its own.
+
+    The first to state an id has it. Other bytes that state it too go by their key's name.
+    """
     by_id: dict[str, StoredRecording] = {}
     clashes = []
     for alike in contents:
@@ -174,7 +186,7 @@ def _with_aliases(part: StoredRecording, taken: Container[str]) -> StoredRecordi
 
 
 def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[StoredRecording], list[Pending]]:
-    """The readers pair up loose files, such as one of each sensor, within each folder."""
+    """Pair up the loose files in each folder, such as one for each sensor."""
     by_folder = defaultdict(list)
     for copy in copies:
         by_folder[copy.key.rpartition("/")[0]].append(copy)
@@ -191,7 +203,10 @@ def _loose_parts(drive: Drive, copies: Sequence[Copy]) -> tuple[list[StoredRecor
 def _sort_out(
     drive: Drive, copies: tuple[Copy, ...], present: int
 ) -> tuple[list[StoredRecording], list[Pending]]:
-    """`present` only keys the cache, since the answer changes when a lost copy comes back."""
+    """Find the recordings among one folder's loose files.
+
+    `present` only keys the cache, since the answer changes when a lost copy comes back.
+    """
     by_path = {drive.archive_copy(copy.key): copy for copy in copies}
     sources, errors = find_sources(list(by_path))
     parts = [

@@ -49,7 +49,7 @@ class DriveLease:
         self._lease_file = drive.records / "lease.json"
 
     def confirm(self) -> None:
-        """Call it before each write: the drive is still there, and still ours."""
+        """Raise unless the drive is still mounted and still ours. Call it before each write."""
         if self.drive.require_mounted() != self.drive_id:
             raise DriveError(f"Another drive is now mounted at {self.drive.root}.")
         lease = self._lease()

@@ -1,4 +1,4 @@
-"""One stretch of work, for as long as the drive stays mounted and the runner answers."""
+"""The work loop: poll, plan, start jobs and commit them, for as long as the drive stays mounted."""
 
 import logging
 import math
@@ -109,7 +109,7 @@ class WorkLoop:
         return pause_s
 
     def _keep_corrections(self, scan: StoreScan) -> None:
-        """On the drive too, so that its copies can be analysed again without the store."""
+        """Copy new corrections to the drive, so that it can be analysed again without the store."""
         for key, (correction, content) in scan.corrections.items():
             self._service.progress()
             self._drive_index.corrections[key] = correction

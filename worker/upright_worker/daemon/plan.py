@@ -73,12 +73,15 @@ def _usable(
 
 
 def _facts(part: StoredRecording) -> object:
-    """Not keys or authors: moving an object, or making the same correction again, changes nothing."""
+    """Return what a part's result depends on.
+
+    Not keys or authors: moving an object, or making the same correction again, changes nothing.
+    """
     return sorted(copy.sha256 for copy in part.copies), merge_corrections(part.corrections)
 
 
 def _outdated_results(drive_index: DriveIndex, groups: list[Group]) -> dict[str, str]:
-    """By key: the results under an id that no recording has any more."""
+    """Return, by key, the results under an id that no recording has any more."""
     wanted = {folder_name(group.recording_id) for group in groups}
     results = drive_index.results.documents
     return {key: name for name in results.keys() - wanted for key in results[name].keys}

@@ -1,4 +1,4 @@
-"""The daemon's outer loop: start a shift, and start another when the drive or the cluster comes back."""
+"""The daemon's outer loop: run the work loop, and start it again when the drive or the cluster comes back."""
 
 import logging
 import shutil
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def run_worker(site: Site, *, once: bool, daemon: bool, may_set_up: bool, retry_failed: bool) -> bool:
-    """Whether all went well. A daemon that was stopped has done so, whatever failed on the way."""
+    """Run the worker, and return whether all went well. A daemon that is stopped returns True."""
     _check(site)
     let_the_group_read()
     local = StateFile(site.drive)

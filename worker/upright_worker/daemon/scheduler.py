@@ -38,7 +38,7 @@ class Scheduler:
 
     @property
     def has_waited_enough(self) -> bool:
-        """Whether analyses are being held back for a download that may hang."""
+        """Whether analyses have been held back long enough for a download that may hang."""
         return self._holds_back and not self._awaits_downloads()
 
     def new_poll(self, withdrawals: list[str]) -> None:
@@ -123,7 +123,10 @@ class Scheduler:
         return sum(isinstance(task, kind) for task, _ in self._running.values())
 
     def _stamp(self, task: Task) -> str:
-        """An upgrade, a higher limit or a lifted withdrawal is a reason to try again."""
+        """Return the fingerprint under which a failure stands.
+
+        An upgrade, a higher limit or a lifted withdrawal is a reason to try again.
+        """
         return fingerprint_of(task.fingerprint, self._conditions)
 
     def _end(self, task: Task) -> None:

@@ -40,7 +40,10 @@ class WorkerState(Document, frozen=True, kw_only=True):
 
 
 class StateFile:
-    """Each results folder has its own, so one machine can serve several studies."""
+    """The worker's state on the local disk.
+
+    Each results folder has its own, so one machine can serve several studies.
+    """
 
     def __init__(self, drive: Drive) -> None:
         self.folder = worker_folder(drive.root)
@@ -58,7 +61,7 @@ class StateFile:
 
 
 def known_states() -> list[WorkerState]:
-    """Of every worker that has run here, the latest first."""
+    """Return the state of every worker that has run here, the latest first."""
     states = filter(None, (_read(folder / "state.json") for folder in worker_folders()))
     return sorted(states, key=lambda state: state.saved_ms, reverse=True)
 

@@ -11,7 +11,7 @@ from upright_worker.publishing.document_cache import DocumentCache
 
 
 class Withdrawal(Document, frozen=True, kw_only=True):
-    """Ids stand as digests, so that the drive no longer shows them."""
+    """The record of one withdrawal. Ids stand as digests, so that the drive no longer shows them."""
 
     format: str = "upright-withdrawal"
     format_version: int = 1

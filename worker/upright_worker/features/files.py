@@ -113,7 +113,10 @@ def _batches(days: Iterable[DayFeatures]) -> Iterator[list[DayFeatures]]:
 
 
 def _remove_earlier_windows(path: Path) -> None:
-    """They would seem to belong to the new table. Someone else's file of that name stays."""
+    """Remove the windows table of an earlier run.
+
+    They would seem to belong to the new table. Someone else's file of that name stays.
+    """
     try:
         read_provenance(path)
     except (InputError, OSError):

@@ -68,7 +68,7 @@ def compute(job: FeatureJob) -> dict[str, ChannelFeatures]:
 
 
 def seconds_per_channel_hour(job: FeatureJob) -> float:
-    """From timing the start of the job's first channel, on a machine that will do the work."""
+    """Estimate the cost by timing the start of the job's first channel, where the work will run."""
     channel, request = next(iter(job.requests.items()))
     _timelines(job.input)
     began = time.perf_counter()

@@ -30,7 +30,7 @@ class Checkpoint:
             np.savez(file, format_version=FORMAT_VERSION, **vars(features))
 
     def load(self) -> ChannelFeatures | None:
-        """None if it is missing or damaged, and so has to be computed."""
+        """Read the saved features. None if they are missing or damaged, and so have to be computed."""
         try:
             with self.path.open("rb") as file, np.load(file) as arrays:
                 if arrays["format_version"] > FORMAT_VERSION:
@@ -43,7 +43,10 @@ class Checkpoint:
 
 
 class Checkpoints:
-    """A part's name is a digest of all that decides its values, so a stale one is never found."""
+    """The saved work in an output folder.
+
+    A part's name is a digest of all that decides its values, so a stale one is never found.
+    """
 
     def __init__(self, out: Path, selection: Selection) -> None:
         self._folder = out / FOLDER

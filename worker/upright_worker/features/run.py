@@ -19,7 +19,7 @@ from upright_worker.runner import Runner
 
 
 class FeatureRun:
-    """A failure is reported and counted, and stops nothing else."""
+    """One run of `upright features`. A failure is reported and counted, and stops nothing else."""
 
     def __init__(self, selection: Selection, out: Path) -> None:
         self._selection = selection
@@ -116,7 +116,10 @@ class FeatureRun:
 
     @property
     def _is_quick(self) -> bool:
-        """The minimal set takes less time than reading the day does, so a day's channels share a job."""
+        """Whether only the minimal set is wanted.
+
+        The minimal set takes less time than reading the day does, so a day's channels share a job.
+        """
         calculators = {
             each.name for request in self._selection.requests.values() for each in request.whole_day
         }

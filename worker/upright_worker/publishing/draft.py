@@ -50,14 +50,14 @@ def write_draft(
 
 
 def discard_draft(draft: Path) -> None:
-    """Remove it if it is there. A job does so first, since a node that died may have begun it."""
+    """Remove a draft if it is there. A job does so first, since a node that died may have begun it."""
     shutil.rmtree(draft, ignore_errors=True)
     with suppress(OSError):
         draft.unlink()
 
 
 def sync_draft(folder: Path) -> None:
-    """Without this, a power cut after the rename could leave a published result with empty files."""
+    """Make a draft durable, or a power cut after the rename could leave a result with empty files."""
     for path in folder.iterdir():
         with path.open("rb") as file:
             sync_descriptor(file.fileno())

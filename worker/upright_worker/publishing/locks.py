@@ -21,7 +21,7 @@ _ABANDONED_AFTER_S = 7 * 86_400
 
 @contextmanager
 def folder_lock(folder: Path, *, wait: bool = True) -> Iterator[bool]:
-    """Gives whether the lock was had. Where the file system has no locks, it always is."""
+    """Lock a folder, and give whether that succeeded. Where the file system has no locks, it always does."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         had = True

@@ -28,7 +28,10 @@ class Outcome(Generic[Item, Value]):
 
 
 class Runner(ABC):
-    """Use `run`, or `submit` and `finished` where there is other work to do between jobs."""
+    """Runs jobs in other processes.
+
+    Use `run`, or `submit` and `finished` where there is other work to do between jobs.
+    """
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits

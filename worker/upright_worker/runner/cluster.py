@@ -32,7 +32,10 @@ class SchedulerError(PassingError):
 
 @cache
 def _children(zone: str) -> Children:
-    """In the caller's time zone: a recording that states none must not get a node's."""
+    """Return a node's job processes.
+
+    In the caller's time zone: a recording that states none must not get a node's.
+    """
     return Children(distributed.get_worker().local_directory, TZ=zone)
 
 

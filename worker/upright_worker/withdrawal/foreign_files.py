@@ -17,7 +17,7 @@ _MOST_CHARACTERS = 50_000_000
 
 
 def files_that_name(drive_index: DriveIndex, names: Iterable[str]) -> list[Path]:
-    """By a path, a text file's content, or a Parquet table's ids."""
+    """List people's files that hold any of the names: in the path, the text, or a Parquet table's ids."""
     named = re.compile(rf"(?<![^\W_])({'|'.join(map(re.escape, names))})(?![^\W_])", re.IGNORECASE)
     return [
         path

@@ -56,7 +56,10 @@ class Withdrawing:
         return all(map(self._drive_index.withdrawals.has, self._participants))
 
     def carry_out(self) -> list[str]:
-        """Returns what could not be removed, and why. Running it again finishes the work."""
+        """Remove everything that was found, and return what could not be.
+
+        Running it again finishes the work.
+        """
         let_the_group_read()
         self._log("begun", recordings=sorted(self.traces.recordings), keys=sorted(self.traces.keys))
         with staging_area(self._site.drive) as area:
@@ -142,7 +145,10 @@ class Withdrawing:
             self._local.save()
 
     def _renew_study_outputs(self, area: Path) -> Iterator[str]:
-        """They are removed first, so that a failure to make them again leaves nobody's data behind."""
+        """Make the feature table and the study report again.
+
+        They are removed first, so that a failure to make them again leaves nobody's data behind.
+        """
         for clear in (clear_feature_table, clear_study_report):
             try:
                 clear(self._site.drive)

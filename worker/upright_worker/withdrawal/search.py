@@ -61,7 +61,10 @@ class Search:
         return traces
 
     def on_the_drive(self) -> list[Path]:
-        """What says whose a file is comes after that file, so that a second try finds whatever is left."""
+        """List their paths on the drive, in the order to remove them.
+
+        A record that names a file's owner comes after that file, so a second try still finds what is left.
+        """
         drive = self._site.drive
         paths = list(self._their_results(self._archive_keys))
         for parts in (*drive.root.glob(PARTS_FOLDER), *drive.root.glob(f"*/{PARTS_FOLDER}")):
@@ -106,7 +109,7 @@ class Search:
         return theirs
 
     def _all_parts(self) -> Iterator[StoredRecording]:
-        """As the worker sees them, so that a file is whose its result says. The rest stand alone."""
+        """Yield every stored recording as the worker groups them, then each file that belongs to none."""
         copies, stored = list(self._all_copies()), {entry.key for entry in self._scan.listing}
         parts, _ = find_parts(self._drive_index, (copy for copy in copies if copy.sha256), stored)
         yield from parts
@@ -134,7 +137,7 @@ class Search:
                 )
 
     def _identify(self, entry: Entry) -> Copy:
-        """What the worker has not taken in must be opened to learn whose it is."""
+        """Open an object that the worker has not downloaded, to learn whose it is."""
         with tempfile.TemporaryDirectory() as scratch:
             with suppress(InputError, NoSuchObject):
                 return fetch(self._site, entry, Path(scratch))[1]

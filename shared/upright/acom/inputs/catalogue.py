@@ -40,7 +40,12 @@ def read_trials(
     step_limits_s: Limits | None = None,
     on_note: Callable[[str], None] = lambda note: None,
 ) -> list[Trial]:
-    """The trials in these files and folders, or in a manifest. With `activity`, only its own."""
+    """Read the trials in these files and folders, or in a `manifest`, for `compare` and `fit`.
+
+    With `activity`, only its trials are read. With `steps`, gait is cut into steps, and those outside
+    `step_limits_s` (shortest and longest, by activity) are left out. `on_note` receives a line for each thing
+    worth knowing. Raises UprightError at a file that cannot be used.
+    """
     paths = [Path(path) for path in inputs]
     entries = list(_listed(Path(manifest), paths, on_note) if manifest else map(_named, _files(paths)))
     _check_distinct(entries)
@@ -88,7 +93,7 @@ def _named(path: Path) -> _Entry:
 
 
 def _listed(manifest: Path, inputs: list[Path], on_note: Callable[[str], None]) -> Iterator[_Entry]:
-    """A listed file lies beside the manifest, or is among the inputs."""
+    """Find a file that the manifest lists. A listed file lies beside the manifest, or is among the inputs."""
     table = read_table(manifest, ("file", "subject", "activity", "trial", "start_s", "end_s"))
     needed = [
         table.require(*names) for names in (("file", "path"), ("subject", "participant"), ("activity",))
@@ -125,7 +130,10 @@ def _listed(manifest: Path, inputs: list[Path], on_note: Callable[[str], None]) 
 
 
 def _check_distinct(entries: list[_Entry]) -> None:
-    """A repeated trial would count twice, and one subject in two spellings would be in two folds."""
+    """Refuse repeated trials and subjects.
+
+    A repeated trial would count twice, and one subject in two spellings would be in two folds.
+    """
     trials: dict[tuple[str, ...], _Entry] = {}
     subjects: dict[str, str] = {}
     for entry in entries:
@@ -140,7 +148,10 @@ def _check_distinct(entries: list[_Entry]) -> None:
 
 
 def _check_windows(entries: list[_Entry]) -> None:
-    """Rows that are listed twice would count twice, or be on both sides of a split."""
+    """Refuse windows that overlap.
+
+    Rows that are listed twice would count twice, or be on both sides of a split.
+    """
     by_file: dict[Path, list[_Entry]] = {}
     for entry in entries:
         by_file.setdefault(entry.path.resolve(), []).append(entry)

@@ -38,7 +38,10 @@ _CHANNELS = {
 
 
 def read_motion(path: str | os.PathLike[str]) -> Motion:
-    """Read MVNX, MVN's Excel export, or a segment table."""
+    """Read one recording of body segments, for `predict`: MVNX, MVN's Excel export, or a segment table.
+
+    The format is known by the content. Raises UprightError if the file cannot be used.
+    """
     path = Path(path)
     with path.open("rb") as file:
         start = file.read(512)

@@ -11,7 +11,7 @@ from upright.recording import Recording
 
 
 def files_by_segment(words: Sequence[str]) -> dict[str, list[Path]]:
-    """From `SEGMENT=FILE`, or from files and folders whose names hold a segment's.
+    """Match files to segments, from `SEGMENT=FILE` or from names that hold a segment's.
 
     Empty for a single file without `SEGMENT=`, which is a recording of all the segments.
     """

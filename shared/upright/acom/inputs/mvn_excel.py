@@ -28,7 +28,7 @@ _FRAME = "frame"
 
 
 def read_mvn_excel(path: Path, sheets: Mapping[str, Sheet]) -> Motion:
-    """`sheets` goes by `column_key` of each title."""
+    """Read MVN's Excel export. `sheets` goes by `column_key` of each title."""
     rate_hz = _frame_rate_hz(path, sheets.get(column_key("General Information"), iter(())))
     namers: dict[str, Callable[[str], str | None]] = {
         **{title: partial(_segment_channel, quantity) for title, quantity in _SHEETS.items()},

@@ -55,7 +55,7 @@ class DemoFolder:
         )
 
     def write_settings(self, dev: Path, groups: Mapping[str, str] | None = None) -> None:
-        """With `groups`, the worker also writes the study report."""
+        """Write the demo's settings file. With `groups`, the worker also writes the study report."""
         worker: dict[str, object] = {"out": str(self.drive.root), "poll_interval_s": 1}
         if groups:
             rows = [{"participant": participant, "group": group} for participant, group in groups.items()]

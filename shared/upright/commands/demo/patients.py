@@ -23,7 +23,7 @@ class Patient:
 
 
 def generated(days: float) -> list[Patient]:
-    """From a local midnight, so that each day of wear is one whole calendar day."""
+    """Return the emulated patients. They start at a local midnight, so each day is a whole calendar day."""
     zone_name = machine_zone_name()
     start = datetime.now(parse_zone(zone_name)).date() - timedelta(days=math.ceil(days) + 1)
     shared = (f"--days={days}", f"--start={start}T00:00", f"--tz={zone_name}")

@@ -39,7 +39,7 @@ def result_keys(drive: Drive | None, recording_id: str) -> list[str]:
 
 
 def own_metadata(store: Store, drive: Drive | None, key: str, progress: Progress) -> Metadata | None:
-    """None for a file that is not an archive of Upright's."""
+    """Return the archive's metadata, or None for a file that is not an archive of Upright's."""
     if not is_archive_key(key):
         return None
     with tempfile.TemporaryDirectory(prefix="upright-") as folder:

@@ -18,7 +18,7 @@ from upright.store.keys import is_archive_key, recording_id_of
 
 
 def whole_audit(store: Store, drive: Drive | None, pattern: re.Pattern[str]) -> list[tuple[str, Task]]:
-    """Each object, each copy that has no object, and each result that has neither."""
+    """List a check for each object, each copy that has no object, and each result that has neither."""
     keys = [entry.key for entry in store.list() if _is_audited(entry.key)]
     tasks: list[tuple[str, Task]] = [(key, partial(audit_object, store, key, drive)) for key in keys]
     if drive:
@@ -31,7 +31,7 @@ def whole_audit(store: Store, drive: Drive | None, pattern: re.Pattern[str]) -> 
 
 
 def _is_audited(key: str) -> bool:
-    """Archives and corrections: what the worker copies to the drive."""
+    """Return whether the worker copies this key to the drive: an archive or a correction."""
     return is_archive_key(key) or corrected_recording(key) is not None
 
 
@@ -54,7 +54,7 @@ def audit_object(store: Store, key: str, drive: Drive | None, progress: Progress
 
 
 def _audit_copy(drive: Drive, key: str, progress: Progress) -> ObjectOutcome:
-    """A copy whose object has left the store, as `delete_after` and `object remove` make it do."""
+    """Check a copy whose object has left the store, as after `delete_after` or `object remove`."""
     if damage := _damage(drive.archives / key, key, "the drive's copy"):
         return ObjectOutcome(key, "damaged", f"it is not in the store, and {damage}", ok=False)
     return ObjectOutcome(key, "drive only", "sound, but no longer in the store")

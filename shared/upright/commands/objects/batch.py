@@ -31,7 +31,10 @@ class ObjectBatch:
         self._as_json = as_json
 
     def run(self, tasks: Sequence[tuple[str, Task]]) -> None:
-        """One failure stops no other task, but a store that stays down is not waited for each time."""
+        """Run each task in turn.
+
+        One failure stops no other task, but a store that stays down is not waited for each time.
+        """
         outages = 0
         for number, (key, task) in enumerate(tasks, 1):
             if outages == _OUTAGES_IN_A_ROW:
@@ -67,7 +70,7 @@ class ObjectBatch:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """On a terminal only, and gone when the block ends."""
+    """Show a progress bar until the block ends, on a terminal only."""
     if not sys.stderr.isatty():
         yield no_progress
         return

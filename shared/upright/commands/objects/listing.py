@@ -59,5 +59,5 @@ def _moment(entry: Entry) -> str:
 
 
 def _text(key: str) -> str:
-    """A file's name need not be UTF-8, but JSON must."""
+    """Return a key as valid text: a file's name need not be UTF-8, but JSON must."""
     return key.encode(errors="replace").decode()

@@ -8,7 +8,7 @@ from upright.store import Entry, Store, archive_key
 
 
 def compile_match(expression: str | None) -> re.Pattern[str]:
-    """Found anywhere in a key, as by grep."""
+    """Compile `--match`, which is looked for anywhere in a key, as by grep."""
     if expression == "":  # An unset shell variable must not select everything.
         raise UsageError("--match is empty. Give a regular expression; '.' matches every key.")
     try:
@@ -28,6 +28,6 @@ def select(store: Store, names: Sequence[str], match: str | None) -> tuple[list[
 
 
 def find(store: Store, name: str) -> Entry | None:
-    """`name` is a key, an address that starts with the store's URL, or a recording's id."""
+    """Find an object by its key, by an address that starts with the store's URL, or by a recording's id."""
     key = name.removeprefix(f"{store.url}/")
     return store.stat(key) or store.stat(archive_key(key))

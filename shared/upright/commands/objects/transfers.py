@@ -31,7 +31,10 @@ def upload(store: Store, path: Path, key: str, progress: Progress) -> ObjectOutc
 
 
 def download(store: Store, entry: Entry, folder: Path, progress: Progress) -> ObjectOutcome:
-    """A different file of the same name is kept beside the new one: it may be an only copy."""
+    """Download one object.
+
+    A different file of the same name is kept beside the new one: it may be an only copy.
+    """
     path = folder / copy_name(entry.key)
     if store.matches(entry, path, progress):
         return ObjectOutcome(entry.key, "skipped", f"{path} already matches")
@@ -47,7 +50,7 @@ def download(store: Store, entry: Entry, folder: Path, progress: Progress) -> Ob
 
 
 def move(store: Store, key: str, new_key: str, progress: Progress) -> ObjectOutcome:
-    """The old key goes only once the new one is verified."""
+    """Rename an object. The old key goes only once the new one is verified."""
     check_new_key(new_key)
     with tempfile.TemporaryDirectory(prefix="upright-") as folder:
         store.get_file(key, Path(folder, "object"), progress)
@@ -96,7 +99,7 @@ def _is_the_object(store: Store, key: str, path: Path) -> bool:
 
 
 def _are_one_object(store: Store, key: str, other: str) -> bool:
-    """Also through a link, or on a drive that ignores letter case."""
+    """Return whether two keys name one object, also through a link or on a case-blind drive."""
     if not isinstance(store, FolderStore):
         return key == other
     return (store.folder / key).samefile(store.folder / other) or other not in (

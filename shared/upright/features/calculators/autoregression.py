@@ -94,7 +94,7 @@ def _cholesky_factor(series: Series, lags: int) -> np.ndarray | None:
 
 
 def _change_products(series: Series, lags: int) -> np.ndarray:
-    """Taken from the longest run of lags worked out so far."""
+    """Return the products of lagged changes. Taken from the longest run of lags worked out so far."""
     known = series.results.get((_change_products,), ())
     if len(known) <= lags:
         known = series.results[_change_products,] = lagged_products(series.changes, lags)
@@ -124,7 +124,7 @@ def _normal_equations(series: Series, products: np.ndarray) -> np.ndarray:
 
 
 def _test_by_qr(series: Series, most_lags: int) -> tuple[float, int]:
-    """The slower way, for a long series that is almost wholly predictable, such as a pure tone."""
+    """Run the test by QR, which is slower, for a long series that is almost wholly predictable."""
     widest = _qr_factor(series, most_lags)
     fits = [_least_squares(widest, _LEADING + lags) for lags in range(most_lags + 1)]
     _, unexplained, ranks = zip(*fits, strict=True)

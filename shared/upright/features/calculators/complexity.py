@@ -17,7 +17,10 @@ def lempel_ziv_complexity(series: Series, parameters: Parameters) -> Values:
 
 @numba.njit(cache=True, nogil=True)
 def _count_phrases(values: np.ndarray, least: float, tops: np.ndarray) -> int:
-    """Phrases form a tree whose root, 0, is the empty phrase. A symbol is the bin that a value falls in."""
+    """Count the Lempel-Ziv phrases.
+
+    Phrases form a tree whose root, 0, is the empty phrase. A symbol is the bin that a value falls in.
+    """
     first_child = np.empty(len(values) + 1, np.int32)
     next_sibling = np.empty(len(values) + 1, np.int32)
     last_symbol = np.empty(len(values) + 1, np.int32)
@@ -64,13 +67,16 @@ def _permutation_entropy(values: np.ndarray, length: int, step: int) -> float:
 
 
 def sample_entropy(series: Series, _: Parameters) -> Values:
-    """Quadratic: for windows only."""
+    """Return the sample entropy. Its cost is quadratic, so it is for windows only."""
     pairs, triples = _count_matches(series.values, _SAMPLE_ENTROPY_TOLERANCE * series.deviation)
     return [-np.log((triples - 1).sum() / (pairs - 1).sum())]
 
 
 def approximate_entropy(series: Series, parameters: Parameters) -> Values:
-    """Quadratic: for windows only. All of tsfresh's sets compare stretches of two and three samples."""
+    """Return the approximate entropy.
+
+    Quadratic: for windows only. All of tsfresh's sets compare stretches of two and three samples.
+    """
     if series.size <= 3:
         return [0.0] * len(parameters)
     matches = [_count_matches(series.values, each["r"] * series.deviation) for each in parameters]

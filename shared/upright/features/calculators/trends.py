@@ -92,7 +92,7 @@ def _drift(series: Series, degree: int, groups: int) -> np.ndarray:
 
 @numba.njit(cache=True, nogil=True)
 def _group_sums(values: np.ndarray, group_of: np.ndarray, groups: int) -> np.ndarray:
-    """Kahan's summation, as in pandas: on a still sensor the fit magnifies the last bit."""
+    """Sum each group by Kahan's method, like pandas: on a still sensor the fit magnifies the last bit."""
     sums, lost = np.zeros(groups), np.zeros(groups)
     for index in range(len(values)):
         group = group_of[index]

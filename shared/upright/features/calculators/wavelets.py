@@ -20,7 +20,10 @@ _NONE = -1
 
 
 def cwt_coefficients(series: Series, parameters: Parameters) -> Values:
-    """The coefficients asked for lie at the very start, so only the start is transformed."""
+    """Return the wavelet coefficients.
+
+    The coefficients asked for lie at the very start, so only the start is transformed.
+    """
     needed = max(each["coeff"] + 2 * _HAT_REACH * max(each["widths"]) + 2 for each in parameters)
     return [value for _, value in tsfresh.cwt_coefficients(series.values[:needed], parameters)]
 

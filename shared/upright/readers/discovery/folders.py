@@ -18,7 +18,7 @@ _RAW = re.compile(r"(?P<id>.+)[-_ ](Accelerometer|Gyroscope)\.(feather|parquet|c
 
 
 def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """In name order, with subfolders. Results are passed over, and so are copies of an original here."""
+    """Yield a folder's possible recordings in name order, with subfolders but no results or copies."""
     for place, folders, files in os.walk(folder, onerror=on_error):
         here = Path(place)
         names = sorted(name for name in files if not _NOT_INPUT.fullmatch(name))

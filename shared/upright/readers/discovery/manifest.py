@@ -52,7 +52,7 @@ def is_manifest(path: Path) -> bool:
 
 
 def read_manifest(path: Path) -> list[ManifestRow]:
-    """Paths in it are relative to its own folder."""
+    """Read a manifest's rows. Paths in it are relative to its own folder."""
     table = _table(path)
     table.require(*_NAMES["file"])
     if not table.rows:

@@ -24,7 +24,10 @@ Pair = tuple[Found, Found]
 
 
 def pair_up(found: Sequence[Found], *, together: bool = False) -> tuple[list[Found], list[InputError]]:
-    """Each pair as one, and every other file as it is. With `together`, a lone two need no likeness."""
+    """Pair accelerometer files with their gyroscope files.
+
+    Each pair as one, and every other file as it is. With `together`, a lone two need no likeness.
+    """
     accelerometers, gyroscopes = ([each for each in found if each.sensors == (sensor,)] for sensor in SENSORS)
     if together and len(accelerometers) == len(gyroscopes) == 1:
         candidates = [(accelerometers[0], gyroscopes[0])]
@@ -102,7 +105,7 @@ def _may_pair(acc: Found, gyr: Found) -> bool:
 
 
 def _folder_key(path: Path) -> str:
-    """Equal for folders such as Accelerometer/ and Gyroscope/ side by side."""
+    """Return a key that is equal for folders such as Accelerometer/ and Gyroscope/ side by side."""
     return _SENSOR_IN_NAME.sub("", str(path.parent))
 
 

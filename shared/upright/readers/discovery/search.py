@@ -27,7 +27,10 @@ _PREPROCESSED = re.compile(r"(?<=.)-Preprocessed$", re.IGNORECASE)
 def find_sources(
     paths: Iterable[Path], manifest: Path | None = None
 ) -> tuple[list[Source], list[UprightError]]:
-    """Reads only the start of each file. A file that cannot be used gives an error and stops no other."""
+    """Return the recordings among these paths, and the errors.
+
+    Reads only the start of each file. A file that cannot be used gives an error and stops no other.
+    """
     search = _Search()
     given = list(map(Path, paths))
     for path in given:
@@ -79,7 +82,10 @@ class _Search:
                 del known[path]
 
     def unusable(self, used: Iterable[Path]) -> list[InputError]:
-        """Other sensors' files count as faults only where no recording lies beside them."""
+        """Return the errors of the files that could not be used.
+
+        Other sensors' files count as faults only where no recording lies beside them.
+        """
         folders = {file.resolve().parent for file in used}
         return [
             error
@@ -114,7 +120,10 @@ def _is_note(path: Path) -> bool:
 
 
 def _bundle_of(path: Path) -> Path:
-    """A CSV of an unpacked MetaProcessor zip stands for the whole, as only the metadata can date it."""
+    """Return the metadata file that a CSV belongs to, or else the path itself.
+
+    A CSV of an unpacked MetaProcessor zip stands for the whole, as only the metadata can date it.
+    """
     if (own := member_role(path.name)) and own[1] != "metadata" and path.is_file():
         for other in sorted(path.parent.glob("*.[jJ][sS][oO][nN]")):
             if member_role(other.name) == (own[0], "metadata") and path in loose_files(other):
@@ -123,7 +132,10 @@ def _bundle_of(path: Path) -> Path:
 
 
 def _listed_sources(entries: list[ManifestRow], errors: list[UprightError]) -> list[Source]:
-    """Rows with no recording id belong together only as one participant's two legs, or as a pair of files."""
+    """Return the recordings that a manifest lists.
+
+    Rows with no recording id belong together only as one participant's two legs, or as a pair of files.
+    """
     groups: dict[tuple[str | None, str | None], list[ManifestRow]] = defaultdict(list)
     for entry in entries:
         groups[entry.recording_id, None if entry.recording_id else entry.participant].append(entry)
@@ -199,7 +211,10 @@ def _own_id(found: Found) -> str:
 
 
 def _with_distinct_ids(sources: list[Source], errors: list[UprightError]) -> list[Source]:
-    """Tables of one name are told apart by their folder or their suffix. An archive keeps its id."""
+    """Give each recording an id of its own.
+
+    Tables of one name are told apart by their folder or their suffix. An archive keeps its id.
+    """
     namesakes: dict[str, list[Source]] = defaultdict(list)
     for source in sources:
         namesakes[name_key(source.recording_id)].append(source)

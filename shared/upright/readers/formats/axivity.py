@@ -100,7 +100,10 @@ def _is_sound(blocks: np.ndarray) -> np.ndarray:
 
 
 def _wall_ms(blocks: np.ndarray) -> np.ndarray:
-    """The stamp's bits are, from the top: year since 2000, month, day, hour, minute, second."""
+    """Decode each block's stamp.
+
+    The stamp's bits are, from the top: year since 2000, month, day, hour, minute, second.
+    """
     year, month, day, hour, minute, second = (
         (blocks["stamp"].astype(np.int64) >> shift) & (2**bits - 1)
         for shift, bits in ((26, 6), (22, 4), (17, 5), (12, 5), (6, 6), (0, 6))
@@ -114,7 +117,10 @@ def _wall_ms(blocks: np.ndarray) -> np.ndarray:
 
 
 def _sample_times_ms(blocks: np.ndarray, width: int) -> np.ndarray:
-    """Each block stamps one sample. The others lie on the line to the next block, or run at the mean pace."""
+    """Return each sample's time.
+
+    Each block stamps one sample. The others lie on the line to the next block, or run at the mean pace.
+    """
     nominal_hz = 3200 / 2.0 ** (15 - (blocks["rate"] & 15).astype(int))
     fraction_s = np.where(blocks["fraction"] >> 15, (blocks["fraction"] & 0x7FFF) / 32768, 0)
     # For old readers, the device moves the index back to the whole second.

@@ -61,7 +61,7 @@ def stem_of(path: Path) -> str:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
-    """Faults of the file itself, as errors that name it."""
+    """Raise the faults of the file itself as errors that name it."""
     try:
         yield
     except BadGzipFile as error:

@@ -78,7 +78,7 @@ def loose_files(metadata: Path) -> tuple[Path, ...]:
 
 @contextmanager
 def open_bundle(path: Path) -> Iterator[Bundle]:
-    """`path` is a zip, or the metadata file of an unpacked one."""
+    """Open a recording's files. `path` is a zip, or the metadata file of an unpacked one."""
     if member_role(path.name):
         members = [(file.name, str(file), file_opener(file)) for file in loose_files(path)]
         yield _bundle(path, members, path.absolute().parent.name)
@@ -181,7 +181,10 @@ def _read_member(bundle: Bundle, spill: Spill, sensor: Sensor) -> RawSamples:
 
 
 def _in_order(stream: Stream, spill: Spill, file: str) -> tuple[Stream, list[Flag]]:
-    """Strays go first: one that sorted to the front would push the whole recording past its end."""
+    """Sort a stream by its stamps.
+
+    Strays go first: one that sorted to the front would push the whole recording past its end.
+    """
     runs = scan_stamps(stream, _ONLY_FAR_JUMPS, None).runs
     sound = without_strays(runs, MS_PER_DAY, back_ms=MS_PER_DAY)
     flags = stray_flags(runs, sound, file)

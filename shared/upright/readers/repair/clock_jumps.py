@@ -112,7 +112,10 @@ def shift_into_order(runs: list[StampRun], period_ms: float) -> list[StampRun]:
 
 
 def _undoes(leap_ms: float, step_back_ms: float) -> bool:
-    """A small step back needs its exact match, or a true gap would put two sensors out of step."""
+    """Return whether a step back undoes an earlier leap.
+
+    A small step back needs its exact match, or a true gap would put two sensors out of step.
+    """
     if step_back_ms > MS_PER_MINUTE:
         return leap_ms > 0.99 * step_back_ms
     return leap_ms > GAP_MS and abs(leap_ms - step_back_ms) <= GAP_MS
@@ -138,7 +141,10 @@ def _repeated_rows(stream: Stream, original: StampRun, copy: StampRun) -> int:
 
 
 def _copied_rows(stream: Stream, first: int, copy: StampRun, limit: int) -> int:
-    """Rows of one value that agree only for a while are a motionless sensor whose clock stepped back."""
+    """Find the rows that are copies of earlier ones.
+
+    Rows of one value that agree only for a while are a motionless sensor whose clock stepped back.
+    """
     rows = _equal_rows(stream, first, copy.start, limit)
     if 0 < rows < limit and not np.diff(stream.values(first, first + min(rows, 4096))).any():
         return 0

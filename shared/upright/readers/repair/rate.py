@@ -30,7 +30,10 @@ def sample_steps_ms(stream: Stream) -> np.ndarray:
 
 
 def measure_rate(steps_ms: np.ndarray) -> SampleRate | None:
-    """Steps over their total time, leaving out holes and backward steps. None if the stamps never rise."""
+    """Measure a stream's sample rate.
+
+    Steps over their total time, leaving out holes and backward steps. None if the stamps never rise.
+    """
     slips = (steps_ms < 0) & (steps_ms >= -GAP_MS)
     jittery = np.count_nonzero(slips) > max(5, _JITTER_SHARE * len(steps_ms))
     steps = steps_ms[(steps_ms >= 0) | (slips & jittery)]

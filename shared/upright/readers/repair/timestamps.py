@@ -51,7 +51,10 @@ class _WithTwin(View):
 
 
 def repair(raw: Stream, name: str, spill: Spill, twin: Stream | None = None) -> tuple[Stream, list[Flag]]:
-    """A clean stream keeps every stamp. `name` is its file, and `twin` the other sensor in the same rows."""
+    """Return the stream with strictly rising stamps, and a flag for each repair.
+
+    A clean stream keeps every stamp. `name` is its file, and `twin` the other sensor in the same rows.
+    """
     stream, flags = _oldest_first_and_single(raw, name, spill)
     pace = _pace(stream, name)
     found = scan_stamps(stream, pace, name)

@@ -18,7 +18,7 @@ _FASTEST_DPS = 4500.0  # No wearable gyroscope reads more.
 
 
 def in_g(stream: Stream, stated: str | None, file: str) -> tuple[Stream, list[Flag]]:
-    """Raises if no known unit makes the values show gravity."""
+    """Return the acceleration in g, with flags. Raises if no known unit makes the values show gravity."""
     units, unit = UNITS["accelerometer"], stated or "g"
     length, steady, spread = _gravity_levels(stream)
     stated_fits = 0.6 < length / units[unit] < 2.5 and steady / units[unit] > 0.5
@@ -39,7 +39,10 @@ def in_g(stream: Stream, stated: str | None, file: str) -> tuple[Stream, list[Fl
 
 
 def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) -> tuple[Stream, list[Flag]]:
-    """Where the leg turns, the gyroscope must turn as far as gravity does."""
+    """Return the angular rate in deg/s, with flags.
+
+    Where the leg turns, the gyroscope must turn as far as gravity does.
+    """
     units, unit = UNITS["gyroscope"], stated or "deg/s"
     rates = np.concatenate(
         [np.abs(stream.values(*rows)).max(axis=0) for rows in probes(stream.rows, 48, 1024)]
@@ -126,7 +129,10 @@ def _turns(gyroscope: Stream, acc_g: Stream, rows: tuple[int, int]) -> tuple[np.
 
 
 def _walks_in_radians(gyroscope: Stream, acc_g: Stream) -> bool:
-    """Over a few strides, acceleration that is turned into one frame averages to gravity: in which unit?"""
+    """Return whether walking shows the rates to be in rad/s.
+
+    Over a few strides, acceleration that is turned into one frame averages to gravity: in which unit?
+    """
     width = _rows_in(gyroscope, _STRIDES_S)
     pairs = [_side_by_side(gyroscope, acc_g, rows) for rows in probes(gyroscope.rows, 96, 8 * width)]
     acc, turns = (np.hstack([_windows(part, width) for part in parts]) for parts in zip(*pairs, strict=True))
@@ -138,7 +144,10 @@ def _walks_in_radians(gyroscope: Stream, acc_g: Stream) -> bool:
 
 
 def _gravity_error_g(acc: np.ndarray, turns_rad: np.ndarray) -> float:
-    """Both are (3, windows, samples). The sum so far is turned with the sensor, by Rodrigues' formula."""
+    """Return how far the mean acceleration is from gravity, once it is turned into one frame.
+
+    Both are (3, windows, samples). The sum so far is turned with the sensor, by Rodrigues' formula.
+    """
     total = acc[:, :, 0]
     for at in range(1, acc.shape[2]):
         turn = -(turns_rad[:, :, at - 1] + turns_rad[:, :, at]) / 2

@@ -68,7 +68,10 @@ def is_hua(header: str) -> bool:
 
 
 def is_identifier(header: str) -> bool:
-    """Numbers such as these are no measure, and must not be copied into a report."""
+    """Return whether a column holds identifiers.
+
+    Numbers such as these are no measure, and must not be copied into a report.
+    """
     return bool(_IDENTIFIER.search(header))
 
 
@@ -103,7 +106,10 @@ def numbers(table: Table, at: int) -> np.ndarray:
 
 
 def measure_values(table: Table, at: int, rows: pd.DataFrame, audit_trail: AuditTrail) -> np.ndarray | None:
-    """None for a column of text. A stray word among numbers is listed, and counts as unknown."""
+    """Return a column's numbers.
+
+    None for a column of text. A stray word among numbers is listed, and counts as unknown.
+    """
     if (plain := plain_numbers(table, at)) is not None:
         return plain
     if not table.is_numeric(at):
@@ -138,7 +144,10 @@ def dates(table: Table, at: int | None, order: DateOrder | None) -> pd.Series:
 
 
 def holds_dates(table: Table, at: int) -> bool:
-    """A spreadsheet's day numbers count only under a header that says so."""
+    """Return whether a column holds dates.
+
+    A spreadsheet's day numbers count only under a header that says so.
+    """
     filled = [row[at] for row in table.rows if not is_missing(row[at])][:50]
     named = bool(re.search(r"^day$|(^|[\W_])date([\W_]|$)", table.columns[at], re.IGNORECASE))
     return sum(is_moment(cell) and (named or not is_number(cell)) for cell in filled) > len(filled) / 2
@@ -156,7 +165,7 @@ class Roster:
         self._only: Mapping[str, str] = {key: names[0] for key, names in spellings.items() if len(names) == 1}
 
     def name_of(self, text: str) -> str:
-        """`text` itself where it is nobody here."""
+        """Return the participant whom `text` names, or `text` itself where it is nobody here."""
         return text if text in self.names else self._only.get(spelling(text), text)
 
     def resolve(self, texts: pd.Series, source: str, audit_trail: AuditTrail) -> pd.Series:
@@ -178,6 +187,9 @@ class Roster:
 
 
 def spelling(name: str) -> str:
-    """Equal for spellings of one name. Spreadsheets strip the zeros from 007, and people vary the case."""
+    """Return a key for comparing ids.
+
+    Equal for spellings of one name. Spreadsheets strip the zeros from 007, and people vary the case.
+    """
     key = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
     return key.lstrip("0") if key.isdigit() else key

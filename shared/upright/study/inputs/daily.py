@@ -128,7 +128,10 @@ def _read(path: Path, expected: list[str]) -> tuple[Table, pd.DataFrame]:
 
 
 def _read_stored_features(path: Path) -> tuple[Table, pd.DataFrame] | None:
-    """Millions of cells are too many to pass through text. `read_table` explains any fault."""
+    """Read a Parquet feature table straight into numbers, or return None.
+
+    Millions of cells are too many to pass through text. `read_table` explains any fault.
+    """
     try:
         with path.open("rb") as file:
             if file.read(len(PARQUET_MAGIC)) != PARQUET_MAGIC:

@@ -30,7 +30,7 @@ def features_by_day(
 
 
 def mean_of_each_day(table: DailyTable, slots: pd.Series) -> pd.DataFrame:
-    """`slots` has the day of each row that counts."""
+    """Average each day's rows. `slots` has the day of each row that counts."""
     hours = table.measures.reindex(columns=[HOURS])
     return pd.concat([table.features, hours], axis=1).loc[slots.index].groupby(slots).mean()
 

@@ -15,7 +15,7 @@ _SEVERITIES = ("mild", "moderate", "severe", "verysevere")
 
 
 def read_groups(path: Path, plan: Plan, roster: columns.Roster, audit_trail: AuditTrail) -> pd.DataFrame:
-    """line, participant and group."""
+    """Read the groups file into the columns line, participant and group."""
     table = read_table(path, [*columns.EXPECTED_NAMES, *plan.columns.values()])
     audit_trail.warnings += table.notes
     person = roster.column_in(table, table.find(plan.columns.get("participant", "participant")))
@@ -31,7 +31,10 @@ def read_groups(path: Path, plan: Plan, roster: columns.Roster, audit_trail: Aud
 
 
 def group_of_each(rows: pd.DataFrame, source: str, plan: Plan) -> pd.Series:
-    """By participant. One filled row is enough, as in a longitudinal export; spelling may vary in case."""
+    """Return each participant's group.
+
+    By participant. One filled row is enough, as in a longitudinal export; spelling may vary in case.
+    """
     rows = rows[rows["group"] != ""]
     names = rows["group"].map(lambda code: plan.group_labels.get(code, code)).astype(object)
     keys = names.map(columns.spelling)
@@ -71,7 +74,10 @@ def group_order(groups: pd.Series, plan: Plan, audit_trail: AuditTrail) -> tuple
 def control_group(
     order: tuple[str, ...], every_group: pd.Series, plan: Plan, audit_trail: AuditTrail
 ) -> str | None:
-    """None where the controls have no days yet. Without a telling name, the first group stands in."""
+    """Return the name of the control group.
+
+    None where the controls have no days yet. Without a telling name, the first group stands in.
+    """
     if any(_is_control(name, plan) for name in every_group.unique()):
         return next((name for name in order if _is_control(name, plan)), None)
     if plan.control_group and len(every_group):

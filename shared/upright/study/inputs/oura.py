@@ -155,7 +155,10 @@ def _records(node: Any) -> Iterator[dict[str, Any]]:
 
 
 def _row(record: dict[str, Any]) -> dict[str, Any] | None:
-    """Only a record's fields tell its kind: v2 calls all three scores `score`."""
+    """Return the measures in one record.
+
+    Only a record's fields tell its kind: v2 calls all three scores `score`.
+    """
     is_v1, parts = "summary_date" in record, record.get("contributors") or {}
     day = date.fromisoformat(record["summary_date" if is_v1 else "day"])
     woke = day + timedelta(days=is_v1)  # v1 dates a night, and the readiness after it, by the day before.

@@ -29,7 +29,10 @@ _DAILY_STEP = pd.Timedelta(days=3)  # A measure that is usually taken this often
 def read_survey(
     survey: Survey, roster: columns.Roster, taken: Collection[str], has_dates: bool, audit_trail: AuditTrail
 ) -> list[Readings]:
-    """`taken` holds the measures' names so far. `has_dates` says whether the days of wear have dates."""
+    """Read a survey file's measures.
+
+    `taken` holds the measures' names so far. `has_dates` says whether the days of wear have dates.
+    """
     chosen = (
         dict(survey.columns) if isinstance(survey.columns, dict) else {name: name for name in survey.columns}
     )
@@ -52,7 +55,7 @@ def read_survey(
 
 
 def _only_events(table: Table, events: tuple[str, ...], audit_trail: AuditTrail) -> Table:
-    """An event may be named without its arm."""
+    """Keep the rows of the chosen REDCap events. An event may be named without its arm."""
     if not events:
         return table
     texts = table.texts(table.require(*_EVENT_NAMES))
@@ -114,7 +117,7 @@ class _Sheet:
             self.audit_trail.readings.append((self.source, f"Not taken as measures: {', '.join(skipped)}."))
 
     def _readings(self, measure: str, at: int, values: np.ndarray) -> tuple[Readings, str]:
-        """Also the columns by which they are joined."""
+        """Return one measure's readings, and the columns by which they are joined."""
         rows, survey, header = (
             self.rows.assign(value=values).dropna(subset="value"),
             self.survey,
@@ -146,7 +149,7 @@ class _Sheet:
 
     @cached_property
     def _days(self) -> pd.Series:
-        """From a column of day numbers, or from events with names such as day_3_arm_1."""
+        """Return each row's day, from a column of day numbers or from events such as day_3_arm_1."""
         if self.day is not None or (event := self.table.find(*_EVENT_NAMES)) is None:
             return columns.day_numbers(self.table, self.day)
         matches = map(_EVENT_DAY.match, self.table.texts(event))

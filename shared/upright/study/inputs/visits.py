@@ -22,7 +22,7 @@ def number_visits(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stated_visits(rows: pd.DataFrame) -> pd.Series:
-    """Numbers stand. Names are put in order by date, or else as the table first has them."""
+    """Number the visits that the table states. Names are ordered by date, or else as they first appear."""
     if rows["visit"].str.fullmatch(r"[0-9]{1,6}").all():
         return rows["visit"].astype(int)
     if rows["serial"].notna().all():
@@ -39,7 +39,10 @@ def _rank(rows: pd.DataFrame, owner: list[str], label: str, by: str) -> pd.Serie
 
 
 def _dated_visits(rows: pd.DataFrame) -> pd.DataFrame:
-    """Recordings whose dates overlap, such as those of two legs, are one visit with one count of days."""
+    """Number the visits by their dates.
+
+    Recordings whose dates overlap, such as those of two legs, are one visit with one count of days.
+    """
     rows = rows.assign(episode=_episodes(rows), day_zero=rows["serial"] - rows["day"])
     episodes = rows.groupby(["participant", "episode"], as_index=False).agg(
         first=("serial", "min"), last=("serial", "max"), day_zero=("day_zero", "min")

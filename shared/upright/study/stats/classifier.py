@@ -64,5 +64,8 @@ def classifier(means: pd.DataFrame, groups: pd.Series, permutations: int) -> Ite
 
 
 def _balanced_accuracy(model: Any, values: np.ndarray, groups: np.ndarray) -> float:
-    """scikit-learn's own scorer spends longer checking its input than the model takes to fit."""
+    """Return the mean of the groups' recalls.
+
+    scikit-learn's own scorer spends longer checking its input than the model takes to fit.
+    """
     return float(np.mean(np.bincount(groups, model.predict(values) == groups) / np.bincount(groups)))

@@ -47,7 +47,10 @@ class ControlChart:
 
     @property
     def is_clear(self) -> bool:
-        """A single day falls outside by chance now and then, as do a few in a long run."""
+        """Whether the chart shows a change beyond chance.
+
+        A single day falls outside by chance now and then, as do a few in a long run.
+        """
         return self.outside > max(1, len(self.later) / 10)
 
     @property
@@ -61,7 +64,10 @@ class ControlChart:
 
 
 def control_chart(days: pd.DataFrame, event_day: int | None, baseline_days: int | None) -> ControlChart:
-    """`days` holds one person's visit, day, date and value, in time order."""
+    """Compare a person's later days with their baseline.
+
+    `days` holds one person's visit, day, date and value, in time order.
+    """
     if baseline_days:
         baseline, rule = np.arange(len(days)) < baseline_days, f"the first {baseline_days} days used"
     elif event_day is not None and days["visit"].nunique() == 1:

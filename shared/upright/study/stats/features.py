@@ -27,7 +27,7 @@ def follows_day_length(days: pd.DataFrame, hours_recorded: pd.Series) -> pd.Data
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
-    """NaN where a column is constant."""
+    """Return each column as z-scores, and NaN where it is constant."""
     scaled = values / np.nanmax(np.abs(values), axis=0)
     spread = np.nanstd(scaled, axis=0)
     return (scaled - np.nanmean(scaled, axis=0)) / np.where(spread > 1e-11, spread, np.nan)

@@ -13,7 +13,7 @@ from upright.study.stats.sample import Sample
 
 
 def group_means(sample: Sample) -> Iterator[Finding | Note]:
-    """The statistic is the standard error."""
+    """Return each group's mean and its interval. The statistic is the standard error."""
     for name, means in sample.means.items():
         if len(means) == 1:
             yield Finding("group_mean", name, means[0])
@@ -29,7 +29,10 @@ def group_means(sample: Sample) -> Iterator[Finding | Note]:
 
 
 def one_way_anova(sample: Sample) -> Iterator[Finding]:
-    """The estimate is eta squared, the share of the variance between people that groups explain."""
+    """Test whether the groups' means differ.
+
+    The estimate is eta squared, the share of the variance between people that groups explain.
+    """
     yield one_way("anova_means", "group", list(sample.comparable().means.values()))
 
 
@@ -57,7 +60,10 @@ def t_tests(sample: Sample) -> Iterator[Finding | Note]:
 
 
 def _hedges_g(term: str, a: np.ndarray, b: np.ndarray) -> Finding:
-    """The interval inverts the noncentral t distribution, which is exact for normal data."""
+    """Return Hedges' g and its interval.
+
+    The interval inverts the noncentral t distribution, which is exact for normal data.
+    """
     variance, df = _pooled_variance([a, b])
     d, root_n = (a.mean() - b.mean()) / np.sqrt(variance), np.sqrt(1 / (1 / len(a) + 1 / len(b)))
     low, high = special.nctdtrinc(df, [1 - ALPHA / 2, ALPHA / 2], d * root_n) / root_n
@@ -96,7 +102,10 @@ def _critical_range(groups: int, df: int) -> float:
 
 
 def _range_p(q: float, groups: int, df: int) -> float:
-    """Far in the tail scipy's integral is only noise, and Bonferroni's bound is the closer value."""
+    """Return the p-value of a studentised range.
+
+    Far in the tail scipy's integral is only noise, and Bonferroni's bound is the closer value.
+    """
     bound = groups * (groups - 1) * stats.t.sf(q / np.sqrt(2), df)
     return bound if bound < 1e-9 else min(bound, stats.studentized_range.sf(q, groups, df))
 

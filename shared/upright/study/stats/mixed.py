@@ -146,7 +146,10 @@ def _check_estimable(sums: _Sums) -> None:
 
 
 def _best_ratio(sums: _Sums) -> float:
-    """A coarse search first, since unbalanced data can have two minima."""
+    """Find the ratio of the two variances that fits best.
+
+    A coarse search first, since unbalanced data can have two minima.
+    """
     nearest = int(np.argmin([sums.deviance(ratio) for ratio in _RATIOS]))
     if nearest == len(_RATIOS) - 1:
         raise Unanswerable("The mixed model did not converge.")

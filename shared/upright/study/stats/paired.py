@@ -14,7 +14,10 @@ _Z = stats.norm.isf(ALPHA / 2)
 
 
 def paired_t(analysis: str, term: str, first: np.ndarray, second: np.ndarray) -> Finding:
-    """`first` minus `second`. Where every difference is the same there is an estimate, and no test."""
+    """Run a paired t-test.
+
+    `first` minus `second`. Where every difference is the same there is an estimate, and no test.
+    """
     differences = first - second
     if is_negligible(np.ptp(differences), first):
         return Finding(analysis, term, differences.mean())
@@ -24,7 +27,10 @@ def paired_t(analysis: str, term: str, first: np.ndarray, second: np.ndarray) ->
 
 
 def agreement(analysis: str, pairs: pd.DataFrame, order: Sequence[str]) -> Iterator[Finding | Note]:
-    """`pairs` has `group`, `reported` and `measured`. Terms are `<group>: <statistic>`."""
+    """Compare reported with measured values.
+
+    `pairs` has `group`, `reported` and `measured`. Terms are `<group>: <statistic>`.
+    """
     parts = {name: pairs[pairs["group"] == name] for name in order} if len(order) > 1 else {}
     for name, part in [(EVERYONE, pairs), *parts.items()]:
         x, y = part["reported"].to_numpy(), part["measured"].to_numpy()
@@ -59,7 +65,10 @@ def _limits_of_agreement(analysis: str, differences: np.ndarray) -> Finding:
 
 
 def _concordance(analysis: str, x: np.ndarray, y: np.ndarray, r: float) -> Iterator[Finding]:
-    """Lin (1989), Biometrics 45:255, with the variance as he corrected it in 2000."""
+    """Return the concordance correlation and its interval.
+
+    Lin (1989), Biometrics 45:255, with the variance as he corrected it in 2000.
+    """
     scale = y.std() / x.std()
     location = (y.mean() - x.mean()) / np.sqrt(x.std() * y.std())
     correction = 2 / (scale + 1 / scale + location**2)
@@ -78,7 +87,7 @@ def _concordance(analysis: str, x: np.ndarray, y: np.ndarray, r: float) -> Itera
 
 
 def legs(analysis: str, pairs: pd.DataFrame) -> Iterator[Finding]:
-    """`pairs` has `left` and `right`."""
+    """Compare the two legs. `pairs` has `left` and `right`."""
     if len(pairs) < 2:
         raise Unanswerable("Comparing legs needs at least two people who wore a sensor on each.")
     sides = {side: pairs[side].to_numpy() for side in ("left", "right")}

@@ -44,7 +44,7 @@ class Sample:
         return self if kept == self.order else Sample(self.days[self.days["group"].isin(kept)], kept)
 
     def comparable(self) -> "Sample":
-        """Without the groups of one, which say nothing of how people differ."""
+        """Return the sample without groups of one person, which say nothing of how people differ."""
         enough = [name for name, means in self.means.items() if len(means) > 1]
         if len(enough) < 2:
             raise Unanswerable("Groups cannot be compared until two of them have at least two people each.")

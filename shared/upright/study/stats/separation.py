@@ -14,7 +14,10 @@ _Z = stats.norm.isf(ALPHA / 2)
 
 
 def separation(sample: Sample, control: str) -> Iterator[Finding]:
-    """All patients, then each group of them, against the controls. The term says which way they lie."""
+    """Measure how well the value tells patients from controls.
+
+    All patients, then each group of them, against the controls. The term says which way they lie.
+    """
     controls = sample.means.get(control, np.empty(0))
     groups = {name: means for name, means in sample.means.items() if name != control}
     patients = np.concatenate([np.empty(0), *groups.values()])
@@ -28,7 +31,10 @@ def separation(sample: Sample, control: str) -> Iterator[Finding]:
 
 
 def _area(term: str, higher: np.ndarray, lower: np.ndarray) -> Finding:
-    """With the interval of DeLong et al. (1988), Biometrics 44:837. The test is Mann and Whitney's."""
+    """Return the area under the ROC curve.
+
+    With the interval of DeLong et al. (1988), Biometrics 44:837. The test is Mann and Whitney's.
+    """
     ranks = stats.rankdata(np.r_[higher, lower])
     beaten = (ranks[: len(higher)] - stats.rankdata(higher)) / len(lower)
     beating = (ranks[len(higher) :] - stats.rankdata(lower)) / len(higher)
@@ -42,7 +48,10 @@ def _area(term: str, higher: np.ndarray, lower: np.ndarray) -> Finding:
 
 
 def _score_interval(area: float, m: int, n: int) -> tuple[float, float]:
-    """Newcombe (2006), Stat. Med. 25:559, method 5. With no overlap, DeLong's interval has no width."""
+    """Return a score interval for the area.
+
+    Newcombe (2006), Stat. Med. 25:559, method 5. With no overlap, DeLong's interval has no width.
+    """
 
     def beyond(true: float) -> float:
         spread = 1 + ((m + n) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))

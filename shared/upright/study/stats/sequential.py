@@ -13,7 +13,7 @@ ANALYSIS = "sequential_anova"
 
 
 def sequential_anova(sample: Sample) -> Iterator[Finding]:
-    """The estimate is the sum of squares."""
+    """Run an ANOVA that adds its terms in order. The estimate is the sum of squares."""
     sample = sample.comparable()
     values = sample.days["value"].to_numpy()
     centred = values - values.mean()

@@ -49,7 +49,10 @@ def reliability(sample: Sample) -> Iterator[Finding | Note]:
 
 
 def _reliability(term: str, people: pd.DataFrame) -> Iterator[Finding | Note]:
-    """From a one-way random-effects ANOVA, with Searle's interval. Groups' differences do not count."""
+    """Return one day's ICC.
+
+    From a one-way random-effects ANOVA, with Searle's interval. Groups' differences do not count.
+    """
     within, within_df = _day_to_day(people)
     days, between_df = people["days"], len(people) - people["group"].nunique()
     if between_df < 1 or not within_df or is_negligible(np.sqrt(within), people["mean"]):
@@ -89,7 +92,10 @@ def sample_size(sample: Sample, differences: Sequence[float]) -> Iterator[Findin
 
 
 def _arm_size(effect: float, power: float) -> int:
-    """Counted up from the normal approximation, since statsmodels' own solver fails on large effects."""
+    """Return the people needed in each arm.
+
+    Counted up from the normal approximation, since statsmodels' own solver fails on large effects.
+    """
     size = max(
         2, math.floor(2 * ((stats.norm.isf(ALPHA / 2) + stats.norm.ppf(power)) / effect) ** 2 * 0.9999)
     )

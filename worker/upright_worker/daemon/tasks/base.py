@@ -51,11 +51,17 @@ class Task(ABC):
 
     @abstractmethod
     def run(self, site: Site, scratch: Path, draft: Path) -> Any:
-        """In a job's process. `scratch` is a local folder; `draft` is a free name on the drive."""
+        """Do the work, in a job's process.
+
+        In a job's process. `scratch` is a local folder; `draft` is a free name on the drive.
+        """
 
     @abstractmethod
     def commit(self, drive_index: DriveIndex, draft: Path, value: Any) -> str | None:
-        """In the daemon, with the drive's root locked. Returns a line for the log."""
+        """Put the draft in its place.
+
+        In the daemon, with the drive's root locked. Returns a line for the log.
+        """
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,10 @@ def _other_recording_id(path: Path) -> str:
 
 
 def _other_participant(path: Path) -> str | None:
-    """As its result will name them, so that a withdrawal knows the file before it is analysed."""
+    """Return the participant that a MetaProcessor zip states.
+
+    As its result will name them, so that a withdrawal knows the file before it is analysed.
+    """
     if not is_archive_key(path.name):
         return None
     with open_bundle(path) as bundle:
@@ -114,7 +117,7 @@ class DownloadObject(Task):
 
 @dataclass(frozen=True)
 class DeleteFromStore(Task):
-    """With `delete_after`, and only once its result is published."""
+    """Removes an object from the store: with `delete_after`, and only once its result is published."""
 
     step = "removal from the store"
 

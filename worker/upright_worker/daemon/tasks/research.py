@@ -21,7 +21,7 @@ _STAMP = ".joined"  # Holds the fingerprint of what the joined tables were made 
 
 @dataclass(frozen=True)
 class Features(Task):
-    """A job of its own, so that UpTime never waits an hour for it."""
+    """Computes a recording's features, in a job of its own so that UpTime never waits an hour for it."""
 
     step = "features"
 

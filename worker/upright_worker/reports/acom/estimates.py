@@ -20,7 +20,7 @@ class Estimated:
 
 
 def estimates_of(comparison: Comparison, activity: str, models: list[Candidate]) -> list[Estimated]:
-    """`models` share their segments."""
+    """Return each model's estimate of the trials. `models` share their segments."""
     estimates = []
     for index in np.flatnonzero(comparison.folds.members[activity]).tolist():
         trial = comparison.trials[index]

@@ -30,7 +30,7 @@ class Heatmap:
 
 
 def shade_colours() -> dict[str, str]:
-    """By CSS class. All are light enough for dark text."""
+    """Return the cells' colours by CSS class. All are light enough for dark text."""
     return {
         f"{scale[0]}{shade}": to_hex(colormaps[name](low + (high - low) * shade / (SHADES - 1)))
         for scale, (name, low, high) in _SCALES.items()

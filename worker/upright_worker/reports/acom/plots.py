@@ -46,7 +46,7 @@ def step_durations(trials: Sequence[Trial]) -> Figure | None:
 
 
 def time_series(estimates: Sequence[Estimated], models: Sequence[Candidate]) -> Figure:
-    """The trial of median r², so that the example does not flatter."""
+    """Plot the trial of median r², so that the example does not flatter."""
     shown = sorted(estimates, key=lambda each: np.nan_to_num(each.r2[models[0]][:2]).mean())[
         len(estimates) // 2
     ]
@@ -63,7 +63,7 @@ def time_series(estimates: Sequence[Estimated], models: Sequence[Candidate]) -> 
 
 
 def segment_traces(estimates: Sequence[Estimated], segments: tuple[str, ...]) -> Figure:
-    """Each subject's first trial: a faulty sensor shows as a trace unlike the others'."""
+    """Plot each subject's first trial, where a faulty sensor shows as a trace unlike the others'."""
     firsts = {each.trial.subject: each for each in reversed(estimates)}
     figure = new_figure(_WIDTH_IN, 0.8 + 0.75 * len(firsts))
     grid = figure.subplots(len(firsts), 2, sharey="col", squeeze=False)

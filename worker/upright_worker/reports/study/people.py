@@ -61,7 +61,7 @@ def write_person_pages(study: Study, results: StudyResults, folder: Path) -> lis
 
 
 def answer(chart: ControlChart, measure: Measure) -> str:
-    """Has this person changed by more than their own day-to-day variation?"""
+    """Say in words whether this person has changed by more than their own day-to-day variation."""
     baseline, later = chart.baseline, chart.later
     if len(baseline) < MIN_BASELINE_DAYS:
         return (

@@ -101,7 +101,7 @@ def _contents(out: Path) -> Contents:
 def _replace_contents(
     out: Path, write: Callable[[Path], object], made_from: str, inputs: Sequence[Path]
 ) -> None:
-    """Only files that an earlier run wrote are replaced or removed."""
+    """Put the new files in place. Only files that an earlier run wrote are replaced or removed."""
     earlier, draft = set(_contents(out).files), out / _DRAFT
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)

@@ -53,7 +53,7 @@ def write_study(study: Study, results: StudyResults, folder: Path) -> None:
 
 
 def _other_measures(results: StudyResults, measures: dict[str, Measure]) -> list[Measure]:
-    """Smallest p first, and last those that could not be tested."""
+    """Return the other measures' rows: smallest p first, and last those that could not be tested."""
 
     def p(name: str) -> float:
         test = results.findings.terms("anova_means", name).get("group")
@@ -95,7 +95,7 @@ def _omissions(left_out: pd.DataFrame) -> list[dict[str, object]]:
 
 
 def _whose_days(participant: str, entries: pd.DataFrame) -> str:
-    """Such as "S04 (day 5, 6)"."""
+    """Name people and their days, as in "S04 (day 5, 6)"."""
     for column in ("date", "day", "line"):
         if entries[column].notna().all():
             places = list(dict.fromkeys(entries[column].astype(str)))

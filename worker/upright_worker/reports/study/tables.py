@@ -114,7 +114,7 @@ def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _text_cell(sheet: Any, text: str, font: Font | None = None) -> Any:
-    """Typed as text, so that it is never a formula."""
+    """Return a workbook cell that is typed as text, so that it is never a formula."""
     if not text:
         return None
     cell = WriteOnlyCell(sheet, printable(text))

@@ -29,7 +29,7 @@ class Measure:
 
     @classmethod
     def of(cls, column: str, values: ArrayLike) -> "Measure":
-        """Shown to three digits of its largest value."""
+        """Choose a measure's format: three digits of its largest value."""
         name, unit = _NAMES.get(column, (column, "%" if column.endswith("_pct") else ""))
         largest = np.abs(np.asarray(values, dtype=float)).max(initial=0)
         decimals = 1 if unit or not largest else max(0, 2 - math.floor(math.log10(largest)))
@@ -58,7 +58,7 @@ def number(value: float, decimals: int = 2) -> str:
 
 
 def interval(row: Finding, decimals: int = 2) -> str:
-    """Such as "12.0 (2.3 to 21.8)"."""
+    """Format an estimate with its interval, as in "12.0 (2.3 to 21.8)"."""
     estimate, low, high = (number(value, decimals) for value in (row.estimate, row.ci_low, row.ci_high))
     return estimate if low == high == UNKNOWN else f"{estimate} ({low} to {high})"
 
@@ -89,7 +89,10 @@ def count(amount: float, one: str, many: str = "") -> str:
 
 
 def reversed_difference(row: Finding) -> Finding:
-    """The t-tests take the earlier group first, as R does. The report shows every difference one way."""
+    """Return a difference the other way round.
+
+    The t-tests take the earlier group first, as R does. The report shows every difference one way.
+    """
     return replace(
         row, estimate=-row.estimate, ci_low=-row.ci_high, ci_high=-row.ci_low, statistic=-row.statistic
     )

@@ -128,7 +128,10 @@ class TextGrid(Grid):
                 self._flag_cut(f"it ends in mid-row, at {rest[:60].decode(errors='replace')!r}")
 
     def _is_whole(self, line: bytes, lines_before: list[bytes], last_needed: int) -> bool:
-        """Some apps end without a line end, so only a row that is shorter than the others shows a cut."""
+        """Return whether the last row is complete.
+
+        Some apps end without a line end, so only a row that is shorter than the others shows a cut.
+        """
         cells = self._cells(line)
         filled = min(
             (max(at for at, cell in enumerate(row) if cell) for row in self.head[:-1] if any(row)), default=0

@@ -31,7 +31,7 @@ class Grid(ABC):
 
     @abstractmethod
     def batches(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
-        """Empty cells are NaN or empty text."""
+        """Yield the wanted columns, a batch at a time. Empty cells are NaN or empty text."""
 
     def head_numbers(self, position: int) -> np.ndarray:
         """The first cells of a column, NaN where one is not a number."""
@@ -48,7 +48,7 @@ class Grid(ABC):
         self.bad_example = self.bad_example or example[:80]
 
     def to_numbers(self, cells: Sequence[str], position: int) -> np.ndarray:
-        """The slow way, for cells that Arrow's parser does not take."""
+        """Parse cells one by one, where Arrow's faster parser does not take them."""
         self.decimal_mark = self.decimal_mark or decimal_mark_of(cells)
         known = {cell: self._number(cell, position) for cell in dict.fromkeys(cells)}
         values = np.array([known[cell] for cell in cells], float)

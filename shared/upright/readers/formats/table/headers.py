@@ -75,7 +75,10 @@ def names_another_sensor(words: Sequence[str]) -> bool:
 
 
 def channel_of(name: str) -> Channel | None:
-    """None unless the name is one axis of an accelerometer or a gyroscope, or a bare axis."""
+    """Return what a column's name says that it holds.
+
+    None unless the name is one axis of an accelerometer or a gyroscope, or a bare axis.
+    """
     text, unit = _split_unit(unicodedata.normalize("NFKC", name[:200]))
     words = [part for word in words_of(text) for part in _unglued(word)]
     axes = [word for word in words if word in ("x", "y", "z")]

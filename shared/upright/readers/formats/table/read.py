@@ -77,7 +77,10 @@ def open_grid(path: Path) -> Grid:
 
 
 def find_layout(grid: Grid, *, dated: bool = True) -> TableLayout:
-    """`dated` is false where the stamps are known to be far from true time."""
+    """Find the columns of each sensor and its clock.
+
+    `dated` is false where the stamps are known to be far from true time.
+    """
     if len(grid.names) >= 8 and _is_pilot_study(grid):
         triples = _PILOT_STUDY
     else:
@@ -161,7 +164,10 @@ def _store(
 
 
 def _blank_zeros(columns: dict[Key, np.ndarray], triple: Triple) -> bool:
-    """No accelerometer reads 0, 0, 0: some programs write that where they have no sample."""
+    """Mark rows of zeros as missing.
+
+    No accelerometer reads 0, 0, 0: some programs write that where they have no sample.
+    """
     x, y, z = triple.positions
     zeros = (columns[x] == 0) & (columns[y] == 0) & (columns[z] == 0)
     if zeros.any():
@@ -170,7 +176,7 @@ def _blank_zeros(columns: dict[Key, np.ndarray], triple: Triple) -> bool:
 
 
 def _all_within(values: np.ndarray, limit: float) -> bool:
-    """False with any NaN."""
+    """Return whether every value is within the limit. False with any NaN."""
     return -limit < float(values.min(initial=0)) and float(values.max(initial=0)) < limit
 
 
@@ -179,7 +185,10 @@ def _is_usable(epoch_ms: np.ndarray, xyz: np.ndarray) -> np.ndarray:
 
 
 def _is_pilot_study(grid: Grid) -> bool:
-    """Date, time and six numbers, under no names or names that do not say which sensor is which."""
+    """Return whether a table has the pilot study's layout.
+
+    Date, time and six numbers, under no names or names that do not say which sensor is which.
+    """
     if not grid.head or any(grid.names[8:]) or any(any(row[8:]) for row in grid.head):
         return False
     channels = [channel for channel in map(channel_of, grid.names) if channel and channel.sensor]
@@ -195,7 +204,7 @@ def _is_pilot_study(grid: Grid) -> bool:
 
 
 def _unnamed_sensor(grid: Grid, triple: Triple) -> Sensor:
-    """Bare x, y and z: the file's name tells, or else gravity in the values."""
+    """Return the sensor of bare x, y and z columns, from the file's name or else from gravity."""
     words = words_of(Path(grid.file).name)
     if named := sensor_named(words[-2:]) or sensor_named(words):
         return named

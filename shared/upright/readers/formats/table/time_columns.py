@@ -49,7 +49,10 @@ class TimeColumns:
 
 
 def find_time_columns(grid: Grid, before: int, *, dated: bool = True) -> TimeColumns:
-    """Among equals the nearest before column `before` wins, as two sensors may stand side by side."""
+    """Find the columns that give a row's time.
+
+    Among equals the nearest before column `before` wins, as two sensors may stand side by side.
+    """
     order = sorted(range(len(grid.names)), key=lambda at: (at > before, abs(before - at)))
     named = [at for at in order if any(map(_TIME_WORD.fullmatch, words_of(grid.names[at])))]
     levels = {at: _level(grid.head_numbers(at)) for at in named}
@@ -179,7 +182,10 @@ def _text_columns(grid: Grid, order: list[int]) -> tuple[int, ...]:
         return sum(bool(test(row[at])) for row in sample) > len(sample) / 2
 
     def is_date(at: int) -> bool:
-        """A bare number is one only in a column that says so, or has no name."""
+        """Return whether a column holds dates.
+
+        A bare number is one only in a column that says so, or has no name.
+        """
         return mostly(is_moment, at) and (
             not mostly(is_number, at)
             or ("date" in words_of(grid.names[at] or "date") and mostly(str.isdigit, at))

@@ -19,12 +19,12 @@ def label(text: str, width: int = 28, lines: int = 2) -> str:
 
 
 def look(group: str, order: Sequence[str]) -> dict[str, Any]:
-    """A group has the same colour and marker in every figure."""
+    """Return a group's colour and marker, which are the same in every figure."""
     return {"color": colour(order.index(group)), "marker": marker(order.index(group))}
 
 
 def points(total: int) -> dict[str, Any]:
-    """Smaller and fainter as they become more."""
+    """Return the style for a scatter of points: smaller and fainter as they become more."""
     size, alpha = (5, 0.9) if total <= 60 else (3.5, 0.6) if total <= 600 else (2.5, 0.4)
     return {"linestyle": "", "markersize": size, "alpha": alpha, "mew": 0, "rasterized": total > MANY_POINTS}
 

@@ -96,7 +96,10 @@ def _draw_people(
 
 
 def _is_share(days: pd.DataFrame, measure: Measure) -> bool:
-    """A cut axis would exaggerate the differences between shares of the day."""
+    """Return whether a measure is a share of the day.
+
+    A cut axis would exaggerate the differences between shares of the day.
+    """
     return measure.unit == "%" and days["value"].min() >= 0
 
 
