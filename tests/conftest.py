@@ -10,7 +10,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["support.s3"]
+pytest_plugins = ["support.released", "support.s3"]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -111,7 +111,7 @@ def test_asking_again_for_a_short_page_does_no_harm(tmp_path, quirk):
 
 
 def test_a_board_that_tires_of_a_slow_disk(short_silences, tmp_path):
-    with bench(tmp_path, known_wear(), confirm_timeout_s=0.2) as rig, rig.open() as board:
+    with bench(tmp_path, known_wear(), confirm_patience_s=0.2) as rig, rig.open() as board:
         send, stalls = board.link.send, [0, 0, 0.3]
         board.link.send = lambda packet: (
             time.sleep(stalls.pop(0) if packet == b"\x0b\x0e" and stalls else 0),
