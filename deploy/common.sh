@@ -124,7 +124,7 @@ install_program() {
         # As variables, the pinned versions reach pip's build environments too. A URL survives spaces.
         versions=$("$PYTHON" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' \
             "$CHECKOUT/deploy/versions.txt")
-        PIP_CONSTRAINT=$versions PIP_BUILD_CONSTRAINT=$versions \
+        PIP_CONSTRAINT=$versions PIP_BUILD_CONSTRAINT=${PIP_BUILD_CONSTRAINT-$versions} \
             "$home/$release/bin/python" -m pip install --quiet --no-cache-dir "$CHECKOUT${EXTRAS:+[$EXTRAS]}" ||
             fail "pip could not install Upright. What was running is unchanged."
         sync --file-system "$home"

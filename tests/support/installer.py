@@ -26,6 +26,7 @@ def borrowed_packages():
         "PIP_IGNORE_INSTALLED": "1",
         "PIP_NO_COMPILE": "0",  # pip reads its negative options inverted.
         "PIP_NO_BUILD_ISOLATION": "0",
+        "PIP_BUILD_CONSTRAINT": "",  # pip refuses it with no build environment.
     }
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from support.studies import GROUPS, attempted, daily_table, feature_table, save
+from upright.drive.features import Provenance
 from upright.errors import InputError
 from upright.study.analyse import analyse
 from upright.study.assemble import assemble
@@ -107,7 +108,7 @@ def test_windows_and_newer_tables_are_refused(tmp_path):
     table = feature_table(DAILY, 1)
     with pytest.raises(InputError, match="a row for each window"):
         study_of(tmp_path, table.assign(window=1))
-    newer = pa.Table.from_pandas(table).replace_schema_metadata({"upright": '{"format_version": 2}'})
+    newer = pa.Table.from_pandas(table).replace_schema_metadata(Provenance(format_version=2).as_metadata())
     parquet.write_table(newer, tmp_path / "features.parquet")
     with pytest.raises(InputError, match="newer Upright"):
         assemble(tmp_path, Plan())

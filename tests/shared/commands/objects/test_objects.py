@@ -8,6 +8,7 @@ import subprocess
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +22,8 @@ from upright.drive import Drive, Marker
 from upright.settings.legacy import legacy_config_file
 from upright.settings.store import StoreSettings
 from upright.store import open_store
+
+RECEIPT = Path(__file__).parents[3] / "fixtures/results-v1/S01-P01-D001/receipt.json"
 
 
 @pytest.fixture(autouse=True)
@@ -227,8 +230,8 @@ def test_verify_names_each_fault_and_changes_nothing(store, drive, tmp_path):
     for name in ("differs", "rotten"):
         os.truncate(drive.archive_copy(f"{name}.zip"), 100)
     for name in ("ok", "missing", "lost"):
-        summary = {"inputs": [{"name": f"{name}.zip", "sha256": ""}]}
-        write_durably(drive.result_folder(name) / "summary.json", json.dumps(summary))
+        receipt = json.loads(RECEIPT.read_text()) | {"inputs": [{"name": f"{name}.zip", "sha256": ""}]}
+        write_durably(drive.result_folder(name) / "receipt.json", json.dumps(receipt))
     fill(store, "status/pi.json", "corrections/ok/0001-00.json")
 
     def snapshot():
