@@ -25,11 +25,14 @@ class AnalysisSettings(Section, frozen=True):
         Annotated[float, Meta(gt=0, le=10)] | None, about("A device's own gain wins over this one.")
     ] = None
     valid_day_hours: Annotated[
-        float, Meta(ge=0, le=25), about("Recorded, for a day to count in the mean.")
+        float, Meta(ge=0, le=25), about("Recorded and worn, for a day to count in the mean.")
     ] = 20.0
     correct_mounting: Annotated[
         bool, about("Also turn the published measures' axes when the sensor was worn wrongly.")
     ] = False
+    min_valid_days: Annotated[
+        int, Meta(ge=1), about("With fewer, a recording is too short for a severity band or a rhythm.")
+    ] = 3
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)
