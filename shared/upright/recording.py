@@ -1,8 +1,9 @@
 """A recording as every reader delivers it: two streams in g and deg/s, and what is known about them."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -13,6 +14,31 @@ STANDARD_GRAVITY_MS2 = 9.80665
 GAP_MS = 1000.0  # More than this between samples is a gap. Shorter holes are interpolated.
 
 Leg = Literal["left", "right"]
+LOWER_LEG = "lower leg"  # The `site` for an ankle, a shank, a shin or a calf.
+
+_AXES = re.compile(r"(?P<up>[+-]?[xyz])(?:[ ,;]+(?P<forward>[+-]?[xyz]))?")
+
+
+class Axes(NamedTuple):
+    """Unit vectors in the sensor's x, y and z: up the leg and, where stated, forward."""
+
+    up: tuple[int, ...]
+    forward: tuple[int, ...] | None
+
+
+def parse_axes(text: str) -> Axes:
+    """Read "-x" (the axis that points up the leg) or "-x,y" (up, then forward). Raise ValueError if not."""
+    match = _AXES.fullmatch(text.strip().lower().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
+    if not match or (match["forward"] or " ")[-1] == match["up"][-1]:
+        raise ValueError(
+            "must name the sensor's axis that points up the leg, such as -x, "
+            "and may add another that points forward, such as -x,y"
+        )
+    return Axes(_unit_vector(match["up"]), _unit_vector(match["forward"]) if match["forward"] else None)
+
+
+def _unit_vector(axis: str) -> tuple[int, ...]:
+    return tuple((name == axis[-1]) * (-1 if axis[0] == "-" else 1) for name in "xyz")
 
 
 class StreamFacts(msgspec.Struct, frozen=True):
@@ -84,3 +110,8 @@ class Recording:
     comment: str = ""
     flags: tuple[Flag, ...] = ()
     inputs: tuple[InputFile, ...] = ()
+    axes: str | None = None  # As a user or a manifest states them, in a form that `parse_axes` reads.
+    maker: str | None = None  # Of a device whose axes need not be the protocol's, such as "ActiGraph".
+    site: str | None = None  # Where the file or a manifest says that it was worn: `LOWER_LEG`, "wrist", ...
+    often_worn_elsewhere: bool | Any = False  # This kind of device is as often on a wrist or a hip.
+    held_ms: tuple[tuple[float, float], ...] | Any = ()  # UTC spans of sleep: the last sample repeats.
