@@ -1,0 +1,1 @@
+"""A clinic's first week, played in a virtual machine. See docs/rehearsal.md."""
