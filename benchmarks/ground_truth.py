@@ -22,7 +22,7 @@ class Trial:
     epoch_ms: np.ndarray
     acc_g: np.ndarray | None  # (3, n)
     gyr_dps: np.ndarray | None
-    truth: dict[str, np.ndarray]  # Any of activity, step and tilt_deg, at the same stamps.
+    truth: dict[str, np.ndarray]  # Any of activity, step, this_foot_m and tilt_deg, at the same stamps.
 
     @property
     def person(self) -> str:
@@ -44,14 +44,19 @@ class Trial:
 
 
 def load_set(data: Path, name: str, pattern: str = "*") -> list[Trial]:
-    return [_load(path) for path in sorted((data / "ground-truth" / name).glob(f"{pattern}.parquet"))]
+    return [load_trial(path) for path in sorted((data / "ground-truth" / name).glob(f"{pattern}.parquet"))]
 
 
-def _load(path: Path) -> Trial:
+def load_trial(path: Path) -> Trial:
     table = pq.read_table(path)
     columns = {name: table[name].to_numpy() for name in table.column_names}
-    acc_g, gyr_dps = (np.array([columns[sensor + axis] for axis in "xyz"], float) for sensor in "ag")
-    truth = {name: columns[name] for name in ("activity", "step", "tilt_deg") if name in columns}
+    acc_g, gyr_dps = (
+        np.array([columns[sensor + axis] for axis in "xyz"], float) if f"{sensor}x" in columns else None
+        for sensor in "ag"
+    )
+    truth = {
+        name: columns[name] for name in ("activity", "step", "this_foot_m", "tilt_deg") if name in columns
+    }
     if "activity" in truth:
         truth["activity"] = np.char.replace(truth["activity"].astype(str), "trial_", "")
     return Trial(path.stem, columns["epoch_ms"].astype(float), acc_g, gyr_dps, truth)
@@ -64,6 +69,13 @@ def remounted(trial: Trial, rotation: Rotation) -> Trial:
 
 def turned(trial: Trial, angle_deg: float) -> Trial:
     return remounted(trial, Rotation.from_euler("y", angle_deg, degrees=True))
+
+
+def mirrored(trial: Trial) -> Trial:
+    """An accelerometer's recording, followed by itself in reverse."""
+    again_ms = 2 * trial.epoch_ms[-1] - trial.epoch_ms[-2::-1]
+    acc_g = np.hstack([trial.acc_g, trial.acc_g[:, -2::-1]])
+    return Trial(trial.name, np.append(trial.epoch_ms, again_ms), acc_g, None, {})
 
 
 def saturated(trial: Trial, range_dps: float = 250) -> Trial:

@@ -52,6 +52,17 @@ def sleep(
     return np.hstack(parts)[:, :samples]
 
 
+def bed_bound(hours: float) -> np.ndarray:
+    """On one side and then the other, with the case level, and turned every four hours."""
+    return sleep(hours, 240, poses=(FLAT, (0.05, 0, -1)))
+
+
+def knocked(up, hours: float, every_minutes: float = 10) -> np.ndarray:
+    """On furniture that is jolted now and then, without turning."""
+    spell = np.hstack([still(up, every_minutes - 0.01), ride(up, 0.01)])
+    return np.tile(spell, round(hours * 60 / every_minutes))
+
+
 def ride(up, minutes: float, shake_g: float = 0.05) -> np.ndarray:
     """In a vehicle: shaken, and rocked only a little."""
     signals = still(up, minutes)

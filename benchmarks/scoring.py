@@ -17,6 +17,7 @@ from upright.measures.first_pass import make_first_pass
 from upright.measures.gait import ACTIVITIES
 from upright.measures.gait_model import GaitModel, shipped_model
 from upright.timeline import Timeline
+from upright.timeline.spans import total_length
 
 ON_FOOT = ("walking", "stairs_up", "stairs_down", "running")
 _STILL = ("sitting", "standing", "standing_elevator")
@@ -87,6 +88,12 @@ def step_errors_pct(counts: Iterable[tuple[Trial, float, float]]) -> np.ndarray:
 
 def step_errors_against_truth_pct(results: Iterable[Scored]) -> np.ndarray:
     return step_errors_pct((each.trial, each.steps.sum(), each.trial.truth["step"].sum()) for each in results)
+
+
+def found_or_doubtful_pct(trial: Trial) -> float:
+    """The share of a recording that is called non-wear, or is flagged as doubtful."""
+    wear = make_first_pass(Timeline(trial.recording, SETTINGS), shipped_model()).wear
+    return 100 * (total_length(wear.off_ms) + total_length(wear.doubtful_ms)) / np.ptp(trial.epoch_ms)
 
 
 def during(results: Iterable[Scored], column: str, *activities: str) -> np.ndarray:

@@ -72,6 +72,9 @@ class FlagCode(StrEnum):
     WEAR_WINDOW_OVERRIDES = auto()
     ENDED_EARLY = auto()
 
+    # Rest
+    REST_INDISTINCT = auto()
+
     # Mounting
     MOUNTING_UPSIDE_DOWN = auto()
     MOUNTING_TURNED = auto()

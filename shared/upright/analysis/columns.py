@@ -1,7 +1,7 @@
 """The data dictionary: every column that Upright's results have, with its unit and meaning."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from upright.drive import CRITICAL_ANGLE_TABLE, DAILY_TABLE, LEGS_TABLE, MINUTES_TABLE, SAMPLES_TABLE
 
@@ -13,6 +13,7 @@ class Column:
     meaning: str
     decimals: int | None = None  # None for what is not a measure. Two legs' measures are averaged.
     kind: str = "float64"  # Its type in Parquet.
+    clock_time: bool = False  # It is averaged on a circle.
 
 
 _DAY = Column("day", "", "The day's number, from 1 at the first sample", kind="int32")
@@ -60,21 +61,94 @@ _VALIDATED_DAILY = (
     Column("rest_longest_minutes", "min", "The longest worn spell with no upright bout, within the day", 3),
 )
 
+_MOVEMENT = (
+    Column("mad_mg", "mg", "Mean amplitude deviation of the acceleration's length, in 5 s epochs", 4),
+    Column("enmo_mg", "mg", "Mean excess of that length over 1 g; doubtful when not calibrated", 4),
+)
+_INTENSITY = tuple(
+    Column(
+        f"intensity_{name}", "", f"{part} of ln(minutes) against ln(ENMO); doubtful when not calibrated", 6
+    )
+    for name, part in (("gradient", "The slope"), ("intercept", "The intercept"), ("r2", "The r²"))
+)
+_REST = (
+    *(
+        Column(f"rest_{name}", "YYYY-MM-DD hh:mm", f"{meaning}, local time", clock_time=True)
+        for name, meaning in (
+            ("start", "The start of the main rest: the longest lying of the night that ends on this date"),
+            ("end", "The first minute after the main rest"),
+            ("midpoint", "The middle of the main rest"),
+        )
+    ),
+    Column("rest_hours", "h", "The main rest's length: the nearest thing to time in bed", 6),
+    Column("rest_rises", "count", "Upright bouts within the main rest", 0),
+    Column("rest_upright_minutes", "min", "Their total length", 3),
+    Column(
+        "rest_indistinct", "true/false", "Whether lying went on for over 16 hours, with no distinct night"
+    ),
+    Column("daytime_lying_hours", "h", "Lying outside every main rest; needs both of the day's nights", 6),
+    Column("uptime_out_of_rest_pct", "%", "Corrected UpTime of the worn time outside every main rest", 6),
+)
+
+
+def _rhythm_columns(series: str, of: str, unit: str, fitted_unit: str) -> Iterator[Column]:
+    for name, its_unit, meaning in (
+        ("is", "", "Interdaily stability (1 means identical days)"),
+        ("iv", "", "Intradaily variability (near 0 is smooth, about 2 is noise)"),
+        ("l5", unit, "The lowest 5-hour mean in the mean day"),
+        ("l5_start", "hh:mm", "The start (the earliest on a tie) of the lowest 5 hours"),
+        ("m10", unit, "The highest 10-hour mean in the mean day"),
+        ("m10_start", "hh:mm", "The start of the highest 10 hours"),
+        ("mesor", fitted_unit, "The level of the 24-hour cosine"),
+        ("amplitude", fitted_unit, "The amplitude of the 24-hour cosine"),
+        ("acrophase_h", "h", "The local time of the peak of the 24-hour cosine"),
+        ("cosinor_r2", "", "The r² of the 24-hour cosine"),
+    ):
+        decimals, clock_time = None if its_unit == "hh:mm" else 6, its_unit in ("hh:mm", "h")
+        yield Column(
+            f"rhythm_{series}_{name}", its_unit, f"{meaning} of {of}", decimals, clock_time=clock_time
+        )
+
+
+RECORDING = tuple(
+    replace(column, meaning=f"{column.meaning}. One value for the recording, repeated on each day")
+    for column in (
+        Column("rest_nights", "count", "Nights with a main rest", 0),
+        Column("rest_indistinct_nights", "count", "Nights with no distinct main rest", 0),
+        Column("rhythm_days", "count", "The valid days from which the rhythm is computed", 0),
+        *_rhythm_columns("upright", "each minute's corrected UpTime", "%", "%"),
+        *_rhythm_columns("mad", "each minute's MAD", "mg", "ln(1 + mg)"),
+        Column("rhythm_mad_ra", "", "Relative amplitude of MAD: (M10 − L5) / (M10 + L5)", 6),
+        Column("rest_regularity", "", "100 if lying falls at the same times each day; read beside UpTime", 6),
+        *(
+            Column(f"{state}_{name}", "", f"{meaning.format(state)}, outside the main rests", 6)
+            for state in ("lying", "upright")
+            for name, meaning in (
+                ("transition_probability", "The share of {} minutes that the other posture follows"),
+                ("bout_alpha", "The power-law exponent of {} bouts (larger means that short ones prevail)"),
+                ("bout_gini", "The Gini index of the lengths of {} bouts (0 means equal bouts)"),
+            )
+        ),
+    )
+)
+
 DAILY = (
     Column("recording_id", "", "The recording's id, and the name of its folder"),
     Column("participant", "", "Whose it is; empty when not known"),
     _DAY,
     _DATE,
     Column("hours_recorded", "h", "Time with samples; gaps do not count", 6),
-    Column(
-        "valid", "true/false", "Whether enough was recorded, by default 20 hours, and none of it in the mail"
-    ),
+    Column("valid", "true/false", "Whether enough was worn, by default 20 hours, and none of it in the mail"),
     Column("uptime_pct", "%", "Published UpTime: the share of samples under the critical angle", 6),
     Column("upright_hours", "h", "That share of the recorded hours", 6),
     *_STEPS_LEGACY,
     *_VALIDATED_DAILY,
     Column("uptime_left_pct", "%", "Published UpTime of the left leg alone, on its own valid days"),
     Column("uptime_right_pct", "%", "Published UpTime of the right leg alone, on its own valid days"),
+    *_REST,
+    *_MOVEMENT,
+    *_INTENSITY,
+    *RECORDING,
 )
 
 MINUTES = (
@@ -92,6 +166,10 @@ MINUTES = (
     *(
         Column(f"{name}_s", "s", f"Worn time {meaning}", kind="float32")
         for name, meaning in _ACTIVITIES.items()
+    ),
+    *_MOVEMENT,
+    Column(
+        "main_rest", "true/false", "Whether it is in a main rest; empty where that is unknown", kind="bool"
     ),
 )
 
@@ -141,6 +219,8 @@ def check_listed(figures: Iterable[str], columns: tuple[Column, ...]) -> None:
 
 
 DAILY_COLUMNS = names(DAILY)
+PER_RECORDING = names(RECORDING)
+CLOCK_TIMES = tuple(column.name for column in DAILY if column.clock_time)
 DICTIONARY_COLUMNS = ("file", "column", "unit", "meaning")
 
 

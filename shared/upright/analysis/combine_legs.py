@@ -1,13 +1,17 @@
 """One row a day from one leg or two: the mean of the valid legs, or of all where none is valid."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import itemgetter
 from statistics import fmean
+from typing import Any
 
 from upright.analysis import columns
 from upright.analysis.leg import LegTables
+from upright.analysis.rest_and_rhythm import MOMENT_FORMAT, count_nights
 from upright.analysis.result import Row
+from upright.base.clock_times import clock_text, mean_clock_hours
 
 
 def mean_of_known(values: Iterable[float | None]) -> float | None:
@@ -17,14 +21,30 @@ def mean_of_known(values: Iterable[float | None]) -> float | None:
 
 def merge_rows(wanted: tuple[columns.Column, ...], rows: Sequence[Row]) -> Row:
     """Merge rows into one. Measures are averaged and rounded. Everything else comes from the first row."""
-    merged = {}
-    for column in wanted:
-        value = rows[0].get(column.name)
-        if column.decimals is not None:
-            value = mean_of_known(row.get(column.name) for row in rows)
-            value = None if value is None else round(float(value), column.decimals or None)
-        merged[column.name] = value
-    return merged
+    return {column.name: _merged(column, [row.get(column.name) for row in rows]) for column in wanted}
+
+
+def _merged(column: columns.Column, values: Sequence[Any]) -> Any:
+    known = [value for value in values if value is not None]
+    if column.clock_time and len(known) > 1:
+        return _mean_time(known, column.decimals)
+    if column.decimals is not None:
+        return round(fmean(known), column.decimals or None) if known else None
+    if column.name == "rest_indistinct":  # One leg's main rest is enough to fill the row.
+        return all(known) if known else None
+    return known[0] if column.clock_time and known else values[0]
+
+
+def _mean_time(times: Sequence[Any], decimals: int | None) -> float | str | None:
+    """Return the mean on a circle, in the times' own form: hours, "07:34", or that with a date."""
+    hours = mean_clock_hours(times)
+    if hours is None or decimals is not None:
+        return hours and round(hours, decimals)
+    if " " not in times[0]:
+        return clock_text(hours)
+    first, *others = map(dt.datetime.fromisoformat, times)
+    offset = sum((other - first for other in others), dt.timedelta()) / len(times)
+    return (first + offset).strftime(MOMENT_FORMAT)
 
 
 def combine_legs(legs: Sequence[LegTables]) -> tuple[list[Row], list[Row]]:
@@ -46,4 +66,5 @@ def combine_legs(legs: Sequence[LegTables]) -> tuple[list[Row], list[Row]]:
         critical_angle += [
             merge_rows(columns.CRITICAL_ANGLE, points) for points in zip(*day_curves, strict=True)
         ]
-    return daily, critical_angle
+    whole = merge_rows(columns.RECORDING, [leg.per_recording for leg in legs]) | count_nights(daily)
+    return [row | whole for row in daily], critical_angle

@@ -1,7 +1,7 @@
 """One leg's tables, made a day at a time so that memory does not grow with the recording."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
 
@@ -13,11 +13,13 @@ from upright.analysis.angles import daily_angles_deg
 from upright.analysis.curve import critical_angle_rows
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
+from upright.analysis.rest_and_rhythm import count_nights, rest_and_rhythm
 from upright.analysis.result import Row
 from upright.analysis.validated_day import validated_figures, validated_samples
 from upright.analysis.validity import is_in_mail, judge_day
 from upright.base.arrow import labels_to_arrow, to_table
 from upright.base.threads import threaded_map
+from upright.errors import InputError
 from upright.flags import Flag
 from upright.measures.day import measure
 from upright.measures.first_pass import FirstPass, make_first_pass
@@ -36,10 +38,11 @@ class LegTables:
     timeline: Timeline
     first_pass: FirstPass
     flags: list[Flag]
-    days: list[Day] = field(default_factory=list)
-    daily: list[Row] = field(default_factory=list)
-    minutes: list[pa.Table] = field(default_factory=list)
-    critical_angle: list[Row] = field(default_factory=list)
+    days: list[Day]
+    daily: list[Row]
+    per_recording: Row  # Also in each row of `daily`.
+    minutes: pa.Table
+    critical_angle: list[Row]
 
 
 @dataclass(frozen=True)
@@ -48,33 +51,52 @@ class _DayTables:
     daily: Row
     minutes: pa.Table
     critical_angle: list[Row]
+    upright_bouts_ms: list[list[float]]
     samples: pa.Table | None
 
 
 def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: SampleSink | None) -> LegTables:
-    recording, days = timeline.recording, timeline.days
     first_pass = make_first_pass(timeline, shipped_model())
+    by_day = list(_analyze_days(timeline, first_pass, settings, on_samples))
+    if not by_day:
+        raise InputError(f"{timeline.recording.recording_id} is too short to analyse. Check the file.")
+    days, minutes = [each.day for each in by_day], pa.concat_tables(each.minutes for each in by_day)
+    bouts_ms = np.reshape([bout for each in by_day for bout in each.upright_bouts_ms], (-1, 2))
+    rest = rest_and_rhythm(minutes, days, bouts_ms, timeline.zone, settings.min_valid_days)
+    daily = [each.daily | night | rest.per_recording for each, night in zip(by_day, rest.daily, strict=True)]
+    columns.check_listed((name for row in daily for name in row), columns.LEGS)
     findings = measure_flags(first_pass, timeline, settings.correct_mounting)
-    tables = LegTables(timeline, first_pass, [*recording.flags, *timeline.flags, *findings])
+    return LegTables(
+        timeline=timeline,
+        first_pass=first_pass,
+        flags=[*timeline.recording.flags, *timeline.flags, *findings],
+        days=days,
+        daily=[row | count_nights(daily) for row in daily],
+        per_recording=rest.per_recording,
+        minutes=minutes.set_column(minutes.schema.get_field_index("main_rest"), "main_rest", rest.main_rest),
+        critical_angle=[row for each in by_day for row in each.critical_angle],
+    )
+
+
+def _analyze_days(
+    timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, on_samples: SampleSink | None
+) -> Iterator[_DayTables]:
+    """Yield each day's tables. Its samples go to `on_samples` and are not kept."""
     mountings = first_pass.mountings if settings.correct_mounting else []
-    gain = recording.gain or settings.gain
+    gain = timeline.recording.gain or settings.gain
     analyze_day = partial(_analyze_day, timeline, first_pass, settings, on_samples is not None)
     each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
-    for first in range(0, len(days), LANES):
-        batch = days[first : first + LANES]
+    for first in range(0, len(timeline.days), LANES):
+        batch = timeline.days[first : first + LANES]
         angles_deg = (
             daily_angles_deg(timeline, batch, gain, mountings) if timeline.accelerometer else repeat(None)
         )
         for done in filter(None, each_day(analyze_day, zip(batch, angles_deg, strict=False))):
-            tables.days.append(done.day)
-            tables.daily.append(done.daily)
-            tables.minutes.append(done.minutes)
-            tables.critical_angle.extend(done.critical_angle)
             if on_samples:
                 on_samples(done.samples)
+            yield replace(done, samples=None)
             del done
         del angles_deg  # Before the next are made.
-    return tables
 
 
 def _analyze_day(
@@ -95,7 +117,7 @@ def _analyze_day(
         figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
     measured = measure(samples, first_pass, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
-    day = judge_day(day, first_pass)
+    day = judge_day(day, timeline, first_pass)
 
     daily = (
         dict.fromkeys(columns.names(columns.LEGS))
@@ -105,7 +127,6 @@ def _analyze_day(
         | figures.daily
         | validated.daily
     )
-    columns.check_listed(daily, columns.LEGS)
     by_minute = {
         "epoch_ms": minutes.start_ms,
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
@@ -117,6 +138,7 @@ def _analyze_day(
         daily=daily,
         minutes=_table(columns.MINUTES, by_minute | figures.minutes | validated.minutes, recording.leg),
         critical_angle=[] if angle_deg is None else critical_angle_rows(day, angle_deg),
+        upright_bouts_ms=validated.upright_bouts_ms,
         samples=by_sample and _table(columns.SAMPLES, by_sample, recording.leg),
     )
 

@@ -18,6 +18,7 @@ class Figures:
     daily: Row = field(default_factory=dict)
     minutes: dict[str, np.ndarray | pa.Array] = field(default_factory=dict)
     samples: dict[str, np.ndarray | pa.Array] = field(default_factory=dict)
+    upright_bouts_ms: list[list[float]] = field(default_factory=list)  # The start and stop of each.
 
 
 def published_figures(

@@ -1,6 +1,6 @@
 """What an analysis returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
@@ -28,3 +28,4 @@ class Result:
     flags: tuple[Flag, ...]
     summary: dict[str, Any]
     days: list[Day]  # When each row of `daily` starts and stops.
+    rhythm: Row = field(default_factory=dict)  # The figures that have one value for the whole recording.

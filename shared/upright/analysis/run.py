@@ -11,6 +11,7 @@ from upright.analysis.result import Result, Row
 from upright.analysis.summary import summarize
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
+from upright.measures.rest import LONGEST_REST_MINUTES
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import leg_timelines
@@ -27,8 +28,6 @@ def analyze_legs(
     legs = [analyze_leg(timeline, settings, on_samples) for timeline in leg_timelines(recordings, settings)]
 
     daily, critical_angle = combine_legs(legs)
-    if not daily:
-        raise InputError(f"{recordings[0].recording_id} is too short to analyse. Check the file.")
     flags = distinct(_flags(legs, daily, settings))
     summary = summarize(legs, daily, flags, settings)
     days = {day.number: day for leg in legs for day in leg.days}
@@ -36,12 +35,13 @@ def analyze_legs(
         recording_id=summary["recording_id"],
         uptime_pct=summary["uptime_pct"],
         daily=daily,
-        minutes=pa.concat_tables(table for leg in legs for table in leg.minutes),
+        minutes=pa.concat_tables(leg.minutes for leg in legs),
         critical_angle=critical_angle,
         legs=[merge_rows(columns.LEGS, [row]) for leg in legs for row in leg.daily],
         flags=flags,
         summary=summary,
         days=[days[row["day"]] for row in daily],
+        rhythm=summary["rhythm"],
     )
 
 
@@ -49,8 +49,16 @@ def _flags(legs: Sequence[LegTables], daily: Sequence[Row], settings: AnalysisSe
     for leg in legs:
         side = f"{leg.timeline.recording.leg} leg: ".capitalize() if len(legs) > 1 else ""
         yield from (Flag(flag.code, side + flag.message) for flag in leg.flags)
+    if nights := daily[0]["rest_indistinct_nights"]:
+        yield Flag(
+            FlagCode.REST_INDISTINCT,
+            f"On {nights} {'night' if nights == 1 else 'nights'}, lying went on for over "
+            f"{LONGEST_REST_MINUTES // 60} hours, so there is no distinct main rest. That is a finding "
+            "and no fault, but the means of the rest figures leave those nights out.",
+        )
     if not any(row["valid"] for row in daily):
-        needed = f"{settings.valid_day_hours:g} recorded hours"
+        kind = "worn" if any(row["nonwear_hours"] for row in daily) else "recorded"
+        needed = f"{settings.valid_day_hours:g} {kind} hours"
         needed += " before the mail" if any(row["in_mail"] for row in daily) else ""
         yield Flag(
             FlagCode.NO_VALID_DAY,

@@ -4,20 +4,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from upright.analysis import METHOD_VERSIONS
+from upright.analysis import METHOD_VERSIONS, columns
 from upright.analysis.combine_legs import mean_of_known
 from upright.analysis.leg import LegTables
 from upright.analysis.result import Row
+from upright.base.clock_times import clock_text, mean_clock_hours
 from upright.base.times import iso_utc
 from upright.flags import Flag
 from upright.settings.analysis import AnalysisSettings
+from upright.timeline import Timeline
 from upright.timeline.stream_index import IndexedStream
 from upright.version import __version__
 
 RESULTS_FORMAT_VERSION = 1
 MOST_GAPS_LISTED = 10_000
-MEANS = ("uptime_corrected_pct", "uptime_worn_pct", "uptime_corrected_worn_pct", "steps", "walking_minutes")
+MEANS = (
+    *("uptime_corrected_pct", "uptime_worn_pct", "uptime_corrected_worn_pct", "steps", "walking_minutes"),
+    *("daytime_lying_hours", "uptime_out_of_rest_pct", "mad_mg", "enmo_mg", "intensity_gradient"),
+)
 
 
 def mean_of_valid_days(daily: Sequence[Row], column: str) -> float | None:
@@ -38,6 +44,8 @@ def summarize(
         "uptime_pct": mean_of_valid_days(daily, "uptime_pct"),
         **{column: mean_of_valid_days(daily, column) for column in MEANS},
         "valid_days": sum(row["valid"] for row in daily),
+        "rest": _mean_rest(daily),
+        "rhythm": {column.name: daily[0][column.name] for column in columns.RECORDING},
         "time_zone": zone_name,
         "comment": " ".join(dict.fromkeys(recording.comment for recording in recordings)).strip(),
         "accelerometer": _stream_facts([timeline.accelerometer for timeline in timelines]),
@@ -48,6 +56,18 @@ def summarize(
         "software": {"name": "upright", "version": __version__, "methods": METHOD_VERSIONS},
         "inputs": msgspec.to_builtins([file for recording in recordings for file in recording.inputs]),
     }
+
+
+def _mean_rest(daily: Sequence[Row]) -> dict[str, Any]:
+    """Return the means of the nights that have a main rest, whether or not the day after is valid."""
+    means: dict[str, Any] = {name: daily[0][name] for name in ("rest_nights", "rest_indistinct_nights")}
+    for name in ("rest_start", "rest_end", "rest_midpoint"):
+        hours = mean_clock_hours(row[name] for row in daily)
+        means[name] = None if hours is None else clock_text(hours)
+    for name in ("rest_hours", "rest_rises", "rest_upright_minutes"):
+        mean = mean_of_known(row[name] for row in daily)
+        means[name] = mean and round(mean, 6)
+    return means
 
 
 def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
@@ -63,9 +83,7 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
         "accelerometer": _stream_facts([timeline.accelerometer]),
         "gyroscope": _stream_facts([timeline.gyroscope]),
         "gap_count": len(timeline.gaps),
-        "gaps": [
-            {"from": iso_utc(start), "to": iso_utc(end)} for start, end in timeline.gaps[:MOST_GAPS_LISTED]
-        ],
+        "gaps": _spans(timeline.gaps[:MOST_GAPS_LISTED], timeline),
         "calibration": msgspec.to_builtins(leg.first_pass.calibration),
         "mounting": [
             {
@@ -76,12 +94,15 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
             }
             for mounting in leg.first_pass.mountings
         ],
-        "nonwear": [
-            {"from": iso_utc(start), "to": iso_utc(end)}
-            for start, end in leg.first_pass.wear.off_ms.clip(timeline.first_ms, timeline.last_ms)
-        ],
+        "nonwear": _spans(leg.first_pass.wear.off_ms, timeline),
+        "doubtful_wear": _spans(leg.first_pass.wear.doubtful_ms, timeline),
         "in_the_mail_from": None if mail_from_ms is None else iso_utc(max(mail_from_ms, timeline.first_ms)),
     }
+
+
+def _spans(spans_ms: np.ndarray, timeline: Timeline) -> list[dict[str, str]]:
+    spans_ms = spans_ms.clip(timeline.first_ms, timeline.last_ms)
+    return [{"from": iso_utc(start), "to": iso_utc(end)} for start, end in spans_ms]
 
 
 def _stream_facts(streams: Sequence[IndexedStream | None]) -> dict[str, Any]:

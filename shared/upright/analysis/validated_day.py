@@ -9,9 +9,10 @@ from upright.analysis.result import Row
 from upright.base.arrow import labels_to_arrow, to_arrow
 from upright.base.times import MS_PER_MINUTE
 from upright.measures.activity import UNKNOWN
-from upright.measures.bouts import posture_figures, walking_figures
+from upright.measures.bouts import Spells, find_spells, posture_figures, walking_figures
 from upright.measures.day import Measured
 from upright.measures.gait import ACTIVITIES, Activity
+from upright.measures.movement import intensity_figures
 from upright.timeline import Day
 
 _POSTURES = (Activity.LYING, Activity.STILL)
@@ -48,7 +49,20 @@ def validated_figures(
         figures.minutes["uptime_corrected_pct"] = 100 * minutes.sum(measured.upright_samples) / samples
         figures.minutes["tilt_deg"] = minutes.sum(measured.tilt_sum_deg) / samples
         figures.minutes["worn_pct"] = 100 * minutes.sum(sizes * worn) / samples
-        figures.daily.update(_uptimes(day, measured, published_upright) | _shape(measured, period_ms))
+        figures.daily.update(_uptimes(day, measured, published_upright))
+        if worn.any():
+            spells = _spells(measured, period_ms)
+            figures.daily.update(posture_figures(spells))
+            start_ms = blocks.second[worn][spells.first] * 1000.0
+            spans_ms = np.column_stack([start_ms, start_ms + 1000 * spells.seconds])
+            figures.upright_bouts_ms.extend(spans_ms[spells.upright].tolist())
+    if len(movement := measured.movement):
+        minute = np.searchsorted(minutes.start_ms, movement.start_ms, side="right") - 1
+        epochs = np.bincount(minute, minlength=len(minutes.start_ms))
+        for name, values in (("mad_mg", movement.mad_mg), ("enmo_mg", movement.enmo_mg)):
+            figures.daily[name] = values.mean()
+            figures.minutes[name] = np.bincount(minute, values, len(epochs)) / _where(epochs > 0, epochs)
+        figures.daily.update(intensity_figures(movement.enmo_mg))
     return figures
 
 
@@ -78,15 +92,11 @@ def _uptimes(day: Day, measured: Measured, published_upright: np.ndarray) -> Row
     return row
 
 
-def _shape(measured: Measured, period_ms: float) -> Row:
+def _spells(measured: Measured, period_ms: float) -> Spells:
     blocks, worn = measured.blocks, measured.worn
-    if not worn.any():
-        return {}
     after_break = (blocks.starts_run | np.diff(worn, prepend=False))[worn]
     sizes = blocks.sizes[worn]
-    return posture_figures(
-        2 * measured.upright_samples[worn] > sizes, sizes * (period_ms / 1000), after_break
-    )
+    return find_spells(2 * measured.upright_samples[worn] > sizes, sizes * (period_ms / 1000), after_break)
 
 
 def _where(known: np.ndarray, values: np.ndarray) -> np.ndarray:

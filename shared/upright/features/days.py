@@ -42,7 +42,7 @@ def leg_days(timelines: Sequence[Timeline]) -> list[LegDay]:
                 leg.participant,
                 leg.leg,
                 index,
-                judge_day(day, first_pass),
+                judge_day(day, timeline, first_pass),
                 str(timeline.zone),
             )
             for day in timeline.days

@@ -1,8 +1,10 @@
 """The shape of a day: its walks, its upright bouts and its rests."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from upright.base.arrays import groups
+from upright.base.arrays import Rows, groups
 from upright.measures.gait import Activity, Gait
 
 # Source: our definitions, which docs/measures.md states.
@@ -28,11 +30,20 @@ def walking_figures(gait: Gait) -> dict[str, Figure]:
     }
 
 
-def posture_figures(upright: np.ndarray, seconds: np.ndarray, after_break: np.ndarray) -> dict[str, Figure]:
-    """Return a day's upright bouts, transitions and longest rest.
+@dataclass(frozen=True)
+class Spells(Rows):
+    """A row for each upright bout or rest."""
 
-    From each second's posture and length. A bout ends at a gap or at non-wear, but that is no transition. A
-    posture that is held for under SHORTEST_BOUT_S counts towards the bout before it.
+    first: np.ndarray  # Among the seconds that were given.
+    upright: np.ndarray
+    seconds: np.ndarray
+    stretch: np.ndarray  # Spells with no gap or non-wear between them have the same.
+
+
+def find_spells(upright: np.ndarray, seconds: np.ndarray, after_break: np.ndarray) -> Spells:
+    """Return the spells of each posture, from each second's posture and length.
+
+    A posture that is held for under SHORTEST_BOUT_S counts towards the spell before it.
     """
     starts, _ = groups(after_break | np.diff(upright, prepend=False))
     lengths_s = np.add.reduceat(seconds, starts)
@@ -47,12 +58,16 @@ def posture_figures(upright: np.ndarray, seconds: np.ndarray, after_break: np.nd
     posture, stretch, lengths_s = upright[starts][source][known], stretch[known], lengths_s[known]
 
     firsts, _ = groups((np.diff(stretch, prepend=0) > 0) | np.diff(posture, prepend=False))
-    minutes = np.add.reduceat(lengths_s, firsts) / 60
-    up, down = minutes[posture[firsts]], minutes[~posture[firsts]]
+    return Spells(starts[known][firsts], posture[firsts], np.add.reduceat(lengths_s, firsts), stretch[firsts])
+
+
+def posture_figures(spells: Spells) -> dict[str, Figure]:
+    """Return a day's upright bouts, transitions and longest rest. A gap or non-wear is no transition."""
+    up, down = spells.seconds[spells.upright] / 60, spells.seconds[~spells.upright] / 60
     return {
         "upright_bouts": len(up),
         "upright_bout_median_minutes": float(np.median(up)) if len(up) else None,
         "upright_bout_longest_minutes": float(up.max(initial=0)),
-        "transitions": int(np.count_nonzero(np.diff(stretch[firsts]) == 0)),
+        "transitions": int(np.count_nonzero(np.diff(spells.stretch) == 0)),
         "rest_longest_minutes": float(down.max(initial=0)),
     }

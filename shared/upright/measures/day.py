@@ -9,6 +9,7 @@ from upright.measures.blocks import Blocks, cut_blocks, kernel
 from upright.measures.first_pass import FirstPass
 from upright.measures.gait import ACTIVITIES, LONGEST_COAST_MS, Activity, Gait
 from upright.measures.mounting import rows_of
+from upright.measures.movement import Movement, measure_movement
 from upright.measures.tilt import tilt_deg
 from upright.timeline import Samples
 
@@ -18,6 +19,7 @@ _LAST_ON_FOOT = int(Activity.CYCLING)
 @dataclass(frozen=True)
 class Measured:
     gait: Gait  # The strides that land among these samples.
+    movement: Movement
     blocks: Blocks
     tilt_deg: np.ndarray  # By sample, as are the next three.
     upright: np.ndarray
@@ -45,14 +47,16 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     upright = np.empty(len(samples), bool)
     counts = np.zeros((len(blocks.second), len(ACTIVITIES) + 3), np.float32)
     _tally(blocks.edges, tilt, activity, steps, critical_angle_deg, upright, counts)
+    worn = first_pass.wear.worn_at(blocks.second * 1000.0)
     return Measured(
         gait=_strides_between(nearby, epoch_ms[0], epoch_ms[-1] + period_ms / 2),
+        movement=measure_movement(samples, blocks, worn, period_ms, first_pass.calibration),
         blocks=blocks,
         tilt_deg=tilt,
         upright=upright,
         activity=activity,
         steps=steps,
-        worn=first_pass.wear.worn_at(blocks.second * 1000.0),
+        worn=worn,
         tilt_sum_deg=counts[:, -3],
         upright_samples=counts[:, -2],
         step_count=counts[:, -1],

@@ -6,6 +6,7 @@ import numpy as np
 
 from upright.base.arrays import Rows, groups
 from upright.measures.blocks import Blocks
+from upright.timeline.spans import covered_within
 
 EPOCH_S = 10
 
@@ -31,6 +32,7 @@ class Epochs(Rows):
     gyr_sd_dps: np.ndarray
     acc_frozen: np.ndarray
     gyr_frozen: np.ndarray
+    held_s: np.ndarray  # In which an idle device only repeated its last sample.
 
     @property
     def uprightness(self) -> np.ndarray:
@@ -47,10 +49,11 @@ class Epochs(Rows):
         return np.sqrt(np.einsum("ij,ij->i", change_g, change_g))
 
 
-def summarize_epochs(blocks: Blocks, period_ms: float) -> Epochs:
+def summarize_epochs(blocks: Blocks, period_ms: float, held_ms: np.ndarray) -> Epochs:
+    """Return the epochs of these blocks. `held_ms` is the recording's, as rows of a start and an end."""
     epoch = blocks.second // EPOCH_S
     firsts, _ = groups(np.diff(epoch, prepend=0) != 0)
-    sizes = blocks.sizes
+    sizes, start_ms = blocks.sizes, epoch[firsts] * (EPOCH_S * 1000.0)
     samples = np.add.reduceat(sizes, firsts)
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -58,7 +61,7 @@ def summarize_epochs(blocks: Blocks, period_ms: float) -> Epochs:
 
     with np.errstate(over="ignore"):
         return Epochs(
-            start_ms=epoch[firsts] * (EPOCH_S * 1000.0),
+            start_ms=start_ms,
             seconds=(samples * period_ms / 1000).astype(np.float32),
             acc_mean_g=mean(blocks.acc_mean_g).clip(-100, 100).astype(np.float32),
             acc_sd_g=np.sqrt(mean(blocks.acc_sd_g**2)).astype(np.float32),
@@ -66,6 +69,7 @@ def summarize_epochs(blocks: Blocks, period_ms: float) -> Epochs:
             gyr_sd_dps=np.sqrt(mean(blocks.gyr_sd_dps**2)).astype(np.float32),
             acc_frozen=np.logical_and.reduceat(blocks.acc_frozen, firsts),
             gyr_frozen=np.logical_and.reduceat(blocks.gyr_frozen, firsts),
+            held_s=(covered_within(held_ms, start_ms, start_ms + EPOCH_S * 1000) / 1000).astype(np.float32),
         )
 
 
@@ -73,4 +77,10 @@ def resting(epochs: Epochs) -> np.ndarray:
     """Where the accelerometer is working, and feels nothing but gravity."""
     steady = (epochs.acc_sd_g < _RESTING_SD_G) & (epochs.pose_change_g < POSE_CHANGE_G)
     steady &= ~(epochs.gyr_sd_dps > _RESTING_SD_DPS)
-    return steady & np.roll(steady, -1) & (epochs.seconds > EPOCH_S / 2) & ~epochs.acc_frozen
+    return (
+        steady
+        & np.roll(steady, -1)
+        & (epochs.seconds > EPOCH_S / 2)
+        & ~epochs.acc_frozen
+        & (epochs.held_s == 0)
+    )

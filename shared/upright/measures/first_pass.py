@@ -40,7 +40,8 @@ class FirstPass(Piece):
 
 
 def make_first_pass(timeline: Timeline, model: GaitModel) -> FirstPass:
-    pieces = threaded_map(partial(_scan_piece, timeline, model), _piece_starts_ms(timeline))
+    held_ms = np.reshape(timeline.recording.held_ms, (-1, 2))
+    pieces = threaded_map(partial(_scan_piece, timeline, model, held_ms), _piece_starts_ms(timeline))
     return _conclude(timeline, list(pieces))
 
 
@@ -57,11 +58,11 @@ def _piece_starts_ms(timeline: Timeline) -> Iterator[float]:
     return (float(index * PIECE_MS) for index in sorted(covered))
 
 
-def _scan_piece(timeline: Timeline, model: GaitModel, start_ms: float) -> Piece:
+def _scan_piece(timeline: Timeline, model: GaitModel, held_ms: np.ndarray, start_ms: float) -> Piece:
     bounds_ms = [start_ms, start_ms + PIECE_MS]
     samples = timeline.read(bounds_ms[0] - _MARGIN_MS, bounds_ms[1] + _MARGIN_MS)
     blocks = cut_blocks(samples)
-    epochs = summarize_epochs(blocks, timeline.period_ms)
+    epochs = summarize_epochs(blocks, timeline.period_ms, held_ms)
     gait = find_gait(find_strides(samples, blocks, 1000 / timeline.period_ms), model)
     start, stop = np.searchsorted(samples.epoch_ms, bounds_ms)
     return Piece(
@@ -73,7 +74,7 @@ def _scan_piece(timeline: Timeline, model: GaitModel, start_ms: float) -> Piece:
 
 
 def _conclude(timeline: Timeline, pieces: list[Piece]) -> FirstPass:
-    epochs = Epochs.joined([piece.epochs for piece in pieces])
+    epochs = quality.excuse_repeats(Epochs.joined([piece.epochs for piece in pieces]), timeline)
     gait = Gait.joined([piece.gait for piece in pieces])
     mountings = find_mountings(gait, epochs)
     last_walk_ms = mountings[-1].last_walk_ms if mountings else -np.inf

@@ -62,8 +62,8 @@ def _wear_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
     if len(set_down_ms := wear.off_ms[: -1 if wear.mail_from_ms is not None else None]):
         yield Flag(
             FlagCode.NONWEAR,
-            f"The sensor was off the body {_spans(set_down_ms, timeline)}. The published UpTime and its mean "
-            "include that time; uptime_worn_pct leaves it out.",
+            f"The sensor was off the body {_spans(set_down_ms, timeline)}. A day needs its hours worn to be "
+            "valid. Its published UpTime includes that time, and uptime_worn_pct leaves it out.",
         )
     if len(wear.doubtful_ms):
         yield Flag(

@@ -1,7 +1,7 @@
 """Signs of a faulty sensor: clipping, stuck values and impossible ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from upright.base.times import spoken_duration
 from upright.flags import Flag, FlagCode
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
+from upright.recording import Stream
+from upright.timeline import Timeline
 
 # Source: ours, from the full scales of common chips and from clipping made-up signals.
 _BINS = 1024  # The last holds all that is larger.
@@ -17,12 +19,14 @@ _SHORTEST_STUCK_S = 2 * EPOCH_S
 _COUNTED_FROM = 0.7  # Of the lowest full scale. Smaller values cannot be clipped.
 _LARGEST_REST_ERROR_G = 0.25
 _LARGEST_REST_DPS = 20
+_MOVING_STEPS = 3  # A spread of this many of a coarse sensor's steps should show on every axis.
+_STEP_LOOKS, _ROWS_A_LOOK = 16, 2048
 
 # Clipping, with sizes as shares of the limit: a heap's half-width, and how many times as dense it must be.
 _HEAP_AT_FULL_SCALE, _HEAP_ELSEWHERE = (0.03, 2.0), (0.005, 10.0)
 _BELOW_FROM, _BELOW_TO, _BEYOND_FROM = 0.84, 0.96, 1.15
 _LOWEST_LIMIT = 0.9  # Of the lowest full scale.
-_FEWEST_CLIPPED = 5
+_FEWEST_CLIPPED = 20  # A few knocks can peak alike by chance.
 _MOST_BEYOND = 0.15  # Of the heap.
 
 
@@ -32,10 +36,11 @@ class SensorRanges:
     unit: str
     ranges: tuple[float, ...]  # The full scales that such sensors are made with.
     bin_size: float
+    least_noise: float  # A sensor with coarser steps than this may keep one value at rest.
 
 
-ACCELEROMETER = SensorRanges("accelerometer", "g", (2, 4, 8, 16), 0.02)
-GYROSCOPE = SensorRanges("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5)
+ACCELEROMETER = SensorRanges("accelerometer", "g", (2, 4, 8, 16), 0.02, 0.002)
+GYROSCOPE = SensorRanges("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5, 0.15)
 
 
 def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: SensorRanges) -> np.ndarray:
@@ -91,6 +96,33 @@ def _pile_up(counts: np.ndarray, sensor: SensorRanges) -> tuple[float, int] | No
         if topmost and counts[at].mean() > heaped * counts[below].mean():
             return round(float(limit), 2), int(heap)
     return None
+
+
+def excuse_repeats(epochs: Epochs, timeline: Timeline) -> Epochs:
+    """Return the epochs, not frozen where a sound sensor repeats itself: held, or coarse and still."""
+
+    def faulty(
+        frozen: np.ndarray, spread: np.ndarray, stream: Stream | None, sensor: SensorRanges
+    ) -> np.ndarray:
+        step = _smallest_step(stream) if stream and frozen.any() else 0.0
+        return (
+            frozen & (epochs.held_s == 0) & ((step <= sensor.least_noise) | (spread > _MOVING_STEPS * step))
+        )
+
+    recording = timeline.recording
+    return replace(
+        epochs,
+        acc_frozen=faulty(epochs.acc_frozen, epochs.acc_sd_g, recording.accelerometer, ACCELEROMETER),
+        gyr_frozen=faulty(epochs.gyr_frozen, epochs.gyr_sd_dps, recording.gyroscope, GYROSCOPE),
+    )
+
+
+def _smallest_step(stream: Stream) -> float:
+    """Return the sensor's resolution, as samples from all over the stream show it. 0 if they show none."""
+    starts = np.unique(np.linspace(0, max(stream.rows - _ROWS_A_LOOK, 0), _STEP_LOOKS).astype(int))
+    values = np.hstack([stream.values(at, min(at + _ROWS_A_LOOK, stream.rows)) for at in starts.tolist()])
+    steps = np.diff(np.sort(values))
+    return float(steps[steps > 0].min()) if steps.any() else 0.0
 
 
 def epoch_flags(epochs: Epochs) -> Iterator[Flag]:

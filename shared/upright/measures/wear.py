@@ -2,6 +2,7 @@
 
 Stillness alone never decides it, since a very ill person may lie without moving for hours. It takes stillness
 in a position that a leg does not keep, or the shaking of a vehicle with no sign of a body afterwards.
+A leg that twitches turns, and a table that is knocked does not: only the first is a sign of a body.
 """
 
 from dataclasses import dataclass
@@ -16,11 +17,16 @@ _HOUR_S = 3600.0
 # Source: ours, chosen on the made-up scenes in benchmarks/scenes.py.
 UPRIGHT_STILL_S = 2 * _HOUR_S  # Well over a shower, during which the sensor stands upright by protocol.
 LEVEL_STILL_S = 6 * _HOUR_S
+ANY_STILL_S = 24 * _HOUR_S
+DOUBTFUL_LEVEL_S = 100 * 60.0  # Over a bath, and over the hour and a half between a sleeper's turns.
 DOUBTFUL_STILL_S = 8 * _HOUR_S
 DOUBTFUL_POSE_S = 12 * _HOUR_S
 _UPRIGHT = np.cos(np.radians(CRITICAL_ANGLE_DEG))
 _LEVEL = np.cos(np.radians(8))  # The case lies on its face or its back, as on a table.
-_KNOCKED_SHARE = 0.02  # A shelf is knocked now and then.
+_STIRRED_SHARE = 0.02  # Of the time. A shelf is disturbed now and then,
+_KNOCKED_SHARE = 0.05  # and jolted more often.
+_KNOCK_DPS_PER_G = 50  # An ankle that swings about the knee at 2 Hz turns twice as much for its jolt.
+_NUDGE_G = 0.1  # A smaller change of position leaves the case lying as it did.
 _SHORTEST_RIDE_S = 15 * 60.0
 _SHORTEST_TRIP_S = 3 * _HOUR_S
 _PARKED_STILL_S = 3 * _HOUR_S  # An envelope waits like this between rides: in any position,
@@ -65,14 +71,32 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     `last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity.
     """
     shifted = ~(epochs.pose_change_g < POSE_CHANGE_G)
-    stirred = _stirred(epochs)
-    motionless_s = group_totals(epochs.seconds, shifted | stirred) * ~(shifted | stirred)
-    in_pose_s = group_totals(epochs.seconds, shifted) * ~shifted
-    seldom_stirred = group_totals(stirred * epochs.seconds, shifted) <= _KNOCKED_SHARE * in_pose_s + EPOCH_S
+    stirred, knocked = _stirs(epochs)
     upright = np.abs(epochs.uprightness) > _UPRIGHT
     level = np.abs(epochs.acc_mean_g[:, 2]) > _LEVEL * epochs.gravity_g
-    standing_s = np.where(seldom_stirred, in_pose_s, motionless_s)
-    off = (upright & (standing_s >= UPRIGHT_STILL_S)) | (level & (motionless_s >= LEVEL_STILL_S))
+    twitched = stirred & ~knocked
+    motionless_s = _spells_s(epochs.seconds, shifted | stirred)
+    in_pose_s = _spells_s(epochs.seconds, shifted)
+
+    def set_down(seconds: np.ndarray) -> np.ndarray:
+        unstirred_s = _spells_s(seconds, shifted | stirred)
+        lifeless_s = _spells_s(seconds, shifted | twitched) * _seldom(
+            epochs, knocked, shifted | twitched, _KNOCKED_SHARE
+        )
+        standing_s = _spells_s(seconds, shifted) * _seldom(epochs, stirred, shifted, _STIRRED_SHARE)
+        lifeless_s = np.maximum(lifeless_s, unstirred_s)
+        return (
+            (upright & (np.maximum(standing_s, lifeless_s) >= UPRIGHT_STILL_S))
+            | (level & (lifeless_s >= LEVEL_STILL_S))
+            | (lifeless_s >= ANY_STILL_S)
+        )
+
+    # An idle device holds its last sample, and would hide a twitch.
+    off, seems_off = set_down(epochs.seconds - epochs.held_s), set_down(epochs.seconds)
+    moved = ~(epochs.pose_change_g < _NUDGE_G) | twitched
+    laid_s = _spells_s(epochs.seconds, moved) * _seldom(epochs, stirred | shifted, moved, _KNOCKED_SHARE)
+    doubtful = seems_off | (level & (laid_s >= DOUBTFUL_LEVEL_S))
+    doubtful |= (motionless_s >= DOUBTFUL_STILL_S) | (in_pose_s >= DOUBTFUL_POSE_S)
 
     parked = (
         off | (motionless_s >= _PARKED_STILL_S) | ((upright | level) & (motionless_s >= _PARKED_SQUARE_S))
@@ -88,21 +112,35 @@ def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
     return Wear(
         off_ms=_spans_ms(epochs, off),
         mail_from_ms=None if posted is None else float(epochs.start_ms[posted]),
-        doubtful_ms=_spans_ms(
-            epochs, ~off & ((motionless_s >= DOUBTFUL_STILL_S) | (in_pose_s >= DOUBTFUL_POSE_S))
-        ),
+        doubtful_ms=_spans_ms(epochs, doubtful & ~off),
         maybe_mail_from_ms=None if suspected is None else float(epochs.start_ms[suspected]),
     )
 
 
-def _stirred(epochs: Epochs) -> np.ndarray:
-    """Mark the epochs with movement: plain, or a rise above the one before, since noise is steady."""
+def _spells_s(seconds: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """Return the length of the spell between breaks that each epoch is in. 0 at a break."""
+    return group_totals(seconds, breaks) * ~breaks
+
+
+def _seldom(epochs: Epochs, events: np.ndarray, breaks: np.ndarray, share: float) -> np.ndarray:
+    """Mark the spells between breaks in which the events take no more than this share."""
+    return (
+        group_totals(events * epochs.seconds, breaks) <= share * _spells_s(epochs.seconds, breaks) + EPOCH_S
+    )
+
+
+def _stirs(epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the epochs with movement, and those of them that are a jolt with no sign of turning.
+
+    Movement is plain, or a rise above the epoch before, since noise is steady.
+    """
     full = epochs.seconds > EPOCH_S / 2
     comparable = full & np.roll(full, 1)
-    stirred = np.zeros(len(epochs), bool)
-    for spread, plain, least in ((epochs.gyr_sd_dps, *_STIRRED_DPS), (epochs.acc_sd_g, *_STIRRED_G)):
-        stirred |= (spread > plain) | (comparable & (spread > _TWITCH_RATIO * np.roll(spread, 1) + least))
-    return stirred
+    turned, jolted = (
+        (spread > plain) | (comparable & (spread > _TWITCH_RATIO * np.roll(spread, 1) + least))
+        for spread, plain, least in ((epochs.gyr_sd_dps, *_STIRRED_DPS), (epochs.acc_sd_g, *_STIRRED_G))
+    )
+    return turned | jolted, jolted & ~(turned & (epochs.gyr_sd_dps > _KNOCK_DPS_PER_G * epochs.acc_sd_g))
 
 
 def _shaking(epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,7 @@ class Timeline:
 
     def __init__(self, recording: Recording, settings: AnalysisSettings) -> None:
         self.recording = recording
-        self._settings = settings
+        self.settings = settings
         self.accelerometer, self.gyroscope = threaded_map(self._usable, ("accelerometer", "gyroscope"))
         leader = self.accelerometer or self.gyroscope
         if leader is None:
@@ -69,7 +69,7 @@ class Timeline:
 
     @cached_property
     def days(self) -> list[Day]:
-        return list(cut_days(self.runs_ms, self.period_ms, self.origin_ms, self.zone, self._settings))
+        return list(cut_days(self.runs_ms, self.period_ms, self.origin_ms, self.zone, self.settings))
 
     @property
     def flags(self) -> list[Flag]:

@@ -12,15 +12,15 @@ _WEIGHTS_PER_MS = 16
 _LAGS_MS = np.linspace(-_REACH_MS, _REACH_MS, int(2 * _REACH_MS * _WEIGHTS_PER_MS) + 1)
 _WEIGHTS = np.sinc(2 * _CUTOFF_HZ * _LAGS_MS / 1000) * np.blackman(len(_LAGS_MS))
 
-_HOLE_FROM_PERIODS = 1.6
+HOLE_FROM_PERIODS = 1.6
 
 
 def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     """The stamps, with evenly spaced ones added where samples were lost. Gaps stay open."""
-    if not _has_holes(np.require(epoch_ms, requirements=["C", "W"]), _HOLE_FROM_PERIODS * period_ms):
+    if not _has_holes(np.require(epoch_ms, requirements=["C", "W"]), HOLE_FROM_PERIODS * period_ms):
         return epoch_ms
     steps_ms = np.diff(epoch_ms)
-    holes = np.flatnonzero((steps_ms > _HOLE_FROM_PERIODS * period_ms) & (steps_ms <= GAP_MS))
+    holes = np.flatnonzero((steps_ms > HOLE_FROM_PERIODS * period_ms) & (steps_ms <= GAP_MS))
     lost = np.round(steps_ms[holes] / period_ms).astype(np.int64) - 1
     hole_of = np.repeat(holes, lost)
     share = (count_within(lost) + 1) / np.repeat(lost + 1, lost)

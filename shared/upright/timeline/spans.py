@@ -28,3 +28,11 @@ def longer_than(spans: np.ndarray, length: float) -> np.ndarray:
 
 def total_length(spans: np.ndarray) -> float:
     return float((spans[:, 1] - spans[:, 0]).sum())
+
+
+def covered_within(spans: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return how much of each interval the spans cover."""
+    if not len(spans):
+        return np.zeros(len(starts))
+    so_far = np.repeat(np.cumsum(np.append(0, np.diff(spans))), 2)[1:-1]
+    return np.interp(stops, spans.ravel(), so_far) - np.interp(starts, spans.ravel(), so_far)

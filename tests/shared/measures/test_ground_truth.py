@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from benchmarks import scoring
-from benchmarks.ground_truth import UPSIDE_DOWN, load_set, remounted, slowed, turned
+from benchmarks import rhythm, scoring
+from benchmarks.ground_truth import UPSIDE_DOWN, load_set, mirrored, remounted, slowed, turned
 from benchmarks.scoring import ON_FOOT, during, score
 from support.measures import analyse
 from support.processes import upright
@@ -63,6 +63,18 @@ def test_a_saturated_gyroscope_is_flagged_and_a_sound_one_is_not(test_data):
     for name, clipped in (("hugadb-saturated", True), ("hugadb", False)):
         trial = load_set(test_data, name, "*walking_01*")[0]
         assert ("gyroscope" in analyse(trial.recording).flags.get("clipping", "")) == clipped
+
+
+def test_a_sensor_on_a_real_table_is_doubted_and_has_no_fault(test_data):
+    for trial in map(mirrored, load_set(test_data, "accelerometer-only/table")):
+        assert scoring.found_or_doubtful_pct(trial) >= 80
+        assert not {"stuck_values", "clipping"} & set(analyse(trial.recording).flags)
+
+
+def test_rest_rhythm_and_movement_agree_with_the_peers(test_data):
+    results = list(rhythm.comparisons(test_data))
+    assert len(results) > 90
+    assert [(row, ours) for row, ours, agrees in results if not agrees] == []
 
 
 def test_the_command_writes_what_the_benchmark_scores(scored, test_data, tmp_path):

@@ -139,6 +139,19 @@ def test_one_stuck_axis_is_flagged():
     assert "gyroscope was stuck" in found.flags["stuck_values"]
 
 
+@pytest.mark.parametrize(("rows", "expected"), [(slice(0), set()), (slice(-750, None), {"stuck_values"})])
+def test_a_coarse_sensor_is_stuck_only_if_it_repeats_itself_in_movement(rows, expected):
+    signals = np.round(morning() / 0.008) * 0.008
+    signals[0, rows] = 0.2
+    assert faults(analyse_scene(signals, noise=(0, 0), gyroscope=None)) == expected
+
+
+def test_a_few_knocks_that_peak_alike_are_no_clipping():
+    signals = still(ON_BACK, 2)
+    signals[0, 100:1100:100] = 2
+    assert faults(analyse_scene(signals)) == set()
+
+
 @pytest.mark.parametrize(
     ("channel", "rows", "change", "words"),
     [

@@ -6,6 +6,8 @@ from benchmarks.scenes import (
     MIDNIGHT_MS,
     ON_BACK,
     UPRIGHT,
+    bed_bound,
+    knocked,
     mail,
     recording_of,
     ride,
@@ -18,7 +20,7 @@ from benchmarks.scenes import (
 from support.measures import analyse_scene
 from upright.analysis.run import analyze_legs
 from upright.base.times import MS_PER_HOUR
-from upright.measures.bouts import posture_figures
+from upright.measures.bouts import find_spells, posture_figures
 from upright.settings.analysis import AnalysisSettings
 
 
@@ -71,6 +73,43 @@ def test_stillness_alone_is_flagged_but_counts_as_worn():
     result = result_of(still(ON_BACK, 9 * 60))
     assert nonwear_hours(result) == 0
     assert "doubtful_wear" in codes(result)
+
+
+@pytest.mark.parametrize("missing", [{}, {"gyroscope": None}])
+def test_knocks_do_not_restart_the_clock(missing):
+    long, short = (result_of(knocked(FLAT, hours), **missing) for hours in (6.5, 2))
+    assert nonwear_hours(long) == pytest.approx(6.5, abs=0.02)
+    assert nonwear_hours(short) == 0 and "doubtful_wear" in codes(short)
+    assert len(short.summary["legs"][0]["doubtful_wear"]) == 1
+
+
+@pytest.mark.parametrize("missing", [{}, {"gyroscope": None}])
+def test_a_bed_bound_person_with_the_case_level_is_wearing_it(missing):
+    assert nonwear_hours(result_of(bed_bound(9), **missing)) == 0
+
+
+@pytest.mark.parametrize("up", [FLAT, ON_BACK])
+def test_a_sensor_that_was_never_worn_has_no_valid_day(up):
+    result = result_of(still(up, 24.5 * 60), gyroscope=None)
+    assert result.uptime_pct is None
+    assert "20 worn hours" in {flag.code: flag.message for flag in result.flags}["no_valid_day"]
+
+
+@pytest.mark.parametrize(
+    ("needed", "window", "valid"),
+    [(2.9, {}, True), (3.1, {}, False), (5.9, {"wear_end_ms": MIDNIGHT_MS + 6 * MS_PER_HOUR}, True)],
+)
+def test_a_day_needs_its_hours_worn_unless_staff_entered_the_window(needed, window, valid):
+    recording = recording_of(sleep(3), still(UPRIGHT, 180), **window)
+    result = analyze_legs([recording], AnalysisSettings(time_zone="UTC", valid_day_hours=needed))
+    assert result.daily[0]["valid"] == valid
+
+
+def test_held_samples_are_neither_stuck_nor_proof_of_nonwear():
+    scene = {"noise": (0, 0), "gyroscope": None}
+    assert {"nonwear", "stuck_values"} <= codes(result_of(still(UPRIGHT, 150), **scene))
+    held = result_of(still(UPRIGHT, 150), held_ms=((MIDNIGHT_MS + 5000, MIDNIGHT_MS + 9e6),), **scene)
+    assert codes(held) & {"nonwear", "stuck_values", "doubtful_wear"} == {"doubtful_wear"}
 
 
 def test_time_after_the_planned_end_with_no_walking_is_flagged():
@@ -127,7 +166,8 @@ def test_a_trip_that_turns_the_envelope_too_is_doubtful():
 
 def shape(*spells, break_at=None):
     upright = np.concatenate([np.full(seconds, is_up) for is_up, seconds in spells])
-    return posture_figures(upright, np.ones(len(upright)), np.isin(np.arange(len(upright)), [0, break_at]))
+    after_break = np.isin(np.arange(len(upright)), [0, break_at])
+    return posture_figures(find_spells(upright, np.ones(len(upright)), after_break))
 
 
 def test_the_shape_of_a_day():
