@@ -19,7 +19,12 @@ class FlagCode(StrEnum):
     ACCELEROMETER_INCOMPLETE = auto()
     GYROSCOPE_ONLY = auto()
 
+    # Whose it is
+    NEEDS_DECISION = auto()
+    REASSIGNED = auto()
+
     # The sensor's clock
+    DATED_BY_WEAR_START = auto()
     UNDATED_TIME = auto()
     CLOCK_UNTRUSTED = auto()
     CLOCK_DISAGREES = auto()

@@ -82,7 +82,9 @@ class StationScreen(App[None]):
         out = f"{len(view.sensors_out)} out" + (f", {overdue} overdue" if overdue else "")
         self._top.update(plain(f"Upright   {view.name[:24]}   Sensors: {out}   Data: {uploads}"))
         lines = notices(view, datetime.now(UTC))
-        if unassigned := sum(recording.participant is None for recording in view.recordings):
+        if unassigned := sum(
+            not (each.participant or each.needs_decision or each.excluded) for each in view.recordings
+        ):
             lines.insert(0, f"Recordings with no participant: {unassigned}. Press F9 to say whose they are.")
         self._notices.update(plain("\n".join(f"! {line}" for line in lines)))
         self._notices.display = bool(lines)

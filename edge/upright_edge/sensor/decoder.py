@@ -2,16 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from upright.archive.ticks import TICK_SPAN
+from upright.archive.ticks import JUMP_TICKS, TICK_SPAN, Boot, tick_step
 from upright.archive.writer import RawBlock
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK, UID_SHIFT, is_padding
 
-JUMP_TICKS = 2048  # 3 s. Entries are never this far out of order, so a larger drop is a reboot or a wrap.
 _LAST_BOOT = np.iinfo(np.int16).max
 
 
@@ -23,24 +21,9 @@ class Pair(NamedTuple):
     max_lag_ticks: int = 13  # Under half a sample period at 25 Hz.
 
 
-@dataclass
-class Boot:
-    reset_uid: int
-    first_tick: int  # Both unwrapped.
-    last_tick: int
-
-
 class Decoded(NamedTuple):
     samples: dict[str, RawBlock]
     leftovers: bytes  # The entries that made no sample.
-
-
-def tick_step(earlier: int, later: int) -> int:
-    """Return the ticks from one raw tick to another, across a wrap. Below -JUMP_TICKS it was a reboot."""
-    step = later % TICK_SPAN - earlier % TICK_SPAN
-    if step < -TICK_SPAN // 2:
-        return step + TICK_SPAN
-    return step - TICK_SPAN if step > TICK_SPAN - JUMP_TICKS else step
 
 
 class Decoder:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from upright.archive.ticks import tick_step
 from upright_edge.sensor.protocol import ENTRY_BYTES
 
 ENTRY = np.dtype([("id", "u1"), ("tick", "<u4"), ("data", "<u4")])
 SLOT_MASK, UID_SHIFT = 0x1F, 5
 
+_EDGE_ENTRIES = 4
 _END_BYTES = 32 * ENTRY_BYTES
 _PADDING = {bytes(ENTRY_BYTES), b"\xff" * ENTRY_BYTES}  # Either may fill up a flushed page.
 
@@ -48,3 +50,24 @@ def _plainly_follows(earlier: bytes, later: bytes) -> bool:
         return False
     step = int.from_bytes(later[1:5], "little") - int.from_bytes(earlier[-8:-4], "little")
     return -2 <= step <= 64 and later[:ENTRY_BYTES] not in earlier[-_END_BYTES:]
+
+
+def ticks_between(earlier: bytes, later: bytes) -> int | None:
+    """Return the ticks from the end of one page to the start of another, or None if their boots differ.
+
+    It is 0 if they share an entry, or if either is empty. Each end goes by a few entries, in case of damage.
+    """
+    before, after = (entries[~is_padding(entries)] for entries in map(_entries, (earlier, later)))
+    if not len(before) or not len(after) or overlap(earlier, later):
+        return 0
+    steps = [
+        tick_step(int(last["tick"]), int(first["tick"]))
+        for last in before[-_EDGE_ENTRIES:]
+        for first in after[:_EDGE_ENTRIES]
+        if last["id"] >> UID_SHIFT == first["id"] >> UID_SHIFT
+    ]
+    return min(steps, key=abs, default=None)
+
+
+def _entries(page: bytes) -> np.ndarray:
+    return np.frombuffer(page, ENTRY, len(page) // ENTRY_BYTES)

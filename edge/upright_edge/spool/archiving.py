@@ -8,14 +8,15 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from upright.archive.anchors import is_of_log, place_anchors
 from upright.archive.clock import date_ticks
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Device, Metadata
+from upright.archive.outline import LogOutline, read_outline
 from upright.archive.sensor_state import Arming
 from upright.archive.writer import write_archive
 from upright.flags import Flag, distinct
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT, is_padding
 from upright_edge.sensor.layout import armed_layout, foreign_layout
-from upright_edge.spool.anchors import is_of_log, place_anchors
 from upright_edge.spool.decoding import Log, LogContents, Place
 from upright_edge.spool.pages import PageKind, read_blocks, read_records
 from upright_edge.spool.state import DownloadState, Part
@@ -33,17 +34,20 @@ class Archived:
     recorded_ms: float
     first_ms: float | None  # Of the samples that can be dated.
     last_ms: float | None
+    outline: LogOutline | None
 
 
 def arming_of(state: DownloadState, pages: Path) -> Arming | None:
     """The record that was offered, if the log is indeed that recording."""
-    if state.arming is None:
+    found = state.statuses[0]
+    if state.arming is None or state.arming.mac != found.mac:
         return None
     page = next((record.page for record in read_records(pages) if record.kind != PageKind.UNREADABLE), b"")
     entries = np.frombuffer(page, ENTRY)
     opening = entries[~is_padding(entries)][:4]
     fits = [
-        is_of_log(state.arming, state.statuses, int(id_ >> UID_SHIFT), int(tick)) for id_, tick, _ in opening
+        is_of_log(state.arming, found.slots, found.logging, int(id_ >> UID_SHIFT), int(tick))
+        for id_, tick, _ in opening
     ]
     return state.arming if any(fits) or not fits else None
 
@@ -105,6 +109,7 @@ def write_part(part: Part, log: Log, given: Metadata, path: Path, metaprocessor_
         recorded_ms=max(stream_ms(contents, metadata, sensor) for sensor in _SENSORS),
         first_ms=min(dates_ms, default=None),
         last_ms=max(dates_ms, default=None),
+        outline=read_outline(path),
     )
 
 
@@ -128,7 +133,7 @@ def _described(
         device=Device(given.device.label, state.statuses[0].mac, identity.model_name, identity.firmware),
         accelerometer=log.layout.settings.get(ACCELEROMETER),
         gyroscope=log.layout.settings.get(GYROSCOPE),
-        anchors=place_anchors(arming, state.statuses, contents.boots),
+        anchors=place_anchors(arming, [each.sighting for each in state.statuses], contents.boots),
         download=given.download | msgspec.json.decode(msgspec.json.encode(record)),
     )
 

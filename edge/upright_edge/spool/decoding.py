@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from upright.archive.ticks import Boot
 from upright.archive.writer import RawBlock
-from upright_edge.sensor.decoder import Boot, Decoded, Decoder
+from upright_edge.sensor.decoder import Decoded, Decoder
 from upright_edge.sensor.layout import SlotLayout
 from upright_edge.spool.pages import Record, read_blocks
 

@@ -103,6 +103,11 @@ class PageWriter:
             self.close()
             raise
 
+    @property
+    def tail(self) -> list[bytes]:
+        """The last page that was stored, and any that was set aside after it."""
+        return [page for page in (self._last, self._aside) if page]
+
     def store(self, page: bytes) -> None:
         self._salvage_unless_in(page)
         self._append(PageKind.PAGE, page)

@@ -18,7 +18,7 @@ from upright_edge.sensor.board import Board, check_stop
 from upright_edge.sensor.errors import DownloadStuck, LinkLost
 from upright_edge.spool.download import REMOVED_SUFFIX, STATE_FILE, Download
 from upright_edge.spool.state import DownloadState, SpoolReceipt, load, save
-from upright_edge.spool.transfer import Progress, transfer, with_status
+from upright_edge.spool.transfer import AnotherLogError, Progress, transfer
 
 log = logging.getLogger(__name__)
 
@@ -79,10 +79,19 @@ class Spool:
             check_stop(stop)
             before = download.entries if download else -1
             try:
-                download = self._open(_contents(board, clock_trusted), arming)
+                status = _contents(board, clock_trusted)
+                download = self._open(status, arming)
                 left, sent = transfer(board, download, clock_trusted, on_progress, stop)
                 self._complete(download, board.status(clock_trusted), left, sent)
                 return download
+            except AnotherLogError as error:
+                assert download
+                _close(download)
+                download = self._begin(status, arming, counted_entries=status.entries)
+                with download.writing() as writer:
+                    writer.set_aside(error.args[0])  # It was not confirmed, so it should come again.
+                board.hang_up()
+                board.reconnect(board.timing.scaled_s(3))
             except LinkLost as error:
                 log.info("%s", error)
                 board.hang_up()
@@ -102,14 +111,19 @@ class Spool:
             if state.complete:
                 continue
             if state.is_continued_by(status, arming, download.entries):
-                download.update(statuses=with_status(state.statuses, status), arming=state.arming or arming)
+                offered = arming if state.is_same_boot(status) else None
+                download.update(statuses=state.with_status(status), arming=state.arming or offered)
                 return download
-            with download.writing() as writer:  # The rest of that log is gone from the sensor.
-                writer.finish()
-                download.update(complete=True)
+            _close(download)
+        return self._begin(status, arming)
+
+    def _begin(self, status: Status, arming: Arming | None, counted_entries: int | None = None) -> Download:
         stamp = f"{to_datetime(status.clock.epoch_ms):%Y%m%dT%H%M%S}"
         folder = self.folder / f"{mac_digits(status.mac)}-{stamp}-{secrets.token_hex(3)}"
-        save(folder / STATE_FILE, DownloadState(statuses=(status,), arming=arming))
+        save(
+            folder / STATE_FILE,
+            DownloadState(statuses=(status,), arming=arming, counted_entries=counted_entries),
+        )
         return Download(folder)
 
     def _check_room(self, status: Status) -> None:
@@ -131,12 +145,19 @@ class Spool:
             save(self._receipt_file(status.mac), SpoolReceipt(entries=left))
         else:
             self._receipt_file(status.mac).unlink(missing_ok=True)
-        statuses = with_status(download.state.statuses, status)
+        statuses = download.state.with_status(status)
         download.update(statuses=statuses, complete=True, left_on_sensor=withheld)
         download.remove_if_done()
 
     def _receipt_file(self, mac: str) -> Path:
         return self.folder / f"receipt-{mac_digits(mac)}.json"
+
+
+def _close(download: Download) -> None:
+    """End a download whose log is no longer on the sensor."""
+    with download.writing() as writer:
+        writer.finish()
+        download.update(complete=True)
 
 
 def _contents(board: Board, clock_trusted: bool) -> Status:

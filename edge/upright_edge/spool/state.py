@@ -5,14 +5,18 @@ from typing import TypeVar
 
 import msgspec
 
-from upright.archive.sensor_state import Arming, Status
+from upright.archive.sensor_state import ENTRIES_PER_S, Arming, Status
+from upright.archive.ticks import MS_PER_TICK, SEAM_TICKS
 from upright.base.durable import write_durably
 from upright.errors import InputError
 
 FORMAT_VERSION = 1
 
+_STATUSES_KEPT = 4  # At each end. A bad cable can make thousands.
 _SLACK_ENTRIES = 2048  # A page that is stored but not confirmed counts twice.
 _UNSENT_SHARE = 0.02  # The length counts records that are never sent.
+
+_TICKS_PER_ENTRY = 2.2 * 1000 / ENTRIES_PER_S / MS_PER_TICK  # At most: one stream, a little slow.
 
 T = TypeVar("T", bound="Versioned")
 
@@ -35,18 +39,43 @@ class DownloadState(Versioned, frozen=True, kw_only=True):
         return entries < counted * (1 - _UNSENT_SHARE) - _SLACK_ENTRIES
 
     def is_continued_by(self, status: Status, arming: Arming | None, entries: int) -> bool:
-        """Whether the board holds the rest of this log, of which `entries` are stored, and no new one."""
+        """Whether the board may hold the rest of this log, of which `entries` are stored."""
         last = self.statuses[-1]
         if arming and self.arming and arming.clock != self.arming.clock:
             return False
         if status.slots and last.slots and status.slots != last.slots:
             return False
         if self.counted_entries is None:
-            return status.entries >= last.entries - _SLACK_ENTRIES
+            return self.is_same_boot(status) and status.entries >= last.entries - _SLACK_ENTRIES
         if status.logging or status.entries > self.counted_entries - entries + _SLACK_ENTRIES:
             return False
-        same_boot = status.clock.reset_uid == last.clock.reset_uid and status.clock.tick >= last.clock.tick
-        return same_boot or not self.lacks_much(entries + status.entries)
+        return self.is_same_boot(status) or not self.lacks_much(entries + status.entries)
+
+    def is_same_boot(self, status: Status) -> bool:
+        """Whether the sensor has run on since this download last saw it."""
+        last = self.statuses[-1]
+        if last.clock.trusted and status.clock.trusted and last.clock.ticks_until(status.clock) is not None:
+            return True
+        counted_on = status.clock.reset_uid == last.clock.reset_uid and status.clock.tick >= last.clock.tick
+        # A sensor that is far behind the stations' clocks has restarted. One that is ahead cannot have.
+        passed_ms = status.clock.epoch_ms - last.clock.epoch_ms
+        is_behind = (status.clock.tick - last.clock.tick) * MS_PER_TICK < passed_ms
+        clocks_tell = last.clock.trusted and status.clock.trusted
+        return counted_on and status.reset_cause == last.reset_cause and not (clocks_tell and is_behind)
+
+    def is_taken_up_after(self, ticks: int | None, status: Status, entries: int) -> bool:
+        """Whether a page that starts `ticks` after the stored ones is of this log. None is another boot."""
+        counted = self.counted_entries or 0
+        if self.is_same_boot(status):
+            return ticks is None or ticks <= counted * _TICKS_PER_ENTRY + SEAM_TICKS
+        gone = max(counted - entries - status.entries, 0)  # To another station, or lost in the cut.
+        return ticks is not None and -SEAM_TICKS <= ticks <= gone * _TICKS_PER_ENTRY + SEAM_TICKS
+
+    def with_status(self, status: Status) -> tuple[Status, ...]:
+        """Return the statuses with one more, unless it is of a later boot, which says nothing of this log."""
+        if not self.is_same_boot(status):
+            return self.statuses
+        return (*self.statuses[:_STATUSES_KEPT], *(*self.statuses[_STATUSES_KEPT:], status)[-_STATUSES_KEPT:])
 
 
 class Part(Versioned, frozen=True, kw_only=True):

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 
+from upright.archive.length import ENOUGH_OF_PLAN, length_flags, start_missing_flags
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata
 from upright.archive.sensor_state import Arming
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
-from upright.base.times import MS_PER_DAY, MS_PER_HOUR, spoken_duration
+from upright.base.times import MS_PER_DAY, spoken_duration
 from upright.flags import Flag, FlagCode
 from upright_edge.sensor.chips import RATE_HZ
 from upright_edge.sensor.protocol import PROCESSOR_MODULE
-from upright_edge.spool.anchors import PROMPT_START_MS, start_delay_ms
 from upright_edge.spool.decoding import LogContents
 from upright_edge.spool.pages import PageKind
 from upright_edge.spool.state import Part
 
-_ENOUGH_OF_PLAN = 0.9
-_ENOUGH_UNPLANNED_MS = 20 * MS_PER_HOUR  # Less cannot make one valid day.
 _EMPTY_BATTERY_PERCENT = 10
 
 
@@ -31,25 +29,14 @@ def verdict(part: Part, contents: LogContents, metadata: Metadata, arming: Armin
     if not recorded_ms:
         yield Flag(FlagCode.NO_SAMPLES, "The sensor's log holds no movement data that could be decoded.")
         return
-    if weaker_ms < _ENOUGH_OF_PLAN * recorded_ms - 1000:
+    if weaker_ms < ENOUGH_OF_PLAN * recorded_ms - 1000:
         amount = f"only {spoken_duration(weaker_ms)}" if weaker_ms else "nothing"
         yield Flag(
             FlagCode.ONE_STREAM, f"The {weaker.lower()} recorded {amount}, so there is one stream only."
         )
-    if not part.state.complete:
-        return
-    planned_ms = (
-        metadata.planned_end_ms - arming.clock.epoch_ms if arming and metadata.planned_end_ms else None
-    )
-    length = spoken_duration(recorded_ms)
-    if planned_ms is None and recorded_ms < _ENOUGH_UNPLANNED_MS:
-        yield Flag(FlagCode.SHORT_RECORDING, f"The recording is short: {length}, which is less than a day.")
-    elif planned_ms is not None and recorded_ms < _ENOUGH_OF_PLAN * planned_ms:
-        yield Flag(
-            FlagCode.SHORT_RECORDING, f"The recording is short: {length} of {spoken_duration(planned_ms)}."
-        )
-    if (planned_ms is None or recorded_ms < planned_ms) and _ended_on_flat_battery(part, contents, arming):
-        yield Flag(FlagCode.FLAT_BATTERY, f"The recording ended on a flat battery, after {length}.")
+    if part.state.complete:
+        flat = _ended_on_flat_battery(part, contents, arming)
+        yield from length_flags(recorded_ms, contents.boots[0], arming, metadata.planned_end_ms, flat)
 
 
 def _ended_on_flat_battery(part: Part, contents: LogContents, arming: Arming | None) -> bool:
@@ -58,7 +45,7 @@ def _ended_on_flat_battery(part: Part, contents: LogContents, arming: Arming | N
         return False
     last = contents.boots[-1]
     rebooted = found.clock.reset_uid != last.reset_uid or found.clock.tick < last.last_tick % TICK_SPAN
-    lost_power = found.reset_cause == 0 and (rebooted or arming is not None)  # Arming reboots by software.
+    lost_power = found.sighting.lost_power and (rebooted or arming is not None)  # Arming reboots by software.
     return lost_power or found.battery.percent < _EMPTY_BATTERY_PERCENT
 
 
@@ -90,11 +77,8 @@ def _time_flags(contents: LogContents, metadata: Metadata, arming: Arming | None
         )
     if not contents.boots:
         return
-    first, last = contents.boots[0], contents.boots[-1]
-    delay_ms = start_delay_ms(arming, first.reset_uid, first.first_tick) if arming else None
-    if delay_ms and delay_ms > PROMPT_START_MS:
-        message = f"The first {spoken_duration(delay_ms)} had left the sensor, perhaps for another station."
-        yield Flag(FlagCode.START_MISSING, message)
+    last = contents.boots[-1]
+    yield from start_missing_flags(contents.boots[0], arming)
     idle_ticks = min((anchor.tick - last.last_tick for anchor in metadata.anchors), default=0)
     if not arming and idle_ticks * MS_PER_TICK > 30 * MS_PER_DAY:
         message = "The sensor lay idle for over a month, so its clock may have wrapped. Check the dates."

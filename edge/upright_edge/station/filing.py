@@ -1,6 +1,6 @@
 """Deciding whose a download is and what its archive is called."""
 
-from msgspec import field
+from msgspec import UNSET, field
 from msgspec.structs import replace
 
 from upright.archive.metadata import Device, Metadata
@@ -52,16 +52,16 @@ def new_filing(
     `naming` overrides the loan's. `taken` holds ids in use that the registry does not know.
     """
     loan = registry.loan_for(download.arming)
+    loan = loan if loan and loan.arming.armed else None  # Nobody is named for a start that was not confirmed.
     label = registry.labels.get(download.mac)
     if naming is None and loan:
         tail = f"-{label}" if label and loan.recording_id.endswith(f"-{label}") else ""
         naming = Naming(loan.participant, label, loan.recording_id.removesuffix(tail), tail)
     naming = naming or name_for_unassigned(label, download.mac, download.started_ms)
-    participant = loan.participant if loan else naming.participant
-    earlier_id = download.continues or (loan.recording_id if loan else None)
+    participant = registry.borrower(loan) if loan else naming.participant
     metadata = Metadata(
         recording_id=naming.first_free(taken | registry.taken_ids(download.mac, loan)),
-        participant=registry.corrected_participant(earlier_id, participant),
+        participant=registry.corrected_participant(download.continues, participant),
         leg=loan.leg if loan else None,
         time_zone=loan.time_zone if loan else settings.time_zone or machine_zone_name(),
         device=Device(label=label or naming.label),
@@ -88,4 +88,5 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
         first_ms=archived.first_ms,
         recorded_ms=archived.recorded_ms,
         verdict=archived.verdict,
+        log=archived.outline or UNSET,
     )

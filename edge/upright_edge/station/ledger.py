@@ -18,6 +18,7 @@ from upright.store.loans import (
     Loan,
     Record,
     Return,
+    WithdrawnLoan,
     decode_record,
     is_record_name,
     name_of,
@@ -104,7 +105,7 @@ class Ledger:
         out = {loan.recording_id for loan in registry.loans_out()}
         for name in names:
             record = self._read[name]
-            if not isinstance(record, Enrolment) and record.recording_id not in out:
+            if not isinstance(record, Enrolment | WithdrawnLoan) and record.recording_id not in out:
                 (self._known / name).unlink(missing_ok=True)
 
     @staticmethod

@@ -4,7 +4,7 @@ from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_
 from upright.errors import UsageError
 from upright.settings import Settings
 from upright.settings.ids import checked_participant
-from upright.store.corrections import Correction
+from upright.store.corrections import ABOUT_RECORDING, Correction
 from upright.store.loans import Loan
 from upright.tables.dates import typed_time_ms
 from upright_edge.station.clock import clock_is_trusted
@@ -38,6 +38,7 @@ def correction_from(
         else None,
         wear_end_ms=taken_off_ms,
         comment=typed.comment.strip() or None,
+        about=record.arming.key if isinstance(record, Loan) else ABOUT_RECORDING,
         author=author,
         made_ms=max([now_ms, *earlier_ms]),  # They are sent in this order, even if the clock steps back.
     )

@@ -149,7 +149,7 @@ class StationOperations:
         loan = next((loan for loan in registry.loans_out() if loan.recording_id == recording_id), None)
         if loan is None:
             raise UsageError(f"No sensor is out for {recording_id}, so it has no sheet.")
-        participant = registry.corrected_participant(recording_id, loan.participant)
+        participant = registry.borrower(loan)
         sheet = sheet_for(loan, participant, registry.labels.get(loan.mac), self.settings.station)
         path = self.folder / "sheets" / f"{safe_name(recording_id)}.html"
         write_durably(path, sheet.page())

@@ -12,6 +12,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from upright.archive.container import verify_archive
+from upright.attribution import SensorMemory
 from upright.base.documents import decode_document, encode_document
 from upright.base.durable import make_folder, sha256_of, write_durably
 from upright.base.locks import take_lock
@@ -23,7 +24,6 @@ from upright.store.content import no_progress
 from upright.store.corrections import Correction
 from upright.store.errors import ReadDenied
 from upright.store.folder import FolderStore
-from upright.store.loans import Loan
 from upright_edge.spool import Download, Spool
 from upright_edge.station.filing import Filing, new_filing, return_of
 from upright_edge.station.ids import UNASSIGNED, Naming
@@ -44,6 +44,7 @@ class Outbox:
         self._ledger = ledger
         self._settings = settings
         self._name = name
+        self._attributed: SensorMemory = {}
         self.unreadable: dict[str, InputError] = {}
 
     def filings(self) -> list[Filing]:
@@ -61,7 +62,7 @@ class Outbox:
     def registry(self) -> Registry:
         """The ledger's records, and the returns whose archives still wait here."""
         waiting = [filing.returned for filing in self.filings() if filing.returned]
-        return Registry([*waiting, *self._ledger.records()])
+        return Registry([*self._ledger.records(), *waiting], self._attributed)
 
     def filing_for(self, download: Download, naming: Naming | None = None) -> Filing:
         """The download's filing, or the one that it would get. Nothing is written."""
@@ -125,21 +126,23 @@ class Outbox:
         return filing
 
     def _with_late_loan(self, filing: Filing, store: Store) -> Filing:
-        """Refile a download under a loan that has only now become known.
+        """Name an archive after its loan, if the store's records show another than was known here.
 
-        A sensor that came back while the store was away may have a loan there that was not known here. After
-        a flat battery, its log can even fit the last borrower's loan, and have been filed under that.
+        The worker would find that loan anyway. This only spares the recording a misleading id.
         """
         download, was_lent = self._download_of(filing), filing.metadata.planned_end_ms is not None
         if not (download and filing.returned and (was_lent or filing.recording_id.startswith(UNASSIGNED))):
             return filing
         if not isinstance(store, FolderStore) or store.folder.exists():  # The upload may be what creates it.
             self._ledger.fetch_sensor(store, download.mac)
-        # The sensor may have been lent again since, and that loan is not this recording's.
-        back_ms = download.started_ms
-        earlier = (r for r in self._ledger.records() if not (isinstance(r, Loan) and r.rank_ms > back_ms))
-        loan = Registry(earlier).open_loan(download.mac)
-        if not loan or (was_lent and loan.rank_ms <= (filing.returned.loan_rank_ms or 0)):
+        registry = self.registry()
+        # Under a name of its own, since another station's return may have taken its id.
+        ours = replace(filing.returned, recording_id=filing.download_key)
+        others = [back for back in registry.returns if back.mac == ours.mac and back != filing.returned]
+        loans = [loan for loan in registry.loans if loan.mac == ours.mac]
+        found = Registry([ours, *others, *loans]).attribution_of(ours.recording_id)
+        loan = registry.loan_for(found.loan.arming) if found and found.loan else None
+        if not loan or loan == registry.loan_for(download.arming):
             return filing
         if self._may_be_stored(filing, store) or not download.adopt(loan.arming):
             return filing

@@ -1,32 +1,49 @@
 """Who has which sensor, worked out from records that are written once and never changed."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 from upright.archive.sensor_state import Arming
-from upright.base.names import name_key
+from upright.attribution import Attribution, Attributions, SensorMemory, attribute
+from upright.attribution.facts import archive_of
+from upright.base.names import name_key, safe_name
 from upright.store.corrections import Correction, merge_corrections
 from upright.store.loans import Enrolment, Loan, Record, Return
 
 
 class Registry:
-    def __init__(self, records: Iterable[Record]) -> None:
-        records = list(records)
+    def __init__(self, records: Iterable[Record], memory: SensorMemory | None = None) -> None:
+        self._records = records = list(records)
+        self._memory = memory
         enrolments = sorted((r for r in records if isinstance(r, Enrolment)), key=lambda r: r.made_ms)
         loans = sorted((r for r in records if isinstance(r, Loan)), key=lambda r: (r.rank_ms, r.arming.armed))
         holders = {name_key(enrolment.label): enrolment.mac for enrolment in enrolments}
         latest = {enrolment.mac: enrolment.label for enrolment in enrolments}
         self.labels = {mac: label for mac, label in latest.items() if holders[name_key(label)] == mac}
         self.loans = list({(loan.mac, loan.rank_ms): loan for loan in loans}.values())
-        self.returns = sorted({r for r in records if isinstance(r, Return)}, key=lambda r: r.made_ms)
+        returns = {(r.mac, r.made_ms, r.recording_id): r for r in records if isinstance(r, Return)}
+        self.returns = sorted(returns.values(), key=lambda r: r.made_ms)
         self._latest_loans = {loan.mac: loan for loan in self.loans}
         self._corrections: dict[str | None, list[Correction]] = {}
         for correction in sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms):
             self._corrections.setdefault(correction.recording_id, []).append(correction)
 
+    @cached_property
+    def attributions(self) -> Attributions:
+        """What follows from these records, with each return standing in for its archive."""
+        archives = [archive_of(back) for back in self.returns if back.recording_id]
+        filed = {safe_name(name): each for name, each in self._corrections.items() if name}
+        return attribute(archives, self._records, filed, self._memory)
+
+    def attribution_of(self, recording_id: str | None) -> Attribution | None:
+        return self.attributions.by_piece.get(recording_id or "")
+
     def open_loan(self, mac: str) -> Loan | None:
         """The sensor's latest loan, unless it came back. Its start may not have been confirmed."""
         loan = self._latest_loans.get(mac)
-        return None if loan is None or any(back.ends(loan) for back in self.returns) else loan
+        if loan is None or any(back.ends(loan) for back in self.returns):
+            return None
+        return None if loan.arming.key in self.attributions.returned else loan
 
     def latest_ms(self, mac: str) -> float:
         times_ms = [loan.rank_ms for loan in self.loans if loan.mac == mac]
@@ -43,21 +60,23 @@ class Registry:
         own = (loan for loan in self.loans if arming and loan.mac == arming.mac)
         return next((loan for loan in own if arming and loan.arming.clock == arming.clock), None)
 
-    def last_loan_before(self, back: Return) -> Loan | None:
-        """The loan that was open when a sensor came back with a recording that nobody claims."""
-        earlier = [other for other in self.returns if other.made_ms < back.made_ms]
-        loan = next((loan for loan in reversed(self.loans) if back.ends(loan)), None)
-        return None if loan is None or any(other.ends(loan) for other in earlier) else loan
-
     def about(self, recording_id: str) -> Return | Loan | None:
+        """Return the record that bears an id. A sensor that is out comes first: it is what staff see."""
         records: list[Return | Loan] = [*reversed(self.returns), *reversed(self.loans)]
-        return next((record for record in records if record.recording_id == recording_id), None)
+        out = next((loan for loan in self.loans_out() if loan.recording_id == recording_id), None)
+        return out or next((record for record in records if record.recording_id == recording_id), None)
 
     def corrections_of(self, recording_id: str | None) -> list[Correction]:
         return self._corrections.get(recording_id, [])
 
     def corrected_participant(self, recording_id: str | None, participant: str | None) -> str | None:
+        """Return whose a recording is, or one that is still on its sensor."""
+        if found := self.attribution_of(recording_id):
+            return found.participant
         return merge_corrections(self.corrections_of(recording_id)).get("participant", participant)
+
+    def borrower(self, loan: Loan) -> str:
+        return self.attributions.loans[loan.arming.key].participant or loan.participant
 
     def taken_ids(self, mac: str, own: Loan | None = None) -> set[str]:
         """The `name_key` of each id that is not free for a recording on this sensor, made under loan `own`.

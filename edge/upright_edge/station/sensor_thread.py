@@ -10,7 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from upright.archive.sensor_state import Status
-from upright.base.times import MS_PER_HOUR, iso_utc
+from upright.base.times import MS_PER_HOUR, MS_PER_MINUTE, iso_utc
 from upright.errors import UprightError, describe
 from upright.service import Backoff, Service
 from upright.store.loans import Loan
@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 _VISIT_EVERY_S = 20
 _LED_FLASHES = 30  # One a second, and renewed at each visit, so that it ends soon after unplugging.
 _JUST_STARTED_MS = MS_PER_HOUR
+_CONFIRM_WITHIN_MS = 10 * MS_PER_MINUTE
 _SILENT_VISITS = 3  # Until silence is a fault.
 
 
@@ -149,6 +150,8 @@ class SensorThread(threading.Thread):
         was_ended = any(not each.complete and each.started_ms > loan.started_ms for each in downloads)
         if was_ended or not (loan.arming.is_running_on(status) and has_room):
             return False
+        if not loan.arming.armed:  # Later than this, staff have given the patient another sensor.
+            return (loan.arming.elapsed_ms(status) or 0) < _CONFIRM_WITHIN_MS
         return loan == self._held_loan or (loan.arming.elapsed_ms(status) or 0) < loan.wear_ms
 
     def _hold(self, board: Board, loan: Loan, status: Status) -> None:

@@ -1,6 +1,7 @@
 """`station status` as text."""
 
-from upright_edge.station.view import CableView, StationView
+from upright.attribution.outcome import settling_command
+from upright_edge.station.view import CableView, RecordingView, StationView
 from upright_edge.station.wording import recording_state, sensor_facts, sensor_name, spoken_moment, words_for
 
 _LATEST_RECORDINGS = 5
@@ -13,6 +14,7 @@ def status_text(view: StationView) -> str:
     overdue = sum(loan.overdue for loan in view.sensors_out)
     sections = {
         "Problems": [f"{problem.summary} {problem.detail}" for problem in view.problems],
+        "Needs a decision": [line for each in view.recordings for line in _decision_lines(each)],
         "Cables": [_cable_line(cable) for cable in view.cables],
         "Downloads cut short (plug the sensor in again)": [
             f"{sensor_name(cut.label, cut.mac)}, last seen {spoken_moment(cut.last_seen)}"
@@ -38,6 +40,13 @@ def status_text(view: StationView) -> str:
         if entries or heading.startswith("Sensors out"):
             lines += ["", heading, *(f"  {entry}".rstrip() for entry in entries)]
     return "\n".join(lines)
+
+
+def _decision_lines(recording: RecordingView) -> list[str]:
+    name = recording.recording_id
+    choices = [f"  {each}: {settling_command(name, each.loan)}" for each in recording.candidates]
+    lines = [f"{name}: {recording.needs_decision}", *choices, f"  None of these: {settling_command(name)}"]
+    return lines if recording.needs_decision else []
 
 
 def _cable_line(cable: CableView) -> str:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from upright.attribution import Attribution
 from upright.base.times import MS_PER_HOUR, iso_utc, now_ms
 from upright.errors import describe
+from upright.flags import FlagCode
 from upright.store.loans import Return
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.operations import StationOperations
@@ -72,7 +74,11 @@ def _was_finished(mac: str, since_ms: float, registry: Registry) -> bool:
 
 
 def _corrected(cable: CableView, registry: Registry) -> CableView:
-    participant = registry.corrected_participant(cable.sensor.recording_id, cable.sensor.participant)
+    sensor = cable.sensor
+    if sensor.stage in ("ready_to_wear", "recording") and (loan := registry.open_loan(sensor.mac or "")):
+        participant: str | None = registry.borrower(loan)
+    else:
+        participant = registry.corrected_participant(sensor.recording_id, sensor.participant)
     return replace(cable, sensor=replace(cable.sensor, participant=participant))
 
 
@@ -80,8 +86,7 @@ def _loans(registry: Registry, overdue_days: float) -> tuple[LoanView, ...]:
     return tuple(
         LoanView(
             recording_id=loan.recording_id,
-            participant=registry.corrected_participant(loan.recording_id, loan.participant)
-            or loan.participant,
+            participant=registry.borrower(loan),
             label=registry.labels.get(loan.mac),
             mac=loan.mac,
             started=iso_utc(loan.started_ms),
@@ -93,28 +98,41 @@ def _loans(registry: Registry, overdue_days: float) -> tuple[LoanView, ...]:
 
 
 def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingView, ...]:
-    def view_of(back: Return, participant: str | None) -> RecordingView:
-        loan = None if participant else registry.last_loan_before(back)
+    def view_of(back: Return, found: Attribution) -> RecordingView:
+        recorded_ms = back.recorded_ms if found.recorded_ms is None else found.recorded_ms
         return RecordingView(
             recording_id=back.recording_id or "",
-            participant=participant,
+            participant=found.participant,
             label=registry.labels.get(back.mac),
             mac=back.mac,
             returned=iso_utc(back.made_ms),
-            hours_recorded=None if back.recorded_ms is None else round(back.recorded_ms / MS_PER_HOUR, 2),
+            hours_recorded=None if recorded_ms is None else round(recorded_ms / MS_PER_HOUR, 2),
             stored=back.recording_id not in waiting_ids,
             partial=back.outcome == "partial",
-            warnings=warnings_of(back),
-            last_lent_to=loan.participant if loan else None,
+            warnings=warnings_of(_as_judged(back, found)),
+            last_lent_to=found.candidates[-1].participant if found.candidates else None,
+            needs_decision=found.reason if found.standing == "undecided" else None,
+            candidates=found.candidates,
+            excluded=found.reason if found.standing == "excluded" else None,
         )
 
     archived = [back for back in reversed(registry.returns) if back.outcome in ("stored", "partial")]
-    named = [(back, registry.corrected_participant(back.recording_id, back.participant)) for back in archived]
     return tuple(
-        view_of(back, participant)
-        for age, (back, participant) in enumerate(named)
-        if age < _LATEST_RECORDINGS or participant is None
+        view_of(back, found)
+        for age, back in enumerate(archived)
+        if (found := registry.attribution_of(back.recording_id)) and found.standing != "withdrawn"
+        if age < _LATEST_RECORDINGS or (found.participant is None and found.standing != "excluded")
     )
+
+
+def _as_judged(back: Return, found: Attribution) -> Return:
+    """Return a return with the length of its whole log, where more is known now than at its download."""
+    if found.verdict is None:
+        return back
+    kept = (
+        flag for flag in back.verdict if flag.code not in (FlagCode.SHORT_RECORDING, FlagCode.FLAT_BATTERY)
+    )
+    return replace(back, recorded_ms=found.recorded_ms, verdict=(*kept, *found.verdict))
 
 
 def _standing_problems(operations: StationOperations, view: StationView) -> list[Problem]:

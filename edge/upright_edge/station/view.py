@@ -4,6 +4,8 @@ from typing import Literal
 
 import msgspec
 
+from upright.attribution import CandidateLoan
+
 Stage = Literal[
     "empty",
     "looking",
@@ -59,6 +61,9 @@ class RecordingView(msgspec.Struct, frozen=True):
     partial: bool
     warnings: tuple[str, ...]
     last_lent_to: str | None = None  # For an unassigned one: a hint, never taken for granted.
+    needs_decision: str | None = None  # Why.
+    candidates: tuple[CandidateLoan, ...] = ()
+    excluded: str | None = None  # Why.
 
 
 class LoanView(msgspec.Struct, frozen=True):

@@ -101,8 +101,10 @@ def spoken_moment(iso: str) -> str:
 
 
 def recording_state(recording: RecordingView) -> str:
-    return ("stored" if recording.stored else "waiting to upload") + (
-        ", partial" if recording.partial else ""
+    return (
+        ("stored" if recording.stored else "waiting to upload")
+        + (", partial" if recording.partial else "")
+        + (", needs a decision" if recording.needs_decision else ", excluded" if recording.excluded else "")
     )
 
 
@@ -115,9 +117,15 @@ def notices(view: StationView, now: datetime) -> list[str]:
         if cut.mac not in shown
     ]
     lines += [
+        f"{recording.recording_id} needs a decision. {recording.needs_decision} Press F9."
+        for recording in view.recordings
+        if recording.needs_decision
+    ]
+    lines += [
         f"{recording.participant or recording.recording_id}: {' '.join(recording.warnings)}"
         for recording in view.recordings
         if recording.warnings
+        and not recording.excluded
         and recording.recording_id not in shown
         and now - datetime.fromisoformat(recording.returned) < _NEWS_FOR
     ]

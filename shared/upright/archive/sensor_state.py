@@ -1,9 +1,11 @@
 """What a station read from a sensor at one moment, as stored in the spool, in loans and in archives."""
 
+import hashlib
 from typing import NamedTuple
 
 import msgspec
 
+from upright.archive.metadata import StreamSetting
 from upright.archive.ticks import MAX_DRIFT, MS_PER_TICK, TICK_SPAN
 from upright.base.times import MS_PER_DAY
 
@@ -12,6 +14,10 @@ ENTRIES_PER_S = 100  # Two sensors at 25 Hz, and two entries to a sample.
 PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
 _LAST_PAGES_ENTRIES = 1024  # A full log may stop a little short of its capacity.
 
+# What every start sets, by the field of an archive's metadata: 8 g and 1000 deg/s, at 25 Hz.
+ARMED_SETTINGS = {"accelerometer": StreamSetting(4096.0, 25.0), "gyroscope": StreamSetting(32.8, 25.0)}
+
+_POWER_ON = 0  # As a reset's cause. It also stands for a brown-out.
 _OFFSET_MS = 5000.0  # How far two stations' clocks may differ while still telling the same time.
 
 
@@ -66,6 +72,15 @@ class ClockReading(msgspec.Struct, frozen=True):
         return ticks if agree and ticks >= 0 and later.reset_uid == self.reset_uid else None
 
 
+class Sighting(msgspec.Struct, frozen=True):
+    """As much of a status as dates a log."""
+
+    clock: ClockReading
+    logging: bool
+    is_full: bool
+    lost_power: bool  # Whether that caused its last reboot.
+
+
 class ChipState(msgspec.Struct, frozen=True):
     module: int
     implementation: int
@@ -90,7 +105,11 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     gyroscope: ChipState | None
     slots: dict[int, Trigger]
     processors: dict[int, str] = {}  # The set-up of each data processor that feeds a slot, in hex.
-    reset_cause: int | None = None  # 0 is power-on or brown-out.
+    reset_cause: int | None = None
+
+    @property
+    def sighting(self) -> Sighting:
+        return Sighting(self.clock, self.logging, self.is_full, self.reset_cause == _POWER_ON)
 
     @property
     def capacity_days(self) -> float:
@@ -125,6 +144,12 @@ class Arming(msgspec.Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.format_version > ARMING_VERSION:
             raise ValueError("This sensor was started by a newer version of Upright. Upgrade this station")
+
+    @property
+    def key(self) -> str:
+        """A short name for this start, the same in each record of it."""
+        identity = f"{self.mac}/{self.clock.tick}/{self.clock.epoch_ms:.0f}"
+        return hashlib.blake2b(identity.encode(), digest_size=5).hexdigest()
 
     @property
     def flash_full_ms(self) -> float:

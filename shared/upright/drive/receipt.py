@@ -6,7 +6,7 @@ import io
 from upright.base.documents import Document, decode_document
 from upright.drive import RESULT_RECEIPT, Drive
 from upright.errors import InputError
-from upright.flags import Flag
+from upright.flags import Flag, FlagCode
 from upright.recording import InputFile
 
 
@@ -28,6 +28,11 @@ class Receipt(Document, frozen=True, kw_only=True):
     daily_csv: str  # A copy, so that saving the result's own file from Excel cannot alter the study table.
     keys: tuple[str, ...] = ()  # The store's objects that the worker made it from.
     fingerprint: str | None = None  # Of everything that the worker's result depends on.
+
+    @property
+    def counts(self) -> bool:
+        """Whether its days belong in the study's tables."""
+        return all(flag.code != FlagCode.NEEDS_DECISION for flag in self.flags)
 
     @property
     def headline(self) -> str:

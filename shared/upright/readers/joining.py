@@ -1,7 +1,8 @@
 """Pieces of a recording, joined in time order for each leg."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from upright.flags import Flag, FlagCode, distinct
 from upright.readers.raw import SENSORS, Sensor
 from upright.readers.repair.rate import CROWDED, measure_rate, sample_steps_ms
 from upright.readers.streams import Joined, RowSpan, first_row_from, stamp_at, time_span_ms
-from upright.recording import Recording, Stream, StreamFacts
+from upright.recording import GAP_MS, Recording, Stream, StreamFacts
 
 _LONGEST_SEAM_MS = MS_PER_MINUTE  # Two downloads of one sensor may be dated this far apart.
+_MOST_ROWS_BESIDE = 4096  # That a stream may share with one in its gap: a resent page at each end.
 
 
 def join_recordings(recording_id: str, pieces: Sequence[Recording]) -> list[Recording]:
@@ -63,6 +65,9 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
         return (named[0][0] if named else None), []
     facts = [_facts(stream) for stream, _ in named]
     rate_hz = max(facts, key=lambda each: each.rows).rate_hz
+    last_ms = max(each.last_ms or 0 for each in facts)
+    nominal = {stream.nominal_rate_hz for stream, _ in named}
+    named = sorted(_around_each_other(named), key=lambda each: stamp_at(each[0], 0))
     spans, flags = [RowSpan(named[0][0], 0, named[0][0].rows)], []
     for stream, name in named[1:]:
         end_ms = time_span_ms(spans[-1].stream)[1]
@@ -81,11 +86,25 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
         if start < stream.rows:
             spans.append(RowSpan(stream, start, stream.rows))
     joined = Joined(spans)
-    nominal = {stream.nominal_rate_hz for stream, _ in named}
     joined.nominal_rate_hz = nominal.pop() if len(nominal) == 1 else None
-    last_ms = max(each.last_ms or 0 for each in facts)
     joined.facts = StreamFacts(sum(each.rows for each in facts), rate_hz, facts[0].first_ms, last_ms)
     return joined, flags
+
+
+def _around_each_other(named: Sequence[tuple[Stream, str]]) -> Iterator[tuple[Stream, str]]:
+    """Cut each stream at any gap in which another lies, as when two stations took turns at a download."""
+    for stream, name in named:
+        cuts = {0, stream.rows}
+        for other, _ in named:
+            first_ms, last_ms = time_span_ms(other)
+            if other is not stream and stamp_at(stream, 0) < first_ms and last_ms < time_span_ms(stream)[1]:
+                start = max(first_row_from(stream, first_ms) - 1, 0)
+                stop = min(first_row_from(stream, last_ms) + 2, start + _MOST_ROWS_BESIDE, stream.rows)
+                steps_ms = np.diff(stream.epoch_ms(start, stop))
+                if len(steps_ms) and steps_ms.max() > GAP_MS:
+                    cuts.add(start + int(steps_ms.argmax()) + 1)
+        for start, stop in pairwise(sorted(cuts)):
+            yield (Joined([RowSpan(stream, start, stop)]) if len(cuts) > 2 else stream), name
 
 
 def _repeats(earlier: Stream, later: Stream, rows: int) -> bool:

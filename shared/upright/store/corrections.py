@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 Field = Literal["participant", "leg", "wear_start_ms", "wear_end_ms", "comment"]
 Subject = TypeVar("Subject", "Recording", "Metadata")
 
+ABOUT_RECORDING = "recording"
+NO_LOAN = "none"
+
 _KEY = re.compile(rf"{CORRECTIONS}(?P<folder>[^/]+)/(?P<number>\d+)-(?P<digest>[0-9a-f]+)\.json")
 _REPLACED: tuple[Field, ...] = ("participant", "leg", "wear_start_ms", "wear_end_ms")
 
@@ -45,6 +48,13 @@ class Correction(Document, frozen=True, kw_only=True):
     cleared: tuple[Field, ...] = ()  # Emptied before the fields above apply.
     author: str = ""  # A station's name or a login.
     made_ms: float = msgspec.field(default_factory=now_ms)
+    # Left out when unset, so that an older record keeps its bytes, and with them its name.
+    about: str | msgspec.UnsetType = (
+        msgspec.UNSET
+    )  # A loan's key, or `ABOUT_RECORDING`. Both can bear one id.
+    loan: str | msgspec.UnsetType = msgspec.UNSET  # The key of the loan that it was made under, or `NO_LOAN`.
+    excluded: bool | msgspec.UnsetType = msgspec.UNSET  # False takes an exclusion back.
+    reason: str | msgspec.UnsetType = msgspec.UNSET  # For the exclusion.
 
 
 def corrections_prefix(recording_id: str) -> str:
@@ -94,6 +104,12 @@ def merge_corrections(corrections: Iterable[Correction], comment: str = "") -> d
         if correction.comment:
             changes["comment"] = f"{changes.get('comment', comment)}\n{correction.comment}".strip()
     return changes
+
+
+def exclusion_reason(corrections: Iterable[Correction]) -> str | None:
+    """Return why the recording is excluded, or None if it is not."""
+    last = [each for each in corrections if each.excluded is not msgspec.UNSET][-1:]
+    return (last[0].reason or "No reason was given.") if last and last[0].excluded else None
 
 
 def apply_corrections(subject: Subject, corrections: Iterable[Correction]) -> Subject:

@@ -9,6 +9,7 @@ from typing import Literal
 
 import msgspec
 
+from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import Arming
 from upright.base.documents import Document, decode_document, encode_document
 from upright.base.names import mac_digits
@@ -66,6 +67,23 @@ class Loan(Document, frozen=True, kw_only=True):
         return now_ms > self.planned_end_ms + grace_days * MS_PER_DAY
 
 
+class WithdrawnLoan(Document, frozen=True, kw_only=True):
+    """What a withdrawal leaves of a loan: that the sensor was started then, but not for whom.
+
+    Without it, that loan's log would pass to another loan that it happens to fit.
+    """
+
+    format: str = "upright-withdrawn"
+    format_version: int = 1
+    arming: Arming
+    follows_ms: float
+    came_back: bool  # Whether its whole log was removed with it.
+
+    @property
+    def mac(self) -> str:
+        return self.arming.mac
+
+
 class Return(Document, frozen=True, kw_only=True):
     """A sensor came back. All outcomes but `partial` end its loan."""
 
@@ -82,6 +100,7 @@ class Return(Document, frozen=True, kw_only=True):
     first_ms: float | None = None
     recorded_ms: float | None = None
     verdict: tuple[Flag, ...] = ()
+    log: LogOutline | msgspec.UnsetType = msgspec.UNSET  # So that a station can match it without the archive.
 
     def ends(self, loan: Loan) -> bool:
         if self.mac != loan.mac or self.outcome == "partial":
@@ -96,12 +115,13 @@ class Owner(msgspec.Struct, frozen=True):
     participant: str | None = None
 
 
-Record = Enrolment | Loan | Return | Correction
+Record = Enrolment | Loan | WithdrawnLoan | Return | Correction
 
 
 _KINDS: dict[str, type[Record]] = {
     "enrolment": Enrolment,
     "loan": Loan,
+    "withdrawn": WithdrawnLoan,
     "return": Return,
     "correction": Correction,
 }
@@ -116,7 +136,15 @@ def put_record(store: Store, record: Record) -> None:
     if isinstance(record, Correction):
         put_correction(store, record)
     else:
-        store.put_bytes(sensor_prefix(record.mac) + name_of(record), encode_document(record))
+        store.put_bytes(record_key(record), encode_document(record))
+
+
+def record_key(record: Enrolment | Loan | WithdrawnLoan | Return) -> str:
+    return sensor_prefix(record.mac) + name_of(record)
+
+
+def is_record_key(key: str) -> bool:
+    return key.startswith(SENSORS) and is_record_name(key.rpartition("/")[2])
 
 
 def sensor_prefix(mac: str) -> str:

@@ -4,6 +4,7 @@ import time
 
 from msgspec.structs import replace
 
+from upright.attribution import CandidateLoan
 from upright.base.documents import encode_document
 from upright.base.durable import write_durably
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE
@@ -91,10 +92,17 @@ def _without_withdrawn(overview: Overview, drive_index: DriveIndex) -> Overview:
             drive_index.withdrawals.includes(name, None) for name in names
         )
 
+    def unnamed(candidate: CandidateLoan) -> CandidateLoan:
+        has_left = candidate.participant and drive_index.withdrawals.has(candidate.participant)
+        return replace(candidate, participant=None) if has_left else candidate
+
     if not drive_index.withdrawals.documents:
         return overview
     return replace(
         overview,
         waiting=tuple(entry for entry in overview.waiting if not names_one(entry)),
         failed=tuple(withheld if names_one(entry) else entry for entry in overview.failed),
+        undecided=tuple(
+            replace(each, candidates=tuple(map(unnamed, each.candidates))) for each in overview.undecided
+        ),
     )

@@ -1,6 +1,5 @@
 """Which of the drive's copies make one result, and under which id."""
 
-import heapq
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +7,15 @@ from functools import cache, lru_cache
 
 import msgspec
 
-from upright.base.names import name_key, safe_name
+from upright.archive.metadata import Metadata
+from upright.attribution import Amendment, ArchiveFacts, Attribution, Attributions, attribute
+from upright.base.names import name_key
 from upright.drive import Drive
 from upright.readers import find_sources
 from upright.readers.discovery.archive_groups import group_archives
-from upright.store.corrections import Correction, apply_corrections, corrected_recording, merge_corrections
+from upright.store.corrections import Correction
 from upright.store.keys import is_archive_key, recording_id_of
+from upright.store.loans import Record
 from upright_worker.daemon.drive_index import Copy, DriveIndex
 from upright_worker.publishing.overview import Pending
 
@@ -28,7 +30,6 @@ class StoredRecording:
     copies: tuple[Copy, ...]
     twins: tuple[Copy, ...] = ()  # The same bytes under other keys.
     aliases: tuple[str, ...] = ()  # Its keys' names, where they are no recording's id.
-    corrections: tuple[Correction, ...] = ()
 
     @property
     def ids(self) -> list[str]:
@@ -36,24 +37,44 @@ class StoredRecording:
         return [self.recording_id, *self.aliases]
 
     @property
-    def participant(self) -> str | None:
-        return merge_corrections(self.corrections).get("participant", self.copies[0].participant)
+    def metadata(self) -> Metadata:
+        """What it states, under the id that it goes by."""
+        first = self.copies[0]
+        if first.metadata is None:
+            return Metadata(recording_id=self.recording_id, participant=first.participant)
+        if first.metadata.recording_id == self.recording_id:
+            return first.metadata
+        return msgspec.structs.replace(first.metadata, recording_id=self.recording_id)
+
+
+@dataclass(frozen=True)
+class AttributedPart:
+    stored: StoredRecording
+    attribution: Attribution  # Of the whole log.
+
+    @property
+    def recording_id(self) -> str:
+        return self.stored.recording_id
+
+    @property
+    def amendment(self) -> Amendment:
+        return self.attribution.amendments[self.recording_id]
 
 
 @dataclass(frozen=True)
 class Group:
     recording_id: str
-    parts: tuple[StoredRecording, ...]
+    parts: tuple[AttributedPart, ...]
 
     @property
     def copies(self) -> list[Copy]:
-        return [copy for part in self.parts for copy in (*part.copies, *part.twins)]
+        return [copy for part in self.parts for copy in (*part.stored.copies, *part.stored.twins)]
 
 
 def find_parts(
     drive_index: DriveIndex, copies: Iterable[Copy], stored: Container[str]
 ) -> tuple[list[StoredRecording], list[Pending]]:
-    """The parts, each with an id of its own and its corrections, and those that can be given no id.
+    """The parts, each with an id of its own, and those that can be given no id.
 
     `stored` holds the keys that the store has now.
     """
@@ -66,68 +87,36 @@ def find_parts(
         drive_index.drive, [copy for copy in ordered if not is_archive_key(copy.key)]
     )
     parts, clashes = _with_distinct_ids(_by_content([*zips, *loose], stored, published))
-    return list(_with_corrections(parts, drive_index.corrections)), [*unused, *clashes]
+    return parts, [*unused, *clashes]
 
 
-def group_parts(parts: Sequence[StoredRecording]) -> Iterator[Group]:
-    """Group the archives that are two legs, or one download in pieces, as their metadata says."""
+def attribute_parts(
+    parts: Sequence[StoredRecording], drive_index: DriveIndex, remember: bool = True
+) -> tuple[list[AttributedPart], Attributions]:
+    """Apply the drive's loans, returns and corrections to the parts. `remember` is for all of them."""
+    facts = (ArchiveFacts(part.metadata, part.copies[0].outline or None, part.aliases) for part in parts)
+    records: Iterable[Record] = drive_index.records.values()
+    if not remember:
+        macs = {outline.mac for part in parts if (outline := part.copies[0].outline)}
+        records = [each for each in records if not isinstance(each, Correction) and each.mac in macs]
+    memory = drive_index.attributed if remember else None
+    found = attribute(facts, records, drive_index.filed_corrections(), memory)
+    return [AttributedPart(part, found.by_piece[part.recording_id]) for part in parts], found
+
+
+def group_parts(parts: Sequence[AttributedPart]) -> Iterator[Group]:
+    """Group the pieces of each log, and the logs that are a person's two legs."""
     by_id = {part.recording_id: part for part in parts}
-    stated = {}
+    amended = []
     for part in parts:
-        if (metadata := part.copies[0].metadata) is None:
+        if part.stored.copies[0].metadata is None:
             yield Group(part.recording_id, (part,))
         else:
-            renamed = msgspec.structs.replace(metadata, recording_id=part.recording_id)
-            stated[part.recording_id] = apply_corrections(renamed, part.corrections)
-    for group in group_archives(stated.values()):
-        for member, leg in zip(group.members, group.legs, strict=True):
-            if leg and not stated[member].leg:
-                implied = Correction(recording_id=member, leg=leg)
-                by_id[member] = replace(by_id[member], corrections=(*by_id[member].corrections, implied))
+            name = part.attribution.recording_id
+            continues = None if name == part.recording_id else name
+            amended.append(msgspec.structs.replace(part.amendment(part.stored.metadata), continues=continues))
+    for group in group_archives(amended):
         yield Group(group.recording_id, tuple(by_id[member] for member in group.members))
-
-
-def _with_corrections(
-    parts: Sequence[StoredRecording], corrections: Mapping[str, Correction]
-) -> Iterator[StoredRecording]:
-    """Attach each part's corrections.
-
-    The pieces of one download were worn by one person on one leg, so they share those corrections.
-    """
-    filed = defaultdict(list)
-    for key, correction in sorted(corrections.items()):
-        filed[corrected_recording(key)].append(correction)
-    pieces = _pieces(parts)
-    for part in parts:
-        lists = [
-            [each if piece is part else _wearer_only(each) for each in found]
-            for piece in pieces.get(part.recording_id, [part])
-            for name in piece.ids
-            if (found := filed.get(safe_name(name)))
-        ]
-        # Each list keeps the store's order. Only between lists do the authors' clocks decide.
-        merged = tuple(heapq.merge(*lists, key=lambda correction: correction.made_ms))
-        yield replace(part, corrections=merged) if merged else part
-
-
-def _pieces(parts: Sequence[StoredRecording]) -> dict[str, list[StoredRecording]]:
-    """For each part of a download that was continued, all the parts of that download."""
-    by_id = {part.recording_id: part for part in parts}
-    stated = {name: metadata for name, part in by_id.items() if (metadata := part.copies[0].metadata)}
-    linked = {each for name, m in stated.items() if m.continues in stated for each in (name, m.continues)}
-    chains = group_archives(
-        msgspec.structs.replace(metadata, recording_id=name, leg=None)
-        for name, metadata in stated.items()
-        if name in linked
-    )
-    return {name: [by_id[each] for each in chain.members] for chain in chains for name in chain.members}
-
-
-def _wearer_only(correction: Correction) -> Correction:
-    cleared = tuple(field for field in correction.cleared if field in ("participant", "leg"))
-    return msgspec.structs.replace(
-        correction, wear_start_ms=None, wear_end_ms=None, comment=None, cleared=cleared
-    )
 
 
 def _by_content(

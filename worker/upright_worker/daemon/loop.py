@@ -10,10 +10,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from upright.base.durable import write_durably
+from upright.base.names import safe_name
 from upright.base.times import now_ms
 from upright.drive import DriveError, folder_name
 from upright.errors import InputError, UprightError, describe
 from upright.service import Backoff, Service, Stopped
+from upright.store.corrections import merge_corrections
+from upright.store.loans import Loan, Return
 from upright_worker.daemon.blocking import run_while_watching
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.front_page_writer import FrontPageWriter
@@ -91,9 +94,12 @@ class WorkLoop:
         if not self._area.is_dir():
             raise DriveError(f"{self._area.parent} was removed while it was in use. Leave it to the worker.")
         run_while_watching(self._service, self._drive_index.scan)
-        known, heard = self._drive_index.corrections.keys(), self._local.state.heard
+        known = self._drive_index.corrections.keys() | self._drive_index.records.keys()
+        heard, last = self._local.state.heard, self._scan
         try:
-            self._scan = run_while_watching(self._service, lambda: scan_store(self._site.store, heard, known))
+            self._scan = run_while_watching(
+                self._service, lambda: scan_store(self._site.store, heard, known, last)
+            )
         except UprightError as error:
             self.failures += 1
             if describe(error) != self._store_fault:
@@ -104,6 +110,7 @@ class WorkLoop:
             self._outage.succeeded()
             self._local.update(heard=self._scan.heard, last_poll_ms=now_ms())
             self._keep_corrections(self._scan)
+            self._keep_records(self._scan)
         self._scheduler.new_poll(sorted(self._drive_index.withdrawals.documents))
         self._replan()
         return pause_s
@@ -119,6 +126,23 @@ class WorkLoop:
                 self._lease.confirm()
                 self._drive_index.withdrawals.scan()
                 if not self._drive_index.withdrawals.includes(correction.recording_id, owner):
+                    write_durably(self._site.drive.archive_copy(key), content)
+
+    def _keep_records(self, scan: StoreScan) -> None:
+        """Copy new labels, loans and returns to the drive, but for those of people who have withdrawn."""
+        index = self._drive_index
+        filed = index.filed_corrections() if scan.records else {}
+        for key, (record, content) in scan.records.items():
+            self._service.progress()
+            index.records[key] = record
+            owner = None
+            if isinstance(record, Loan | Return):
+                changes = merge_corrections(filed.get(safe_name(record.recording_id or ""), ()))
+                owner = changes.get("participant", record.participant)
+            with folder_lock(self._site.drive.root):
+                self._lease.confirm()
+                index.withdrawals.scan()
+                if not (owner and index.withdrawals.has(owner)):
                     write_durably(self._site.drive.archive_copy(key), content)
 
     def _replan(self) -> None:

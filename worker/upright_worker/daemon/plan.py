@@ -10,20 +10,23 @@ from upright.drive import folder_name
 from upright.settings import Settings
 from upright.store.corrections import corrected_recording, merge_corrections
 from upright_worker.daemon.drive_index import DriveIndex
-from upright_worker.daemon.groups import Group, StoredRecording, find_parts, group_parts
+from upright_worker.daemon.groups import AttributedPart, Group, attribute_parts, find_parts, group_parts
 from upright_worker.daemon.store_scan import StoreScan, recordings_in
-from upright_worker.daemon.tasks.analyze import Analyze
+from upright_worker.daemon.tasks.analyze import Analyze, Retire
 from upright_worker.daemon.tasks.base import Task, fingerprint_of
-from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject
+from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject, OutlineCopy
 from upright_worker.daemon.tasks.research import Features, FeatureTable, StudyReport
 from upright_worker.daemon.withdrawals import WithdrawnError
-from upright_worker.publishing.overview import Pending
+from upright_worker.publishing.overview import Pending, Undecided
 
 
 @dataclass
 class WorkPlan:
     tasks: list[Task] = field(default_factory=list)
     refused: list[Pending] = field(default_factory=list)  # What no job can put right.
+    undecided: list[Undecided] = field(default_factory=list)
+    excluded: list[Pending] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
 
 
 def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> WorkPlan:
@@ -31,7 +34,8 @@ def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> W
     copies = {copy.key: copy for copy in drive_index.copies.documents.values()}
     misnamed = recordings_in(scan.misnamed, settings.worker.pattern)
     plan = WorkPlan(
-        refused=[Pending(entry.key, "Its name is not UTF-8. Rename the file.") for entry in misnamed]
+        refused=[Pending(entry.key, "Its name is not UTF-8. Rename the file.") for entry in misnamed],
+        problems=sorted(scan.bad_records.values()),
     )
     for key, entry in entries.items():
         copy = copies.get(key)
@@ -40,7 +44,10 @@ def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> W
 
     parts, clashes = find_parts(drive_index, copies.values(), entries)
     plan.refused += [clash for clash in clashes if clash.name in entries]
-    groups = list(group_parts(list(_usable(parts, drive_index, scan, plan))))
+    plan.tasks += [OutlineCopy(copy.key, copy.sha256, copy) for copy in copies.values() if copy.lacks_outline]
+    attributed = attribute_parts(parts, drive_index)[0]
+    groups = list(group_parts(list(_usable(attributed, drive_index, scan, plan))))
+    plan.tasks += _unsupported_results(drive_index, attributed, groups)
     outdated = _outdated_results(drive_index, groups)
     # Only what was changed, so that a later version's new setting analyses nothing again.
     method = fingerprint_of(settings.analysis.changed(), METHOD_VERSIONS)
@@ -51,6 +58,8 @@ def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> W
         if result is None or result.fingerprint != fingerprint or replaces:
             plan.tasks.append(Analyze(group.recording_id, fingerprint, group, replaces))
             continue
+        if not result.counts:
+            continue
         if settings.worker.delete_after:
             stored = (c for c in group.copies if c.key in entries and entries[c.key].token == c.token)
             plan.tasks += [DeleteFromStore(copy.key, copy.token, copy) for copy in stored]
@@ -60,24 +69,57 @@ def make_plan(drive_index: DriveIndex, scan: StoreScan, settings: Settings) -> W
 
 
 def _usable(
-    parts: list[StoredRecording], drive_index: DriveIndex, scan: StoreScan, plan: WorkPlan
-) -> Iterator[StoredRecording]:
+    parts: list[AttributedPart], drive_index: DriveIndex, scan: StoreScan, plan: WorkPlan
+) -> Iterator[AttributedPart]:
+    """Yield the parts that are to be analysed, and list the others in the plan."""
     faults = {corrected_recording(key): reason for key, reason in scan.bad_corrections.items()}
     for part in parts:
-        if drive_index.withdrawals.includes(part.recording_id, part.participant):
+        found, is_first = part.attribution, part.attribution.recording_id == part.recording_id
+        if drive_index.withdrawals.covers(found):
             plan.refused.append(Pending(part.recording_id, str(WithdrawnError())))
-        elif faults and (fault := next(filter(None, map(faults.get, map(safe_name, part.ids))), None)):
+        elif faults and (fault := next(filter(None, map(faults.get, map(safe_name, part.stored.ids))), None)):
             plan.refused.append(Pending(part.recording_id, fault))
+        elif found.standing == "excluded":
+            plan.excluded += [Pending(found.recording_id, found.reason)] * is_first
         else:
-            yield part
+            if found.standing == "undecided" and is_first:
+                plan.undecided.append(Undecided.of(found))
+            if found.standing == "decided" or found.is_dated:
+                yield part
 
 
-def _facts(part: StoredRecording) -> object:
+def _unsupported_results(
+    drive_index: DriveIndex, parts: list[AttributedPart], groups: list[Group]
+) -> list[Task]:
+    """Return a task for each result that must leave the tables, and that no analysis will replace."""
+    lost = {
+        copy.key
+        for part in parts
+        if part.attribution.standing in ("excluded", "withdrawn") or not part.attribution.is_dated
+        for copy in part.stored.copies
+    }
+    remade = (
+        {folder_name(g.recording_id) for g in groups if any(p.attribution.is_dated for p in g.parts)}
+        if lost
+        else ()
+    )
+    return [
+        Retire(name, result.fingerprint or "")
+        for name, result in drive_index.results.documents.items()
+        if name not in remade and not lost.isdisjoint(result.keys)
+    ]
+
+
+def _facts(part: AttributedPart) -> object:
     """Return what a part's result depends on.
 
     Not keys or authors: moving an object, or making the same correction again, changes nothing.
     """
-    return sorted(copy.sha256 for copy in part.copies), merge_corrections(part.corrections)
+    changes = merge_corrections(part.attribution.corrections)
+    stated = sorted(copy.sha256 for copy in part.stored.copies), changes
+    amendment = part.amendment
+    is_amended = amendment.flags or amendment.stale_flags or amendment.fields.keys() - changes.keys()
+    return (*stated, amendment) if is_amended else stated
 
 
 def _outdated_results(drive_index: DriveIndex, groups: list[Group]) -> dict[str, str]:

@@ -11,9 +11,9 @@ from upright.settings.worker import WorkerSettings
 from upright.version import __version__
 from upright_worker.daemon.plan import WorkPlan
 from upright_worker.daemon.state import FailedAttempt
-from upright_worker.daemon.tasks.analyze import Analyze
+from upright_worker.daemon.tasks.analyze import Analyze, Retire
 from upright_worker.daemon.tasks.base import Task, fingerprint_of
-from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject
+from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject, OutlineCopy
 from upright_worker.daemon.tasks.research import Features, StudyOutput
 from upright_worker.publishing.overview import Overview, Pending
 from upright_worker.runner import JobStoppedError
@@ -56,13 +56,14 @@ class Scheduler:
         def of(kind: type) -> list[Task]:
             return [task for task in due if isinstance(task, kind)]
 
-        if store_answers and (downloads := of(DownloadObject)):  # First, since it makes the second copy.
+        # Downloads come first, since they make the second copy, and each is a fact that others may depend on.
+        if downloads := (of(DownloadObject) if store_answers else []) or of(OutlineCopy):
             self.queue, self._holds_back = deque(downloads), True
             return
         self._holds_back = self._awaits_downloads()
-        self.queue = deque([] if self._holds_back else of(Analyze))
+        self.queue = deque([] if self._holds_back else [*of(Retire), *of(Analyze)])
         self.queue += of(DeleteFromStore) if store_answers else []
-        if not self.queue and not self._count_running(DownloadObject | Analyze | StudyOutput):
+        if not self.queue and not self._count_running(DownloadObject | Analyze | Retire | StudyOutput):
             # One at a time, as the study may read the feature table. While features arrive, once a poll.
             settled = not of(Features) and not self._count_running(Features)
             self.queue += [
@@ -93,7 +94,7 @@ class Scheduler:
         return final or last is None or last.reason != describe(error)
 
     def overview(self) -> Overview:
-        problems, waiting, failed = [], [], list(self._plan.refused)
+        problems, waiting, failed = list(self._plan.problems), [], list(self._plan.refused)
         for task in self._plan.tasks:
             attempt = self.setbacks.get(task.identity)
             if isinstance(task, StudyOutput):
@@ -105,7 +106,13 @@ class Scheduler:
             elif self._ended.get(task.identity) != task.fingerprint:
                 waiting.append(Pending(task.name, f"Waiting for its {task.step}."))
         waiting.sort(key=lambda entry: not entry.stalled)
-        return Overview(problems=tuple(problems), waiting=tuple(waiting), failed=tuple(failed))
+        return Overview(
+            problems=tuple(problems),
+            waiting=tuple(waiting),
+            failed=tuple(failed),
+            undecided=tuple(self._plan.undecided),
+            excluded=tuple(self._plan.excluded),
+        )
 
     def _is_due(self, task: Task) -> bool:
         if task.identity in self._running or self._ended.get(task.identity) == task.fingerprint:
@@ -116,7 +123,8 @@ class Scheduler:
     def _awaits_downloads(self) -> bool:
         recently = time.monotonic() - _WAIT_FOR_DOWNLOADS_S
         return any(
-            isinstance(task, DownloadObject) and since > recently for task, since in self._running.values()
+            isinstance(task, DownloadObject | OutlineCopy) and since > recently
+            for task, since in self._running.values()
         )
 
     def _count_running(self, kind: type | UnionType) -> int:

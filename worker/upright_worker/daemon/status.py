@@ -9,7 +9,7 @@ from upright.base.paths import worker_folder
 from upright.base.times import iso_utc, now_ms, spoken_duration
 from upright.service import is_locked, lock_file
 from upright_worker.daemon.state import WorkerState
-from upright_worker.publishing.overview import Pending, StationSummary
+from upright_worker.publishing.overview import Pending, StationSummary, Undecided
 
 _STUCK_AFTER_S = 1800  # The daemon saves its state every five minutes at least.
 _MOST_LISTED = 20
@@ -26,6 +26,8 @@ class WorkerStatus(msgspec.Struct, frozen=True):
     waiting: tuple[Pending, ...]
     failed: tuple[Pending, ...]
     stations: tuple[StationSummary, ...]
+    needs_decision: tuple[Undecided, ...]
+    excluded: tuple[Pending, ...]
 
 
 def status_of(state: WorkerState) -> WorkerStatus:
@@ -34,7 +36,7 @@ def status_of(state: WorkerState) -> WorkerStatus:
     problems = (*_own_problems(state, running), *overview.problems)
     unwell = any(entry.stalled for entry in overview.waiting) or any(s.silent for s in overview.stations)
     return WorkerStatus(
-        ok=not (problems or overview.failed or unwell),
+        ok=not (problems or overview.failed or overview.undecided or unwell),
         running=running,
         store=state.store or None,
         out=state.out or None,
@@ -44,6 +46,8 @@ def status_of(state: WorkerState) -> WorkerStatus:
         waiting=overview.waiting,
         failed=overview.failed,
         stations=overview.stations,
+        needs_decision=overview.undecided,
+        excluded=overview.excluded,
     )
 
 
@@ -68,11 +72,18 @@ def status_lines(status: WorkerStatus) -> Iterator[str]:
     for station in status.stations:
         heard = _minute(station.last_heartbeat) + (": SILENT" if station.silent else "")
         yield f"Station     {station.name}, last heard {heard}. {station.note}"
-    for label, entries in (("Waiting", status.waiting), ("Failed ", status.failed)):
+    for label, entries in (
+        ("Waiting", status.waiting),
+        ("Failed", status.failed),
+        ("Excluded", status.excluded),
+    ):
         for entry in entries[:_MOST_LISTED]:
-            yield f"{label}     {entry}"
+            yield f"{label:12}{entry}"
         if len(entries) > _MOST_LISTED:
-            yield f"{label}     and {len(entries) - _MOST_LISTED} more, which --json lists"
+            yield f"{label:12}and {len(entries) - _MOST_LISTED} more, which --json lists"
+    for undecided in status.needs_decision:
+        yield f"Decide      {undecided.name} needs a decision. {undecided.reason}"
+        yield from (f"              {choice}: {command}" for choice, command in undecided.choices)
     for problem in status.problems:
         yield f"Problem     {problem}"
 

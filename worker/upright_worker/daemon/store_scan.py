@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import msgspec
 
@@ -13,6 +13,7 @@ from upright.store import CORRECTIONS, SENSORS, STATUS, Entry, NoSuchObject, Sto
 from upright.store.corrections import Correction, corrected_recording
 from upright.store.heartbeat import Heartbeat, is_heartbeat_key, read_heartbeat
 from upright.store.keys import recording_id_of
+from upright.store.loans import Record, decode_record, is_record_key
 from upright_worker.publishing.overview import StationSummary
 
 _MISSED_HEARTBEATS = 3
@@ -34,11 +35,16 @@ class StoreScan:
     heard: dict[str, LastHeartbeat]
     corrections: dict[str, tuple[Correction, bytes]]  # The new ones, by key.
     bad_corrections: dict[str, str]  # Why, by key.
+    records: dict[str, tuple[Record, bytes]] = field(
+        default_factory=dict
+    )  # The new loans and returns, by key.
+    bad_records: dict[Entry, str] = field(default_factory=dict)  # Why.
 
 
 def scan_store(
-    store: Store, heard: Mapping[str, LastHeartbeat], known_corrections: Container[str]
+    store: Store, heard: Mapping[str, LastHeartbeat], known: Container[str], last: StoreScan | None = None
 ) -> StoreScan:
+    """List the store, and fetch the heartbeats that changed and the small records that are not `known`."""
     scan = StoreScan([], [], {}, {}, {})
     for entry in store.list():
         if (key := entry.key.encode(errors="replace").decode()) != entry.key:
@@ -47,13 +53,24 @@ def scan_store(
         scan.listing.append(entry)
         try:
             if is_heartbeat_key(key):
-                last = heard.get(key)
-                scan.heard[key] = last if last and last.token == entry.token else _hear(store, entry)
-            elif corrected_recording(key) and key not in known_corrections:
+                before = heard.get(key)
+                scan.heard[key] = before if before and before.token == entry.token else _hear(store, entry)
+            elif corrected_recording(key) and key not in known:
                 content = store.get_bytes(key)
                 scan.corrections[key] = decode_document(content, Correction, store.address(key)), content
+            elif last and entry in last.bad_records:
+                scan.bad_records[entry] = last.bad_records[entry]
+            elif key not in known and is_record_key(key):
+                content = store.get_bytes(key)
+                scan.records[key] = (
+                    decode_record(key.rpartition("/")[2], content, store.address(key)),
+                    content,
+                )
         except InputError as error:
-            scan.bad_corrections[key] = str(error)
+            if is_record_key(key):
+                scan.bad_records[entry] = str(error)
+            else:
+                scan.bad_corrections[key] = str(error)
         except NoSuchObject:
             continue  # Removed since it was listed.
     return scan

@@ -3,6 +3,7 @@
 import hashlib
 import re
 
+from upright.attribution import Attribution
 from upright.base.documents import Document
 from upright.base.names import name_key
 from upright.drive import Drive
@@ -53,13 +54,19 @@ class Withdrawals(DocumentCache[Withdrawal]):
             self.digest(owner) in self._participants for owner in possible_owners(recording_id, participant)
         )
 
+    def covers(self, attribution: Attribution) -> bool:
+        """Whether a recording is a withdrawn participant's. Where loans speak, its id says nothing."""
+        if attribution.standing == "withdrawn":
+            return True
+        if not self.documents or attribution.candidates:
+            return False
+        if attribution.loan and attribution.participant:
+            return self.digest(attribution.participant) in self._participants
+        return any(self.includes(name, attribution.participant) for name in attribution.pieces)
+
     def has(self, name: str) -> bool:
         """Whether `name` is a withdrawn participant's id, or one of their recordings'."""
         return self.includes(name, name)
-
-    def refuse(self, recording_id: str, participant: str | None) -> None:
-        if self.includes(recording_id, participant):
-            raise WithdrawnError
 
 
 def possible_owners(recording_id: str, participant: str | None) -> set[str]:

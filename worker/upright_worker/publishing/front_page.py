@@ -29,7 +29,7 @@ def write_tables(results: Results, overview: Overview | None) -> list[UprightErr
     """Bring each file up to date. One that cannot be replaced stays as it was, and gives an error."""
     receipts = [receipt for _, receipt in sorted(results.documents.items())]
     contents = {
-        DAILY_TABLE: study_table([receipt.daily_csv for receipt in receipts]),
+        DAILY_TABLE: study_table([receipt.daily_csv for receipt in receipts if receipt.counts]),
         DATA_DICTIONARY: csv_text(DICTIONARY_COLUMNS, dictionary_rows()),
     }
     errors = [error for name, text in contents.items() if (error := _replace(results.drive, name, text))]
@@ -54,7 +54,7 @@ def study_table(tables: Sequence[str]) -> str:
 
 
 def front_page(results: Results, overview: Overview | None, problems: Sequence[str]) -> str:
-    rows = sorted(results.documents.items())
+    rows = sorted(row for row in results.documents.items() if row[1].counts)
     rows.sort(key=lambda row: row[1].first_date or "", reverse=True)
     return render_page(
         __package__,
@@ -62,6 +62,11 @@ def front_page(results: Results, overview: Overview | None, problems: Sequence[s
         rows=[(_link(name, receipt), receipt) for name, receipt in rows],
         participants=len({receipt.participant for _, receipt in rows} - {None}),
         valid_days=sum(receipt.valid_days for _, receipt in rows),
+        reports={
+            each.recording_id: _link(name, each)
+            for name, each in results.documents.items()
+            if not each.counts
+        },
         links=links_on(results.drive),
         overview=overview,
         problems=[*(overview.problems if overview else ()), *problems, *sorted(results.unreadable.values())],

@@ -81,6 +81,14 @@ class Results(DocumentCache[Receipt]):
                 self.refresh(name)
         return replaced
 
+    def take_down(self, name: str) -> Replaced | None:
+        """Move the result in the folder `name` to `_earlier`, if there is one."""
+        self.refresh(name)
+        try:
+            return self._retire(name) if name in self.documents else None
+        finally:
+            self.refresh(name)
+
     def _retire(self, name: str) -> Replaced:
         folder = self.drive.root / name
         kept_in = dated_folder(self.drive.earlier / name, folder / RESULT_RECEIPT)

@@ -20,6 +20,7 @@ from upright.errors import UprightError, describe
 from upright.store import CORRECTIONS
 from upright.store.corrections import corrected_recording
 from upright.store.keys import recording_id_of
+from upright.store.loans import put_record, record_key
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.front_page_writer import write_front
 from upright_worker.daemon.lease import let_the_group_read
@@ -65,6 +66,7 @@ class Withdrawing:
         with staging_area(self._site.drive) as area:
             with folder_lock(self._site.drive.root):
                 self._record()
+                self._leave_loans()
                 # The worker may have published more of theirs while the question was being answered.
                 self._drive_index.scan()
                 self.traces.paths = self._search.on_the_drive()
@@ -78,6 +80,10 @@ class Withdrawing:
     def out_of_reach(self) -> list[str]:
         named = files_that_name(self._drive_index, [*self._participants, *self.traces.recordings])
         places = [f"{path}, which names them but is not the worker's file" for path in named]
+        places += [
+            f"{name}, which may be theirs and needs a decision: settle that, then run this again"
+            for name in sorted(self.traces.undecided)
+        ]
         if (watched := self._local.state.store) not in ("", self._site.settings.store.url):
             places.append(f"{watched}, the store that the worker last used: run this again with that --store")
         return [*self._old_versions(), *places, *_ALWAYS_OUT_OF_REACH]
@@ -107,6 +113,13 @@ class Withdrawing:
         )
         name = f"{record.time[:19].replace(':', '.')}Z-{secrets.token_hex(3)}.json"
         write_durably(withdrawals.folder / name, encode_document(record))
+
+    def _leave_loans(self) -> None:
+        """Record that their sensors were started, so that no other loan inherits those logs."""
+        for loan in self.traces.loans:
+            write_durably(self._site.drive.archive_copy(record_key(loan)), encode_document(loan))
+            with suppress(UprightError):  # The worker's keys need not write. It goes by the drive's copy.
+                put_record(self._site.store, loan)
 
     def _clear_store(self) -> Iterator[str]:
         # Corrections go last, and only if all else went: they may be all that says whose an archive is.
@@ -169,6 +182,7 @@ class Withdrawing:
             overview,
             waiting=tuple(entry for entry in overview.waiting if not self._is_theirs(entry.name)),
             failed=tuple(entry for entry in overview.failed if not self._is_theirs(entry.name)),
+            excluded=tuple(entry for entry in overview.excluded if not self._is_theirs(entry.name)),
         )
 
     def _log(self, event: str, **details: object) -> None:

@@ -1,26 +1,26 @@
 """Finding everything that belongs to some participants, in the store and on the drive. It changes nothing."""
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from upright.archive.container import read_metadata
+from upright.attribution import Attribution, Attributions
 from upright.base.names import name_key, safe_name
 from upright.drive import RESULT_RECEIPT, copy_name, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
-from upright.store.corrections import Correction, corrected_recording, merge_corrections
+from upright.store.corrections import corrected_recording, merge_corrections
 from upright.store.keys import is_archive_key, recording_id_of
-from upright.store.loans import owner_of
+from upright.store.loans import Loan, Return, WithdrawnLoan, owner_of
 from upright_worker.daemon.drive_index import Copy, DriveIndex
-from upright_worker.daemon.groups import StoredRecording, find_parts
+from upright_worker.daemon.groups import AttributedPart, StoredRecording, attribute_parts, find_parts
 from upright_worker.daemon.store_scan import recordings_in, scan_store
 from upright_worker.daemon.tasks.base import Site
-from upright_worker.daemon.tasks.download import fetch
+from upright_worker.daemon.tasks.download import DamagedCopyError, fetch, with_outline
 from upright_worker.daemon.withdrawals import possible_owners
 from upright_worker.features.parts import FOLDER as PARTS_FOLDER
 from upright_worker.publishing.document_cache import DocumentCache
@@ -32,6 +32,8 @@ class Traces:
     keys: set[str] = field(default_factory=set)
     paths: list[Path] = field(default_factory=list)
     similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
+    undecided: set[str] = field(default_factory=set)  # Recordings that may be theirs, and stay.
+    loans: list[WithdrawnLoan] = field(default_factory=list)  # What is to stand in for their loans.
 
 
 class Search:
@@ -40,19 +42,23 @@ class Search:
         self._drive_index = drive_index
         self._wanted = set(map(name_key, participants))
         self._traces = Traces()
-        self._scan = scan_store(site.store, {}, drive_index.corrections)
+        self._scan = scan_store(site.store, {}, drive_index.corrections.keys() | drive_index.records.keys())
         drive_index.corrections |= {key: fetched for key, (fetched, _) in self._scan.corrections.items()}
-        self._filed: dict[str | None, list[Correction]] = defaultdict(list)
-        for key, correction in sorted(drive_index.corrections.items()):
-            self._filed[corrected_recording(key)].append(correction)
+        self._filed = drive_index.filed_corrections()
+        drive_index.records |= {key: fetched for key, (fetched, _) in self._scan.records.items()}
+        self._record_keys: set[str] = set()
         self._archive_keys: set[str] = set()
-        self._others: set[str] = set()  # Recordings that are now known to be someone else's.
+        self._others: set[str] = (
+            set()
+        )  # Recordings that are now known to be someone else's, or are undecided.
 
     def run(self) -> Traces:
         traces, listing = self._traces, self._scan.listing
-        self._archive_keys = {copy.key for copy in self._their_copies()}
-        traces.keys |= self._archive_keys & {entry.key for entry in listing}
-        traces.keys |= {entry.key for entry in listing if self._is_their_loan(entry)}
+        parts, found = self._attributed()
+        self._archive_keys = {copy.key for copy in self._their_copies(parts)}
+        self._record_keys = set(self._their_records(found))
+        traces.keys |= (self._archive_keys | self._record_keys) & {entry.key for entry in listing}
+        traces.keys |= {entry.key for entry in listing if self._is_their_unreadable_record(entry)}
         for corrections in self._filed.values():
             self._claim(corrections[0].recording_id, self._corrected(corrections[0].recording_id, None))
         traces.paths = self.on_the_drive()
@@ -71,6 +77,7 @@ class Search:
             paths += [parts / safe_name(name) for name in sorted(self._traces.recordings)]
         for key in sorted(self._archive_keys):
             paths += [drive.archive_copy(key), self._drive_index.copy_record(key)]
+        paths += map(drive.archive_copy, sorted(self._record_keys))
         paths += [drive.archives / CORRECTIONS / safe_name(name) for name in sorted(self._traces.recordings)]
         return [path for path in dict.fromkeys(paths) if path.exists()]
 
@@ -89,41 +96,79 @@ class Search:
         corrections = self._filed.get(safe_name(recording_id), ())
         return merge_corrections(corrections).get("participant", participant)
 
-    def _their_copies(self) -> list[Copy]:
+    def _is_their_log(self, found: Attribution, recording_id: str, stated: str | None = None) -> bool:
+        if found.candidates:
+            if any(name_key(each.participant or "") in self._wanted for each in found.candidates):
+                self._traces.undecided.add(found.recording_id)
+            return False
+        if found.standing == "withdrawn":  # It came after its loan was removed, so it no longer has a name.
+            return any(map(self._drive_index.withdrawals.has, self._wanted))
+        participant = merge_corrections(found.corrections).get("participant", found.participant or stated)
+        return self._is_theirs(recording_id, participant)
+
+    def _their_copies(self, parts: Iterable[AttributedPart]) -> list[Copy]:
         results = self._drive_index.results.documents.values()
         result_of = {key: receipt for receipt in results for key in receipt.keys}
         theirs = []
-        for part in self._all_parts():
-            first, names = part.copies[0], part.ids
+        for part in parts:
+            first, names, found = part.stored.copies[0], part.stored.ids, part.attribution
             result = result_of.get(first.key)
             if result and not is_archive_key(first.key):
                 names.append(result.recording_id)
-            stated = first.participant or (result.participant if result else None)
-            participant = merge_corrections(part.corrections).get("participant", stated)
-            if self._is_theirs(part.recording_id, participant):
-                theirs += [*part.copies, *part.twins]
+            stated = result.participant if result and not first.outline else None
+            if self._is_their_log(found, part.recording_id, stated):
+                theirs += [*part.stored.copies, *part.stored.twins]
                 self._traces.recordings.update(names)
-            elif participant:
+            elif found.participant or stated or found.candidates:
                 self._others.update(names)
         self._traces.recordings -= self._others
         return theirs
 
-    def _all_parts(self) -> Iterator[StoredRecording]:
-        """Yield every stored recording as the worker groups them, then each file that belongs to none."""
+    def _their_records(self, found: Attributions) -> Iterator[str]:
+        """Yield the keys of their loans and returns. Each goes with its log, if that is known."""
+        logs = {each.loan.key: each for each in found.recordings if each.loan}
+        left: dict[str, WithdrawnLoan] = {}
+        for key, record in self._drive_index.records.items():
+            if isinstance(record, Loan):
+                loan, log = found.loans[record.arming.key], logs.get(record.arming.key)
+                participant = log.participant if log else loan.participant
+                if loan.withdrawn or self._is_theirs(record.recording_id, participant):
+                    self._traces.recordings |= {record.recording_id} - self._others
+                    came_back = log is not None and log.is_whole
+                    if not loan.withdrawn:
+                        left[loan.key] = WithdrawnLoan(
+                            arming=loan.arming, follows_ms=loan.follows_ms, came_back=came_back
+                        )
+                    yield key
+            elif isinstance(record, Return) and (name := record.recording_id):
+                if log := found.by_piece.get(name):
+                    is_theirs = name not in self._others and self._is_their_log(log, name)
+                else:
+                    is_theirs = self._claim(name, self._corrected(name, record.participant))
+                if is_theirs:
+                    self._traces.recordings.add(name)
+                    yield key
+        self._traces.loans = list(left.values())
+
+    def _attributed(self) -> tuple[list[AttributedPart], Attributions]:
+        """Weigh every stored recording as the worker does, then each file that belongs to none."""
         copies, stored = list(self._all_copies()), {entry.key for entry in self._scan.listing}
-        parts, _ = find_parts(self._drive_index, (copy for copy in copies if copy.sha256), stored)
-        yield from parts
-        used = {copy.key for part in parts for copy in (*part.copies, *part.twins)}
+        grouped, _ = find_parts(self._drive_index, (copy for copy in copies if copy.sha256), stored)
+        parts, found = attribute_parts(grouped, self._drive_index)
+        used = {copy.key for part in grouped for copy in (*part.copies, *part.twins)}
         for copy in (copy for copy in copies if copy.key not in used):
-            names = dict.fromkeys([copy.recording_id, recording_id_of(copy.key)])
-            filed = (each for name in names for each in self._filed.get(safe_name(name), ()))
-            yield StoredRecording(
-                copy.recording_id, (copy,), aliases=tuple(names)[1:], corrections=tuple(filed)
-            )
+            aliases = {recording_id_of(copy.key)} - {copy.recording_id}
+            alone = StoredRecording(copy.recording_id, (copy,), aliases=tuple(aliases))
+            parts += attribute_parts([alone], self._drive_index, remember=False)[0]
+        return parts, found
 
     def _all_copies(self) -> Iterator[Copy]:
         known = {copy.key: copy for copy in self._drive_index.copies.documents.values()}
-        yield from known.values()
+        for copy in known.values():
+            try:
+                yield with_outline(self._site.drive, copy) if copy.lacks_outline else copy
+            except (InputError, DamagedCopyError):
+                yield copy
         for result in self._drive_index.results.documents.values():  # In case a copy's record was lost.
             lost = (key for key in result.keys if key not in known)
             yield from (_by_name(key, result.recording_id, result.participant) for key in lost)
@@ -146,8 +191,8 @@ class Search:
                 return _by_name(entry.key, stated.recording_id, stated.participant)
         return _by_name(entry.key)
 
-    def _is_their_loan(self, entry: Entry) -> bool:
-        if not entry.key.startswith(SENSORS):
+    def _is_their_unreadable_record(self, entry: Entry) -> bool:
+        if not entry.key.startswith(SENSORS) or entry.key in self._drive_index.records:
             return False
         try:
             owner = owner_of(self._site.store.get_bytes(entry.key))

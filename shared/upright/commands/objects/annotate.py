@@ -15,7 +15,7 @@ from upright.errors import UsageError
 from upright.settings.file import load_settings
 from upright.settings.ids import checked_participant
 from upright.store import open_store
-from upright.store.corrections import Correction, list_corrections, put_correction
+from upright.store.corrections import ABOUT_RECORDING, NO_LOAN, Correction, list_corrections, put_correction
 from upright.store.keys import is_archive_key
 from upright.tables.dates import typed_time_ms
 
@@ -42,6 +42,13 @@ def annotate(
     clear: Annotated[
         list[Clearable] | None, typer.Option(metavar="FIELD", help=f"Empty it: {', '.join(Clearable)}.")
     ] = None,
+    loan: Annotated[
+        str | None, typer.Option(metavar="KEY", help=f"The loan that it was made under, or `{NO_LOAN}`.")
+    ] = None,
+    exclude: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Leave it out of the tables and the study.")
+    ] = None,
+    include: Annotated[bool, typer.Option("--include", help="Take an exclusion back.")] = False,
     tz: Annotated[
         str | None, typer.Option(metavar="ZONE", help="The times' zone, if not the recording's.")
     ] = None,
@@ -50,9 +57,10 @@ def annotate(
     as_json: AsJson = False,
 ) -> None:
     """Correct a recording, or list its corrections. The worker then analyses it again."""
-    from upright.archive.metadata import Metadata
     from upright.commands.objects import annotation
 
+    if exclude is not None and (include or not exclude.strip()):
+        raise UsageError("--exclude takes a reason, and does not go with --include.")
     settings = load_settings()
     store, drive = open_store(settings.store, url), drive_of(settings, drive_folder)
     recording_id, key = annotation.locate(store, drive, name)
@@ -67,17 +75,28 @@ def annotate(
         for field, text in (("wear_start_ms", wear_start), ("wear_end_ms", wear_end))
         if text is not None
     }
-    if times:
+    if times or loan is not None:
         with progress_bar(key) as progress:
-            metadata = annotation.own_metadata(store, drive, key, progress)
-        stated = metadata.time_zone if metadata else None
+            own = annotation.own_facts(store, drive, recording_id, key, progress)
+        found = annotation.weigh(store, drive, own, corrections)
+    if loan is not None:
+        chosen = annotation.chosen_loan(found, recording_id, loan.strip().lower())
+        changes["loan"] = chosen.key if chosen else NO_LOAN
+        changes.setdefault("participant", chosen and chosen.participant)
+    if times:
+        stated = found.by_piece[recording_id].time_zone
         zone = parse_zone(tz or stated or settings.analysis.time_zone or machine_zone_name())
         changes |= {field: typed_time_ms(text, zone) for field, text in times.items()}
         window = [*corrections, Correction(recording_id=recording_id, **changes)]
-        annotation.check_window(metadata or Metadata(recording_id=recording_id), window)
+        annotation.check_window(own.metadata, window)
         note(f"Times with no offset are read in {zone}.")
-    if any(changes.values()):
-        corrections.append(Correction(recording_id=recording_id, author=_login(), **changes))
+    if exclude is not None:
+        changes |= {"excluded": True, "reason": _checked_comment(exclude)}
+    if include or any(changes.values()):
+        changes |= {"excluded": False} if include else {}
+        corrections.append(
+            Correction(recording_id=recording_id, about=ABOUT_RECORDING, author=_login(), **changes)
+        )
         put_correction(store, corrections[-1])
         if len(keys := list(filter(is_archive_key, annotation.result_keys(drive, recording_id)))) > 1:
             note(f"Its result is made from {', '.join(keys)}. If they are two legs, annotate each.")

@@ -2,18 +2,31 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from upright.archive.container import is_upright_archive, read_metadata
 from upright.archive.metadata import Metadata
+from upright.archive.outline import read_outline
+from upright.attribution import ArchiveFacts, Attributions, CandidateLoan, LoanFacts, attribute
+from upright.base.names import safe_name
 from upright.base.times import iso_utc
 from upright.commands.objects.selection import find
 from upright.drive import Drive
 from upright.drive.receipt import read_receipt
-from upright.errors import UsageError
-from upright.store import NoSuchObject, Progress, Store
-from upright.store.corrections import Correction, apply_corrections
+from upright.errors import InputError, UsageError
+from upright.store import CORRECTIONS, NoSuchObject, Progress, Store
+from upright.store.corrections import (
+    NO_LOAN,
+    Correction,
+    apply_corrections,
+    correction_keys,
+    read_corrections,
+)
 from upright.store.keys import is_archive_key, recording_id_of
+from upright.store.loans import Loan, decode_record, is_record_key, sensor_prefix
 
 
 def locate(store: Store, drive: Drive | None, name: str) -> tuple[str, str]:
@@ -38,14 +51,46 @@ def result_keys(drive: Drive | None, recording_id: str) -> list[str]:
     return list(receipt.keys) if receipt else []
 
 
-def own_metadata(store: Store, drive: Drive | None, key: str, progress: Progress) -> Metadata | None:
-    """Return the archive's metadata, or None for a file that is not an archive of Upright's."""
-    if not is_archive_key(key):
-        return None
-    with tempfile.TemporaryDirectory(prefix="upright-") as folder:
-        if drive is None or not (path := drive.archive_copy(key)).is_file():
-            store.get_file(key, path := Path(folder, key.rpartition("/")[2][-100:]), progress)
-        return read_metadata(path) if is_upright_archive(path) else None
+def own_facts(
+    store: Store, drive: Drive | None, recording_id: str, key: str, progress: Progress
+) -> ArchiveFacts:
+    """Return what the recording's own file says. Another maker's says nothing."""
+    if is_archive_key(key):
+        with tempfile.TemporaryDirectory(prefix="upright-") as folder:
+            if drive is None or not (path := drive.archive_copy(key)).is_file():
+                store.get_file(key, path := Path(folder, key.rpartition("/")[2][-100:]), progress)
+            if is_upright_archive(path):
+                return ArchiveFacts(
+                    replace(read_metadata(path), recording_id=recording_id), read_outline(path)
+                )
+    return ArchiveFacts(Metadata(recording_id=recording_id))
+
+
+def weigh(
+    store: Store, drive: Drive | None, own: ArchiveFacts, corrections: Sequence[Correction]
+) -> Attributions:
+    """Weigh a recording with its sensor's records, from the store and the drive."""
+    prefix = sensor_prefix(own.outline.mac) if own.outline else None
+    contents = {entry.key: store.get_bytes(entry.key) for entry in store.list(prefix)} if prefix else {}
+    for path in (drive.archives / prefix).glob("*.json") if drive and prefix else ():
+        contents.setdefault(f"{prefix}{path.name}", path.read_bytes())
+    records = []
+    for key in filter(is_record_key, contents):
+        with suppress(InputError):  # The worker reports it.
+            records.append(decode_record(key.rpartition("/")[2], contents[key], key))
+    names = {record.recording_id for record in records if isinstance(record, Loan)}
+    keys = correction_keys(store.list(CORRECTIONS)) if names else {}
+    filed = {name: read_corrections(store, keys[name]) for name in keys.keys() & set(map(safe_name, names))}
+    return attribute([own], records, {**filed, safe_name(own.recording_id): corrections})
+
+
+def chosen_loan(found: Attributions, recording_id: str, typed: str) -> LoanFacts | None:
+    if typed == NO_LOAN or typed in found.loans:
+        return found.loans.get(typed)
+    latest = "".join(f"\n  {key}: {CandidateLoan.of(loan)}" for key, loan in list(found.loans.items())[-10:])
+    raise UsageError(
+        f"The sensor of {recording_id} has no loan {typed!r}. Give `{NO_LOAN}`, or a loan's key.{latest}"
+    )
 
 
 def check_window(metadata: Metadata, corrections: Sequence[Correction]) -> None:
@@ -66,5 +111,9 @@ def spoken_changes(correction: Correction) -> Iterator[str]:
     for name, epoch_ms in (("wear start", correction.wear_start_ms), ("wear end", correction.wear_end_ms)):
         if epoch_ms is not None:
             yield f"{name} {iso_utc(epoch_ms)[:19].replace('T', ' ')} UTC"
+    if correction.loan:
+        yield f"loan {correction.loan}"
+    if isinstance(correction.excluded, bool):
+        yield f"excluded ({correction.reason or ''})" if correction.excluded else "included again"
     if correction.comment:
         yield f"comment {correction.comment!r}"

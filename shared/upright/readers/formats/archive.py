@@ -1,7 +1,7 @@
 """One of our archives as a recording. Its samples are decoded and dated once, and parked for analysis."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,13 +48,14 @@ def read(files: tuple[Path, ...], options: ReadOptions) -> Recording:
     return read_archive(files[0])
 
 
-def read_archive(path: Path) -> Recording:
-    """Verify an archive and open it."""
+def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None) -> Recording:
+    """Verify an archive and open it. `amend` brings its metadata up to date with later facts."""
     with ExitStack() as stack:
         files = {
             sensor: stack.enter_context(tempfile.TemporaryFile()) for sensor in (ACCELEROMETER, GYROSCOPE)
         }
         metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
+        metadata = amend(metadata) if amend else metadata
         accelerometer, gyroscope = threaded_map(lambda each: _read(path, metadata, *each), files.items())
     flags = [
         *metadata.flags,
@@ -62,8 +63,12 @@ def read_archive(path: Path) -> Recording:
         *_left_out_flags(max(accelerometer, gyroscope, key=lambda decoded: decoded.left_out_rows)),
     ]
     if not accelerometer.stream and not gyroscope.stream:
-        cause = "none of its samples can be dated" if accelerometer.boots | gyroscope.boots else "it is empty"
-        raise InputError(f"{path} cannot be cut into days: {cause}. Keep it, and repeat the recording.")
+        raise InputError(
+            f"{path} cannot be cut into days: none of its samples can be dated. Its loan will date it, once "
+            "that reaches the worker. Failing that, give `upright object annotate` its --wear-start."
+            if accelerometer.boots | gyroscope.boots
+            else f"{path} cannot be cut into days: it is empty. Keep it, and repeat the recording."
+        )
     return Recording(
         recording_id=metadata.recording_id,
         accelerometer=accelerometer.stream,

@@ -6,18 +6,19 @@ from pathlib import Path
 import msgspec
 
 from upright.archive.container import MAX_ZIP_BYTES, is_upright_archive, open_zip, verify_archive
+from upright.archive.outline import read_outline
 from upright.base.documents import encode_document
 from upright.base.durable import make_folder, write_durably
-from upright.base.names import safe_name
-from upright.drive import DriveError, copy_name, read_back
+from upright.drive import Drive, DriveError, copy_name, read_back
 from upright.errors import InputError, PassingError
 from upright.readers import find_sources
 from upright.readers.formats.metaprocessor import open_bundle, stated_participant
 from upright.store import Entry
-from upright.store.corrections import corrected_recording, merge_corrections
 from upright.store.keys import is_archive_key, recording_id_of
 from upright_worker.daemon.drive_index import Copy, DriveIndex
+from upright_worker.daemon.groups import StoredRecording, attribute_parts, find_parts
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
+from upright_worker.daemon.withdrawals import WithdrawnError
 from upright_worker.publishing.results import rename
 
 
@@ -51,6 +52,7 @@ def fetch(site: Site, entry: Entry, scratch: Path) -> tuple[Path, Copy]:
         recording_id=recording_id,
         participant=participant,
         metadata=metadata,
+        outline=read_outline(path) if metadata else None,
     )
 
 
@@ -100,19 +102,58 @@ class DownloadObject(Task):
         return copy
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: Copy) -> str:
-        names = {safe_name(value.recording_id), safe_name(recording_id_of(value.key))}
-        filed = (c for key, c in sorted(drive_index.corrections.items()) if corrected_recording(key) in names)
-        participant = merge_corrections(filed).get("participant", value.participant)
-        drive_index.withdrawals.refuse(value.recording_id, participant)
-        target, record = drive_index.drive.archive_copy(value.key), drive_index.copy_record(value.key)
+        if drive_index.withdrawals.documents and _is_withdrawn(drive_index, value):
+            raise WithdrawnError
+        target = drive_index.drive.archive_copy(value.key)
         if draft.exists():
             make_folder(target.parent)
             rename(draft, target)
-        write_durably(record, encode_document(value))
-        drive_index.copies.refresh(record.name)
+        _write_record(drive_index, value)
         drive_index.files.add(copy_name(value.key))
         drive_index.damaged.discard(value.key)
         return "verified, and copied to the drive"
+
+
+def _is_withdrawn(drive_index: DriveIndex, copy: Copy) -> bool:
+    """Weigh a new object with the other archives of its sensor, and return whether it must be refused."""
+    mac = copy.outline.mac if copy.outline else None
+    known = drive_index.copies.documents.values() if mac else ()
+    others = [each for each in known if each.outline and each.outline.mac == mac and each.key != copy.key]
+    parts = find_parts(drive_index, [*others, copy], ())[0] if mac else []
+    own = next((part for part in parts if copy in (*part.copies, *part.twins)), None)
+    if own is None:
+        own = StoredRecording(copy.recording_id, (copy,), aliases=(recording_id_of(copy.key),))
+        parts = [own]
+    found = attribute_parts(parts, drive_index, remember=False)[1]
+    return drive_index.withdrawals.covers(found.by_piece[own.recording_id])
+
+
+def _write_record(drive_index: DriveIndex, copy: Copy) -> None:
+    record = drive_index.copy_record(copy.key)
+    write_durably(record, encode_document(copy))
+    drive_index.copies.refresh(record.name)
+
+
+def with_outline(drive: Drive, copy: Copy) -> Copy:
+    if not drive.holds(copy.key, copy.sha256):
+        raise DamagedCopyError(copy.key)
+    return msgspec.structs.replace(copy, outline=read_outline(drive.archive_copy(copy.key)))
+
+
+@dataclass(frozen=True)
+class OutlineCopy(Task):
+    """Adds its log's outline to the record of a copy that an earlier version made."""
+
+    step = "match to a loan"
+
+    copy: Copy
+
+    def run(self, site: Site, scratch: Path, draft: Path) -> Copy:
+        return with_outline(site.drive, self.copy)
+
+    def commit(self, drive_index: DriveIndex, draft: Path, value: Copy) -> None:
+        if drive_index.copy_record(value.key).exists():  # Unless it was withdrawn meanwhile.
+            _write_record(drive_index, value)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from upright.drive import RESULT_RECEIPT, Drive, folder_name
 from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET
 from upright_worker.daemon.drive_index import DriveIndex, FeatureReceipt
 from upright_worker.daemon.groups import Group
-from upright_worker.daemon.tasks.analyze import open_group
+from upright_worker.daemon.tasks.analyze import open_group, refuse_withdrawn
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
 from upright_worker.daemon.withdrawals import Withdrawals
 from upright_worker.publishing.locks import folder_lock
@@ -44,7 +44,7 @@ class Features(Task):
         return receipt
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: FeatureReceipt) -> str:
-        drive_index.withdrawals.refuse(value.recording_id, value.participant)
+        refuse_withdrawn(drive_index, self.group, value.participant)
         folder = drive_index.drive.features / folder_name(self.name)
         make_folder(folder.parent)
         if folder.exists():

@@ -1,50 +1,57 @@
 """Which boot of the log each clock reading belongs to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from upright.archive.metadata import Anchor
-from upright.archive.sensor_state import Arming, ClockReading, Status
-from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
+from upright.archive.sensor_state import Arming, ClockReading, Sighting, Trigger
+from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK, TICK_SPAN, Boot, tick_step
 from upright.base.times import MS_PER_MINUTE
-from upright_edge.sensor.decoder import JUMP_TICKS, Boot, tick_step
 
-PROMPT_START_MS = 15 * MS_PER_MINUTE  # Logging begins within about 90 s of arming.
+_PROMPT_START_MS = 15 * MS_PER_MINUTE  # Logging begins within about 90 s of arming.
 
 
 def start_delay_ms(arming: Arming, reset_uid: int, tick: int) -> float | None:
     """How long after arming an entry was logged, or None if that recording cannot have made it."""
     delay_ms = (tick - arming.clock.tick) % TICK_SPAN * MS_PER_TICK
-    fits = delay_ms <= arming.flash_full_ms - arming.clock.epoch_ms + PROMPT_START_MS
+    fits = delay_ms <= arming.flash_full_ms - arming.clock.epoch_ms + _PROMPT_START_MS
     return delay_ms if fits and reset_uid == arming.clock.reset_uid else None
 
 
-def is_of_log(arming: Arming, statuses: Sequence[Status], reset_uid: int, tick: int) -> bool:
-    """Whether the log that opens with this entry is the recording that `arming` started.
-
-    Other software may have armed the sensor since, and its wearer is then someone else.
-    """
+def starts_promptly(arming: Arming, reset_uid: int, tick: int) -> bool:
+    """Whether an entry can be the very first of the recording that `arming` started."""
     delay_ms = start_delay_ms(arming, reset_uid, tick)
-    first = statuses[0]
-    if delay_ms is None or first.mac != arming.mac or first.slots not in ({}, arming.slots):
+    return delay_ms is not None and delay_ms <= _PROMPT_START_MS
+
+
+def is_of_log(arming: Arming, slots: Mapping[int, Trigger], logging: bool, reset_uid: int, tick: int) -> bool:
+    """Whether the log that opens with this entry can be the recording that `arming` started.
+
+    `slots` and `logging` are as the download found them. Other software may have armed the sensor since.
+    """
+    if reset_uid != arming.clock.reset_uid or slots not in ({}, arming.slots):
         return False
     # The start may have been downloaded elsewhere, but that would have stopped the logging.
-    return delay_ms <= PROMPT_START_MS or not first.logging
+    is_later_part = not logging and start_delay_ms(arming, reset_uid, tick) is not None
+    return is_later_part or starts_promptly(arming, reset_uid, tick)
 
 
 def place_anchors(
-    arming: Arming | None, statuses: Sequence[Status], boots: Sequence[Boot]
+    arming: Arming | None, sightings: Sequence[Sighting], boots: Sequence[Boot], was_ours: bool = False
 ) -> tuple[Anchor, ...]:
     """Match each clock reading to a boot of the log.
 
-    A reading that fits no boot is left out, and a boot that no reading fits stays undated.
+    A reading that fits no boot is left out, and a boot that no reading fits stays undated. Our own logs
+    begin after a reboot by software, so a reading that follows a loss of power is not of their first boot.
     """
     start = _arming_anchor(arming, boots) if arming else None
     anchors = [start] if start else []
-    for status in statuses:
-        ticks = arming.clock.ticks_until(status.clock) if arming else None
+    for sighting in sightings:
+        ticks = arming.clock.ticks_until(sighting.clock) if arming else None
         if start and ticks is not None:
-            anchors.append(_anchor(start.boot, start.tick + ticks, status.clock))
-        elif anchor := _download_anchor(status, boots):
+            anchors.append(_anchor(start.boot, start.tick + ticks, sighting.clock))
+        elif (anchor := _download_anchor(sighting, boots)) and not (
+            sighting.lost_power and (start or was_ours) and anchor.boot == (start.boot if start else 0)
+        ):
             anchors.append(anchor)
     return tuple(anchors)
 
@@ -57,7 +64,7 @@ def _arming_anchor(arming: Arming, boots: Sequence[Boot]) -> Anchor | None:
     return None
 
 
-def _download_anchor(status: Status, boots: Sequence[Boot]) -> Anchor | None:
+def _download_anchor(status: Sighting, boots: Sequence[Boot]) -> Anchor | None:
     reading = status.clock
     numbers = [number for number, boot in enumerate(boots) if boot.reset_uid == reading.reset_uid]
     if not numbers:

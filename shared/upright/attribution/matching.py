@@ -1,0 +1,264 @@
+"""Which loan each of a sensor's logs was made under.
+
+Starting a sensor wipes it, so a log can only be that of the last start before its download. What is in
+doubt is the order of events, since clocks can be wrong, and whether every start is known yet.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from upright.archive.anchors import is_of_log, starts_promptly
+from upright.archive.ticks import JUMP_TICKS, TICK_SPAN
+from upright.attribution.facts import LoanFacts, SensorFacts
+from upright.attribution.pieces import SensorLog
+from upright.base.names import name_key
+from upright.store.corrections import NO_LOAN, Correction
+
+TWO_LOANS = "It fits more than one loan of its sensor."
+MISFIT = "Its sensor was out on a loan that it does not fit."
+CLAIMED_TWICE = "Another recording claims the same loan."
+UNCONFIRMED = "Its start was never confirmed, so it may not have been worn."
+OUT_OF_ORDER = "It fits a loan, but not by the stations' clocks."
+TWO_LOGS = "It holds the start of one log and then another, so it may be of two people."
+
+
+@dataclass(frozen=True)
+class LoanMatch:
+    loan: LoanFacts | None = None
+    evidence: str = "No loan could claim it."
+    doubt: str | None = None  # Why it needs a decision.
+    candidates: tuple[LoanFacts, ...] = ()
+    fits: bool = False  # Whether the log is the one that `loan` started, so that the loan can date it.
+    is_firm: bool = False  # It rests on proof or on a person's word, and not on the order of events.
+
+
+def match_logs(logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: SensorFacts) -> list[LoanMatch]:
+    """Return a match for each log. No loan is given to two."""
+    if not loans:
+        return [LoanMatch()] * len(logs)
+    sensor = _Sensor(logs, loans, facts)
+    matches = [sensor.with_persons_word(at, sensor.by_records(at)) for at in range(len(logs))]
+    takers = defaultdict(list)
+    for at, match in enumerate(matches):
+        if match.loan and not match.doubt and logs[at].boots:
+            takers[match.loan.key].append(at)
+    for rivals in takers.values():
+        firm = [at for at in rivals if matches[at].is_firm]
+        for at in rivals if len(rivals) > 1 else ():
+            if firm != [at] and (loan := matches[at].loan):
+                doubted = _doubt(CLAIMED_TWICE, [loan, *sensor.unclaimed_neighbours(at)])
+                matches[at] = sensor.with_persons_word(at, doubted, may_take_loan=False)
+    return matches
+
+
+class _Sensor:
+    def __init__(self, logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: SensorFacts) -> None:
+        self._logs, self._loans = logs, loans
+        self._by_key = {loan.key: loan for loan in loans}
+        self._words = [facts.corrections_about(log.ids) for log in logs]
+        self._stations = {back.recording_id: back.station for back in facts.returns}
+        self._fitting = [[loan for loan in loans if _fits(loan, log)] for log in logs]
+        self._firm = [self._firm_match(at) for at in range(len(logs))]
+        self._last = [self._last_before(log) for log in logs]
+        # By loan: the logs that hold it firmly, and the whole ones that claim it in any way.
+        self._holders: Mapping[str, set[int]] = defaultdict(set)
+        self._claimants: Mapping[str, set[int]] = defaultdict(set)
+        for at, log in enumerate(logs):
+            firm, last = self._firm[at], self._last[at]
+            if not log.boots:  # With no sample, it is nobody's rival.
+                continue
+            if firm and firm.loan:
+                self._holders[firm.loan.key].add(at)
+            claimed = firm.loan if firm else last if last in self._fitting[at] else None
+            if claimed and log.is_whole:
+                self._claimants[claimed.key].add(at)
+        at_hand = {name for log in logs if log.downloads for name in log.ids}
+        ranks = {
+            b.loan_rank_ms for b in facts.returns if b.outcome != "partial" and b.recording_id not in at_hand
+        }
+        self._ended = {loan.key for loan in loans if loan.rank_ms in ranks}
+
+    def by_records(self, at: int) -> LoanMatch:
+        log = self._logs[at]
+        if not log.downloads:
+            return LoanMatch()
+        if self._settlement(at) is None and (second := self._second_log(log)):
+            return _doubt(TWO_LOGS, [*filter(None, [self._guess(log)]), second])
+        match = self._firm[at] or self._by_order(at)
+        if match.loan and not match.loan.arming.armed and self._settlement(at) is None:
+            return LoanMatch(match.loan, match.evidence, UNCONFIRMED, (match.loan,), fits=True)
+        return match
+
+    def with_persons_word(self, at: int, match: LoanMatch, may_take_loan: bool = True) -> LoanMatch:
+        """Settle a doubt if someone has said whose the recording is."""
+        if not match.doubt or not (participant := self._named(at)):
+            return match
+        evidence = "A person said whose it is."
+        theirs = [
+            loan
+            for loan in match.candidates
+            if name_key(loan.participant or "") == name_key(participant) and loan in self._fitting[at]
+        ]
+        if not theirs:
+            return LoanMatch(
+                match.loan if may_take_loan else None, evidence, fits=match.fits and may_take_loan
+            )
+        if len(theirs) == 1 and may_take_loan and not self._is_held(theirs[0], at):
+            return LoanMatch(theirs[0], evidence, fits=True)
+        return match  # The name does not tell which of their visits it was.
+
+    def unclaimed_neighbours(self, at: int) -> list[LoanFacts]:
+        return [loan for loan in self._possible(at) if not self._is_accounted_for(loan, at)]
+
+    def _firm_match(self, at: int) -> LoanMatch | None:
+        log, fitting, settlement = self._logs[at], self._fitting[at], self._settlement(at)
+        if settlement == NO_LOAN:
+            return LoanMatch(evidence="A person said that it is of no loan.", is_firm=True)
+        if loan := self._by_key.get(settlement or ""):
+            return LoanMatch(loan, "A person chose this loan.", fits=loan in fitting, is_firm=True)
+        prompt = [loan for loan in fitting if _is_its_start(loan, log)]
+        proven = [loan for loan in prompt or fitting if _ran_until_download(loan, log)]
+        if proven:
+            evidence = "The sensor's clock ran on from the loan's start to the download."
+            return LoanMatch(proven[-1], evidence, fits=True, is_firm=True)
+        return None
+
+    def _by_order(self, at: int) -> LoanMatch:
+        log, last, guess = self._logs[at], self._last[at], self._guess(self._logs[at])
+        possible, free = self._possible(at), self.unclaimed_neighbours(at)
+        if last in possible and last and not self._is_held(last, at):
+            previous = self._loans[max(self._loans.index(last) - 1, 0)]
+            rivals = [
+                loan
+                for loan in free
+                if loan is not last
+                and (last.key in self._ended or (last is not guess and loan in (guess, previous)))
+            ]
+            if rivals:
+                return _doubt(TWO_LOANS, [last, *rivals])
+            return LoanMatch(last, "It fits the sensor's last start before the download.", fits=True)
+        is_out = last and last.arming.armed and not self._is_accounted_for(last, at)
+        if (
+            len(free) == 1
+            and not is_out
+            and (free[0] is guess or last is None)
+            and self._is_after(log, free[0])
+        ):
+            return LoanMatch(free[0], "It fits no other loan that is still unaccounted for.", fits=True)
+        if last and is_out and last not in possible:
+            return _doubt(MISFIT, [last, *free])
+        if last and last in possible:
+            return _doubt(CLAIMED_TWICE, [last, *free])
+        if free:
+            return _doubt(TWO_LOANS if len(free) > 1 else OUT_OF_ORDER, free)
+        if guess and guess in possible:
+            return _doubt(CLAIMED_TWICE, [guess])
+        return LoanMatch()
+
+    def _possible(self, at: int) -> list[LoanFacts]:
+        """Return the loans that a log fits, less those that it is known to be older or newer than."""
+        log, last, guess = self._logs[at], self._last[at], self._guess(self._logs[at])
+        seen_ms, station = log.downloads[0].seen_ms, self._stations.get(log.ids[0], "")
+        place = self._loans.index(last) if last else 0
+        near = self._loans[max(place - 1, 0) : place + 2] if last else self._loans
+        return [
+            loan
+            for loan in self._fitting[at]
+            if loan in (guess, last)
+            or (
+                (guess is None or loan.rank_ms > guess.rank_ms)
+                and (loan.arming.armed or loan in near)
+                and not (
+                    log.sightings[0].clock.trusted
+                    and loan.started_ms > seen_ms
+                    and (loan.station == station or seen_ms <= loan.follows_ms < loan.started_ms)
+                    and last is None
+                )
+            )
+        ]
+
+    def _last_before(self, log: SensorLog) -> LoanFacts | None:
+        """Return the last start before the download, as far as the station's clock can tell."""
+        if not (log.downloads and log.sightings[0].clock.trusted):
+            return None
+        guess, seen_ms = self._guess(log), log.downloads[0].seen_ms
+        return next(
+            (loan for loan in reversed(self._loans) if loan.started_ms <= seen_ms or loan is guess), None
+        )
+
+    def _is_after(self, log: SensorLog, loan: LoanFacts) -> bool:
+        """Whether nothing says that the loan began after the download."""
+        return loan is self._guess(log) or not log.sightings[0].clock.trusted
+
+    def _second_log(self, log: SensorLog) -> LoanFacts | None:
+        """Return a loan that began while a download was open, and whose log that download went on with."""
+        for download in (each for each in log.downloads if len(log.boots) > 1):
+            for loan in self._loans:
+                if download.seen_ms < loan.started_ms < download.sightings[-1].clock.epoch_ms and any(
+                    starts_promptly(loan.arming, boot.reset_uid, boot.first_tick)
+                    for boot in list(log.boots.values())[1:]
+                ):
+                    return loan
+        return None
+
+    def _guess(self, log: SensorLog) -> LoanFacts | None:
+        """Return the loan that the station took it for, which had therefore begun before the download."""
+        arming = log.downloads[0].arming if log.downloads else None
+        return self._by_key[arming.key] if arming else None
+
+    def _is_held(self, loan: LoanFacts, at: int) -> bool:
+        return bool(self._holders[loan.key] - {at}) or bool(loan.withdrawn and loan.withdrawn.came_back)
+
+    def _is_accounted_for(self, loan: LoanFacts, at: int) -> bool:
+        """Whether some other log, or an erasure, tells what became of a loan."""
+        came_back = bool(loan.withdrawn and loan.withdrawn.came_back)
+        return came_back or loan.key in self._ended or bool(self._claimants[loan.key] - {at})
+
+    def _settlement(self, at: int) -> str | None:
+        chosen = next((each.loan for each in reversed(self._words[at]) if each.loan), None)
+        return chosen if chosen == NO_LOAN or chosen in self._by_key else None
+
+    def _named(self, at: int) -> str | None:
+        """Return the participant that a person gave, in a correction or at the download."""
+        archives = (piece.archive for piece in self._logs[at].pieces)
+        given = (each.metadata.participant for each in archives if each.outline and not each.outline.arming)
+        return _participant_after(self._words[at], next(filter(None, given), None))
+
+
+def _participant_after(corrections: Sequence[Correction], participant: str | None) -> str | None:
+    for correction in corrections:
+        participant = correction.participant or (None if "participant" in correction.cleared else participant)
+    return participant
+
+
+def _doubt(reason: str, candidates: Sequence[LoanFacts]) -> LoanMatch:
+    distinct = sorted({loan.key: loan for loan in candidates}.values(), key=lambda loan: loan.rank_ms)
+    return LoanMatch(None, reason, reason, tuple(distinct))
+
+
+def _fits(loan: LoanFacts, log: SensorLog) -> bool:
+    if not log.downloads:
+        return False
+    head = log.downloads[0]
+    if not log.boots:
+        return head.arming is not None and head.arming.key == loan.key
+    first = next(iter(log.boots.values()))
+    return is_of_log(loan.arming, head.slots, head.sightings[0].logging, first.reset_uid, first.first_tick)
+
+
+def _is_its_start(loan: LoanFacts, log: SensorLog) -> bool:
+    first = next(iter(log.boots.values()), None)
+    return first is not None and starts_promptly(loan.arming, first.reset_uid, first.first_tick)
+
+
+def _ran_until_download(loan: LoanFacts, log: SensorLog) -> bool:
+    """Whether the sensor counted as much time since the start as the stations did, with the log inside it."""
+    first, start = next(iter(log.boots.values()), None), loan.arming.clock
+    logged_ticks = (first.last_tick - start.tick) % TICK_SPAN if first else 0
+    return any(
+        sighting.clock.epoch_ms >= start.epoch_ms
+        and (ticks := start.ticks_until(sighting.clock)) is not None
+        and ticks >= logged_ticks - JUMP_TICKS
+        for sighting in log.sightings
+    )
