@@ -16,6 +16,7 @@ from upright.store.corrections import Correction, corrections_prefix
 from upright.store.loans import (
     Enrolment,
     Loan,
+    Loss,
     Record,
     Return,
     WithdrawnLoan,
@@ -105,7 +106,7 @@ class Ledger:
         out = {loan.recording_id for loan in registry.loans_out()}
         for name in names:
             record = self._read[name]
-            if not isinstance(record, Enrolment | WithdrawnLoan) and record.recording_id not in out:
+            if not isinstance(record, Enrolment | WithdrawnLoan | Loss) and record.recording_id not in out:
                 (self._known / name).unlink(missing_ok=True)
 
     @staticmethod

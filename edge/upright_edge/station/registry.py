@@ -6,6 +6,7 @@ from functools import cached_property
 from upright.archive.sensor_state import Arming
 from upright.attribution import Attribution, Attributions, SensorMemory, attribute
 from upright.attribution.facts import archive_of
+from upright.attribution.sensors_out import OpenLoan, open_loans
 from upright.base.names import name_key, safe_name
 from upright.store.corrections import Correction, merge_corrections
 from upright.store.loans import Enrolment, Loan, Record, Return
@@ -23,7 +24,6 @@ class Registry:
         self.loans = list({(loan.mac, loan.rank_ms): loan for loan in loans}.values())
         returns = {(r.mac, r.made_ms, r.recording_id): r for r in records if isinstance(r, Return)}
         self.returns = sorted(returns.values(), key=lambda r: r.made_ms)
-        self._latest_loans = {loan.mac: loan for loan in self.loans}
         self._corrections: dict[str | None, list[Correction]] = {}
         for correction in sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms):
             self._corrections.setdefault(correction.recording_id, []).append(correction)
@@ -38,22 +38,22 @@ class Registry:
     def attribution_of(self, recording_id: str | None) -> Attribution | None:
         return self.attributions.by_piece.get(recording_id or "")
 
+    @cached_property
+    def open_loans(self) -> dict[str, OpenLoan]:
+        return open_loans(self._records, self.attributions)
+
     def open_loan(self, mac: str) -> Loan | None:
-        """The sensor's latest loan, unless it came back. Its start may not have been confirmed."""
-        loan = self._latest_loans.get(mac)
-        if loan is None or any(back.ends(loan) for back in self.returns):
-            return None
-        return None if loan.arming.key in self.attributions.returned else loan
+        """Return the sensor's latest loan, unless it came back. Its start may not have been confirmed."""
+        return found.loan if (found := self.open_loans.get(mac)) else None
 
     def latest_ms(self, mac: str) -> float:
         times_ms = [loan.rank_ms for loan in self.loans if loan.mac == mac]
         return max(times_ms + [back.made_ms for back in self.returns if back.mac == mac], default=0.0)
 
     def loans_out(self) -> list[Loan]:
-        loans = (self.open_loan(mac) for mac in self._latest_loans)
-        return sorted(
-            (loan for loan in loans if loan and loan.arming.armed), key=lambda loan: loan.planned_end_ms
-        )
+        """Return the confirmed loans whose sensor has not come back, even if it is marked as lost."""
+        loans = (each.loan for each in self.open_loans.values() if each.loan.arming.armed)
+        return sorted(loans, key=lambda loan: loan.planned_end_ms)
 
     def loan_for(self, arming: Arming | None) -> Loan | None:
         """Return the loan that made this arming record, by the sensor's address and its clock reading."""

@@ -46,7 +46,7 @@ class Correction(Document, frozen=True, kw_only=True):
     wear_end_ms: float | None = None
     comment: str | None = None
     cleared: tuple[Field, ...] = ()  # Emptied before the fields above apply.
-    author: str = ""  # A station's name or a login.
+    author: str = ""  # A login, a station's name, or initials and a station: "AB at Front desk".
     made_ms: float = msgspec.field(default_factory=now_ms)
     # Left out when unset, so that an older record keeps its bytes, and with them its name.
     about: str | msgspec.UnsetType = (

@@ -1,4 +1,4 @@
-"""The records under `sensors/`: each sensor's label, its loans and its returns.
+"""The records under `sensors/`: each sensor's label, its loans, its returns and its losses.
 
 Each is written once, under a name that is a digest of its content. Released stations read them too, so they
 stay at version 1 and gain only optional fields; a new kind of record gets a new name stem.
@@ -27,6 +27,7 @@ class Enrolment(Document, frozen=True, kw_only=True):
     label: str
     made_ms: float
     station: str
+    author: str | msgspec.UnsetType = msgspec.UNSET  # Who changed or moved the label, as in a correction.
 
 
 class Loan(Document, frozen=True, kw_only=True):
@@ -108,6 +109,18 @@ class Return(Document, frozen=True, kw_only=True):
         return (self.made_ms if self.loan_rank_ms is None else self.loan_rank_ms) >= loan.rank_ms
 
 
+class Loss(Document, frozen=True, kw_only=True):
+    """Staff gave a lent sensor up for lost. Its loan stays open, so what it holds stays that patient's."""
+
+    format: str = "upright-loss"
+    format_version: int = 1
+    mac: str
+    loan: str  # Its key.
+    made_ms: float
+    author: str  # As in a correction.
+    lost: bool = True  # False takes an earlier one back.
+
+
 class Owner(msgspec.Struct, frozen=True):
     """The fields that say whose a loan or a return is, in any version of either."""
 
@@ -115,7 +128,7 @@ class Owner(msgspec.Struct, frozen=True):
     participant: str | None = None
 
 
-Record = Enrolment | Loan | WithdrawnLoan | Return | Correction
+Record = Enrolment | Loan | WithdrawnLoan | Return | Loss | Correction
 
 
 _KINDS: dict[str, type[Record]] = {
@@ -123,6 +136,7 @@ _KINDS: dict[str, type[Record]] = {
     "loan": Loan,
     "withdrawn": WithdrawnLoan,
     "return": Return,
+    "loss": Loss,
     "correction": Correction,
 }
 
@@ -139,7 +153,7 @@ def put_record(store: Store, record: Record) -> None:
         store.put_bytes(record_key(record), encode_document(record))
 
 
-def record_key(record: Enrolment | Loan | WithdrawnLoan | Return) -> str:
+def record_key(record: Enrolment | Loan | WithdrawnLoan | Return | Loss) -> str:
     return sensor_prefix(record.mac) + name_of(record)
 
 
