@@ -17,7 +17,7 @@ from upright_edge.station.status_text import status_text
 from upright_edge.station.view import Annotate
 from upright_edge.station.wording import notices
 
-ALIKE_AFTER_A_REBOOT = Behaviour(reboot_changes_uid=False)
+ALIKE_AFTER_A_REBOOT = Behaviour(reboot_changes_uid=False, scratch_register="absent")
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from upright.archive.token import TOKEN_TRIGGER
 from upright.base.names import mac_digits
 from upright_edge.emulator.behaviour import Behaviour
 from upright_edge.emulator.recorder import SLOTS, SOFTWARE_RESET, EmulatedChip, Recorder
@@ -48,6 +49,7 @@ class Firmware:
         self._has_framed = False
         self._colour: str | None = None
         self._cleared = False
+        self._scratch = bytes(4)
         self._macros: list[tuple[bool, list[bytes]]] = []
         self._macro_prefix = b""
         self._processors: list[bytes] = []
@@ -111,6 +113,11 @@ class Firmware:
             notice.hex(): partial(self._switch_notice, notice)
             for notice in (ENTRIES, PROGRESS, PAGE_COMPLETE)
         }
+        if behaviour.scratch_register != "absent":
+            commands["FE04"] = lambda data: setattr(self, "_scratch", struct.unpack("4s", data)[0])
+            commands["FE84"] = lambda _: self._scratch
+        if behaviour.scratch_register == "logged":
+            commands["FEC4"] = lambda _: recorder.log_reading(TOKEN_TRIGGER, self._scratch)
         return commands | {
             "118C": lambda _: struct.pack("<BH", self.battery_percent, 3400 + 8 * self.battery_percent),
             "1192": lambda _: bytes([self.battery_percent < 100]),

@@ -1,5 +1,6 @@
 """The emulated board's clock, sensors and logger: what writes entries into its flash."""
 
+import struct
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -160,6 +161,16 @@ class Recorder:
             )
         if now_ms > self._flat_at_ms:
             self.reboot(POWER_ON)
+
+    def log_reading(self, source: Trigger, data: bytes) -> None:
+        """Log four bytes of a register that was read, in each slot that takes it."""
+        now_ms = self.now_ms()
+        slots = [slot for slot, trigger in self.slots.items() if trigger == source]
+        for slot in slots if self.logging and now_ms >= self._deaf_until_ms else ():
+            entry = struct.pack(
+                "<BI4s", self.clock.reset_uid << UID_SHIFT | slot, self.clock.ticks(now_ms), data
+            )
+            self.flash.append(1, iter([entry]))
 
     def reboot(self, cause: int) -> None:
         behaviour, now_ms = self.behaviour, self.now_ms()

@@ -20,6 +20,7 @@ from upright.archive.sensor_state import (
     Trigger,
 )
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
+from upright.archive.token import TOKEN_TRIGGER, new_token
 from upright.base.times import spoken_duration
 from upright_edge.sensor import protocol
 from upright_edge.sensor.board import Board, check_stop
@@ -106,18 +107,21 @@ def arm(
     _check_firmware(board.mac, board.identity, needs)
     begin("Setting up both streams")
     arming = _set_up(board, status)
+    log_token = [protocol.LOG_SCRATCH] if arming.token else []
     save(arming)
     try:
         start_logging(board)
+        board.send(*log_token)
         begin("Waiting to see it record")
-        wait_for_growth(board, stop)
+        start_tick = wait_for_growth(board, stop)
+        board.send(*log_token)  # The first may have fallen in the flash's clean-up.
     except (ArmingFailed, Interrupted):
         # Nobody has worn it, and left running it would look like a recording.
         with suppress(LinkLost):
             board.stop_logging()
             _clear_log(board)
         raise
-    arming = msgspec.structs.replace(arming, armed=True)
+    arming = msgspec.structs.replace(arming, armed=True, start_tick=start_tick)
     save(arming)
     with suppress(LinkLost):
         board.flash("green", times=5)
@@ -151,12 +155,28 @@ def add_triggers(board: Board, chips: tuple[Chip, ...]) -> dict[int, Trigger]:
     return slots
 
 
+def offer_token(board: Board, slots: dict[int, Trigger]) -> tuple[int | None, dict[int, Trigger]]:
+    """Put a new token in the scratch register, with a slot to log it. Return it, and all the slots.
+
+    A board may ignore any of this, and then records without a token.
+    """
+    token = new_token()
+    board.send(protocol.WRITE_SCRATCH + token.to_bytes(4, "little"))
+    if board.ask_optional(protocol.READ_SCRATCH, protocol.parse_count) != token:
+        return None, slots
+    board.ask_optional(protocol.ADD_TRIGGER + TOKEN_TRIGGER.encode(), protocol.parse_byte)
+    with_token = board.slots()
+    if not slots.items() <= with_token.items():
+        raise _failed(board, "did not take its list of what to record")
+    return token if TOKEN_TRIGGER in with_token.values() else None, with_token
+
+
 def start_logging(board: Board) -> None:
     board.send(*protocol.START_LOGGING, *protocol.START_SAMPLING)
 
 
-def wait_for_growth(board: Board, stop: threading.Event | None = None) -> None:
-    """Return once the log has risen twice, at a rate that takes both streams.
+def wait_for_growth(board: Board, stop: threading.Event | None = None) -> int:
+    """Wait until the log has risen twice, at a rate that takes both streams. Return the first rise's tick.
 
     The length may move a page at a time, so the rate counts from the poll before the first rise:
     that can only make it too low.
@@ -164,18 +184,20 @@ def wait_for_growth(board: Board, stop: threading.Event | None = None) -> None:
     deadline_s = time.monotonic() + board.timing.growth_s
     asked_s, entries = time.monotonic(), board.entries()
     rises: list[tuple[float, int]] = []  # When the poll before it began, and the length after it.
+    start_tick = 0
     while asked_s < deadline_s:
         board.timing.pause(2)
         check_stop(stop)
         before_s, before = asked_s, entries
         asked_s, entries = time.monotonic(), board.entries()
         if entries > max(before, PHANTOM_ENTRIES):
+            start_tick = start_tick if rises else board.ask(protocol.READ_TIME, protocol.parse_time)[0]
             rises.append((before_s, entries))
             now_s = time.monotonic()
             if any(
                 entries - then >= max(_ENOUGH_ENTRIES, _ENOUGH_PER_S * (now_s - at_s)) for at_s, then in rises
             ):
-                return
+                return start_tick
     raise _failed(board, "records only part of its data" if len(rises) > 1 else "did not start recording")
 
 
@@ -237,14 +259,17 @@ def _clear_log(board: Board) -> None:
 
 def _set_up(board: Board, status: Status) -> Arming:
     chips = chips_of(status)
+    accelerometer, gyroscope = (configure(board, chip) for chip in chips)
+    token, slots = offer_token(board, add_triggers(board, chips))
     return Arming(
         mac=board.mac,
         identity=board.identity,
         battery=status.battery,
         capacity_entries=status.capacity_entries,
-        accelerometer=configure(board, chips[0]),
-        gyroscope=configure(board, chips[1]),
-        slots=add_triggers(board, chips),
+        accelerometer=accelerometer,
+        gyroscope=gyroscope,
+        slots=slots,
+        token=token or msgspec.UNSET,
         clock=board.clock(),
     )
 

@@ -16,6 +16,7 @@ from upright_edge.sensor.arming import (
     check_empty,
     chips_of,
     configure,
+    offer_token,
     reboot,
     reset,
     start_logging,
@@ -39,6 +40,7 @@ def check_hardware(board: Board, on_step: Callable[[str], None] | None = None) -
     reset(board)
     steps: dict[str, Callable[[], Iterator[Check]]] = {
         "Asking questions": lambda: _questions(board, status),
+        "Logging a token": lambda: _token(board),
         "Rebooting": lambda: _reboots(board, chips[0]),
         "Recording for half a minute": lambda: _recording(board, chips),
         "Reading out": lambda: readout_checks(board),
@@ -77,6 +79,16 @@ def _questions(board: Board, status: Status) -> Iterator[Check]:
     yield expect(
         "Tells the cause of a reset", status.reset_cause is not None, switch="tells-reset-cause=false"
     )
+
+
+def _token(board: Board) -> Iterator[Check]:
+    token, _ = offer_token(board, {})
+    reads = PHANTOM_ENTRIES + 1
+    board.send(*protocol.START_LOGGING, *[protocol.LOG_SCRATCH] * reads)
+    is_logged = board.stop_logging() >= reads
+    reset(board, erase_data=True)
+    switch = f"scratch-register={'unlogged' if token else 'absent'}"
+    yield expect("The scratch register can be logged", is_logged, switch=switch)
 
 
 def _reboots(board: Board, accelerometer: Chip) -> Iterator[Check]:

@@ -8,6 +8,7 @@ import numpy as np
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, StreamSetting
 from upright.archive.sensor_state import Arming, ChipState, Status, Trigger
 from upright.archive.ticks import MS_PER_TICK
+from upright.archive.token import TOKEN_TRIGGER, find_token
 from upright.archive.writer import RawBlock
 from upright.flags import Flag, FlagCode
 from upright_edge.sensor.chips import RATE_HZ, Chip, chip_of, rate_hz
@@ -15,6 +16,7 @@ from upright_edge.sensor.decoder import Decoder, Pair
 from upright_edge.sensor.entries import ENTRY, SLOT_MASK
 
 _USUAL_PAIRS = (Pair(0, 1), Pair(2, 3))
+_TOKEN_WITHIN_BYTES = 2**16
 _GRAVITY_TOLERANCE = 0.15
 _REST_SPREAD = 0.02
 
@@ -147,6 +149,8 @@ def _guess_slots(status: Status, opening: bytes) -> dict[int, Trigger]:
     chips = [chip for _, _, chip in _known_chips(status)]
     if len(chips) != 2 or not z_is_short:
         return {}
+    if find_token(opening[:_TOKEN_WITHIN_BYTES], {}):  # Only we log one, and our order is known.
+        return dict(enumerate((*chips[0].triggers, *chips[1].triggers, TOKEN_TRIGGER)))
     streams = (_opening_samples(pair, range(4), opening) for pair in _USUAL_PAIRS)
     shows_gravity = [bool(_gravity_scale(chips[0], stream.counts)) for stream in streams]
     if sum(shows_gravity) != 1:

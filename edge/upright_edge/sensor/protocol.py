@@ -24,6 +24,9 @@ READ_USB_POWER, READ_CHARGING = _hex("11 91"), _hex("11 92")
 READ_LOGGING, READ_TIME, READ_LENGTH = _hex("0B 81"), _hex("0B 84"), _hex("0B 85")
 READ_SLOT, READ_PROCESSOR, READ_RESET_CAUSE = _hex("0B 82"), _hex("09 82"), _hex("FE 8B")
 
+WRITE_SCRATCH, READ_SCRATCH = _hex("FE 04"), _hex("FE 84")  # Four bytes for the user's own use.
+LOG_SCRATCH = _hex("FE C4")  # A silent read: it gets no reply, and goes to any slot that logs it.
+
 ADD_TRIGGER = _hex("0B 02")
 START_LOGGING = (_hex("0B 0B 00"), _hex("0B 01 01"))  # The first says: stop when full, never overwrite.
 START_SAMPLING = tuple(map(_hex, ("03 02 01 00", "13 02 01 00", "03 01 01", "13 01 01")))

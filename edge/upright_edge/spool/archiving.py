@@ -8,11 +8,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from upright.archive.anchors import is_of_log, place_anchors
+from upright.archive.anchors import is_of_log, may_bear, place_anchors
 from upright.archive.clock import date_ticks
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Device, Metadata
 from upright.archive.outline import LogOutline, read_outline
 from upright.archive.sensor_state import Arming
+from upright.archive.token import find_token
 from upright.archive.writer import write_archive
 from upright.flags import Flag, distinct
 from upright_edge.sensor.entries import ENTRY, UID_SHIFT, is_padding
@@ -43,6 +44,8 @@ def arming_of(state: DownloadState, pages: Path) -> Arming | None:
     if state.arming is None or state.arming.mac != found.mac:
         return None
     page = next((record.page for record in read_records(pages) if record.kind != PageKind.UNREADABLE), b"")
+    if not may_bear(state.arming, find_token(page, found.slots)):
+        return None
     entries = np.frombuffer(page, ENTRY)
     opening = entries[~is_padding(entries)][:4]
     fits = [

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from upright.archive.metadata import Anchor
 from upright.archive.sensor_state import Arming, ClockReading, Sighting, Trigger
 from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK, TICK_SPAN, Boot, tick_step
+from upright.archive.token import TOKEN_TRIGGER
 from upright.base.times import MS_PER_MINUTE
 
-_PROMPT_START_MS = 15 * MS_PER_MINUTE  # Logging begins within about 90 s of arming.
+_PROMPT_START_MS = 15 * MS_PER_MINUTE  # For a start that did not note when its logging began.
 
 
 def start_delay_ms(arming: Arming, reset_uid: int, tick: int) -> float | None:
@@ -20,7 +21,19 @@ def start_delay_ms(arming: Arming, reset_uid: int, tick: int) -> float | None:
 def starts_promptly(arming: Arming, reset_uid: int, tick: int) -> bool:
     """Whether an entry can be the very first of the recording that `arming` started."""
     delay_ms = start_delay_ms(arming, reset_uid, tick)
-    return delay_ms is not None and delay_ms <= _PROMPT_START_MS
+    latest_ms: float = _PROMPT_START_MS
+    if isinstance(arming.start_tick, int):
+        latest_ms = ((arming.start_tick - arming.clock.tick) % TICK_SPAN + JUMP_TICKS) * MS_PER_TICK
+    return delay_ms is not None and delay_ms <= latest_ms
+
+
+def may_bear(arming: Arming, token: int | None) -> bool:
+    """Whether a log with this token can be that start's. A released station's copy of a start lacks it."""
+    return (
+        token is None
+        or token == arming.token
+        or (not arming.token and TOKEN_TRIGGER in arming.slots.values())
+    )
 
 
 def is_of_log(arming: Arming, slots: Mapping[int, Trigger], logging: bool, reset_uid: int, tick: int) -> bool:

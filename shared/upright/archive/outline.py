@@ -17,8 +17,11 @@ from upright.archive.container import open_zip, read_metadata
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE
 from upright.archive.sensor_state import Arming, Sighting, Status, Trigger
 from upright.archive.ticks import Boot
+from upright.archive.token import find_token
 from upright.errors import InputError
 from upright.flags import FlagCode
+
+_OPENING_BYTES = 2**16  # Of the entries that made no sample. A token is among the first.
 
 
 class LogOutline(msgspec.Struct, frozen=True, kw_only=True):
@@ -34,6 +37,7 @@ class LogOutline(msgspec.Struct, frozen=True, kw_only=True):
     samples: int  # Of both streams.
     recorded_ms: float  # Of the longer stream.
     first_sample: tuple[int, ...]  # Its tick and counts, which no other log shares.
+    token: int | None = None
 
     @property
     def seen_ms(self) -> float:
@@ -66,6 +70,7 @@ def read_outline(path: Path) -> LogOutline | None:
     samples, recorded_ms, first_sample = 0, 0.0, tuple[int, ...]()
     try:
         with open_zip(path) as archive:
+            token = find_token(_opening_leftovers(archive), record.statuses[0].slots)
             for sensor, parquet in _streams(archive):
                 for number, boot in _boots_of(parquet):
                     boots[number] = boot.joined(boots.get(number, boot))
@@ -89,7 +94,15 @@ def read_outline(path: Path) -> LogOutline | None:
         samples=samples,
         recorded_ms=recorded_ms,
         first_sample=first_sample,
+        token=token,
     )
+
+
+def _opening_leftovers(archive: zipfile.ZipFile) -> bytes:
+    for name in (name for name in archive.namelist() if name.endswith("-Leftovers.bin")):
+        with archive.open(name) as member:
+            return member.read(_OPENING_BYTES)
+    return b""
 
 
 def _streams(archive: zipfile.ZipFile) -> Iterator[tuple[str, pq.ParquetFile]]:

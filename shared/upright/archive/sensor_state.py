@@ -140,6 +140,9 @@ class Arming(msgspec.Struct, frozen=True, kw_only=True):
     gyroscope: ChipState
     slots: dict[int, Trigger]
     armed: bool = False  # Whether the log was seen to grow.
+    # Left out when unset, so that an older loan keeps its bytes, and with them its name.
+    start_tick: int | msgspec.UnsetType = msgspec.UNSET  # When the log was first seen to have begun.
+    token: int | msgspec.UnsetType = msgspec.UNSET  # The board was asked to log it, but may not have.
 
     def __post_init__(self) -> None:
         if self.format_version > ARMING_VERSION:

@@ -27,7 +27,7 @@ def describe_log(
 ) -> Attribution:
     """Return what follows for one log. `stored` has the ids that may name its result."""
     loan = None if match.doubt else match.loan
-    corrections = facts.corrections_about([*log.ids, *([loan.key] if loan else [])])
+    corrections = [*facts.corrections_about([loan.key] if loan else []), *facts.corrections_about(log.ids)]
     corrected = merge_corrections(corrections)
     corrected.pop("comment", None)
     values, evidence = _values(log, match, loan, corrected)
@@ -109,7 +109,7 @@ def _dated(
     flags: tuple[Flag, ...],
 ) -> Attribution:
     arming = match.loan.arming if match.loan and match.fits else None
-    was_ours = bool(match.candidates or any(download.arming for download in log.downloads))
+    was_ours = bool(log.token or match.candidates or any(download.arming for download in log.downloads))
     dating = date_log(log, arming, was_ours, values.get("wear_start_ms"))
     if dating.by_wear_start:
         flags += (Flag(FlagCode.DATED_BY_WEAR_START, _BY_WEAR_START),)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import msgspec
+
 from upright.archive.metadata import Metadata
 from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import Arming
@@ -87,7 +89,8 @@ class SensorFacts:
             found[loan.key] = loan
         for loan in stated:  # The record that confirms a start may be the one that has not arrived.
             if loan.arming.armed and not found[loan.key].arming.armed:
-                found[loan.key] = replace(found[loan.key], arming=loan.arming)
+                confirmed = msgspec.structs.replace(found[loan.key].arming, armed=True)
+                found[loan.key] = replace(found[loan.key], arming=confirmed)
         for key in {filed.about for filed in self.corrections} & found.keys():
             changes = merge_corrections(self.corrections_about([key]))
             if "participant" in changes and not found[key].withdrawn:

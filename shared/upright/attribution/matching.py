@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from upright.archive.anchors import is_of_log, starts_promptly
+from upright.archive.anchors import is_of_log, may_bear, starts_promptly
 from upright.archive.ticks import JUMP_TICKS, TICK_SPAN
 from upright.attribution.facts import LoanFacts, SensorFacts
 from upright.attribution.pieces import SensorLog
@@ -117,6 +117,8 @@ class _Sensor:
             return LoanMatch(evidence="A person said that it is of no loan.", is_firm=True)
         if loan := self._by_key.get(settlement or ""):
             return LoanMatch(loan, "A person chose this loan.", fits=loan in fitting, is_firm=True)
+        if loan := next((loan for loan in fitting if loan.arming.token == log.token), None):
+            return LoanMatch(loan, "The log bears the loan's token.", fits=True, is_firm=True)
         prompt = [loan for loan in fitting if _is_its_start(loan, log)]
         proven = [loan for loan in prompt or fitting if _ran_until_download(loan, log)]
         if proven:
@@ -238,8 +240,10 @@ def _doubt(reason: str, candidates: Sequence[LoanFacts]) -> LoanMatch:
 
 
 def _fits(loan: LoanFacts, log: SensorLog) -> bool:
-    if not log.downloads:
+    if not log.downloads or not may_bear(loan.arming, log.token):
         return False
+    if log.token == loan.arming.token:
+        return True
     head = log.downloads[0]
     if not log.boots:
         return head.arming is not None and head.arming.key == loan.key

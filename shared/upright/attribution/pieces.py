@@ -56,6 +56,10 @@ class SensorLog:
     def sightings(self) -> list[Sighting]:
         return [sighting for download in self.downloads for sighting in download.sightings]
 
+    @cached_property
+    def token(self) -> int | None:
+        return next(filter(None, (download.token for download in self.downloads)), None)
+
     @property
     def is_whole(self) -> bool:
         """Whether some download reached the end of the log."""
@@ -162,6 +166,7 @@ def _on_its_own(archive: ArchiveFacts, outline: LogOutline, earlier: LogOutline)
         or outline.sightings,
         arming=None,
         continues=None,
+        token=None,  # The earlier log's, since every part repeats the leftovers from the start.
         counted_entries=outline.received_entries - earlier.received_entries,
         received_entries=outline.received_entries - earlier.received_entries,
     )
@@ -180,6 +185,8 @@ def _seam(earlier: SensorLog, later: SensorLog) -> tuple[int, int] | None:
     one, other = earlier.downloads[0], later.downloads[0]
     opening_number, opening = next(iter(later.boots.items()))
     taken = one.counted_entries - other.counted_entries
+    if one.token and other.token and one.token != other.token:
+        return None
     if one.first_sample == other.first_sample:  # The first page was stored, but the sensor never heard so.
         is_first = (one.received_entries, one.seen_ms) < (other.received_entries, other.seen_ms)
         return (

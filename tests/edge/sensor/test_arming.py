@@ -4,8 +4,11 @@ import msgspec
 import pytest
 
 from support.sensors import bench, known_wear
-from upright.archive.sensor_state import Arming
+from upright.archive.anchors import is_of_log
+from upright.archive.metadata import StreamSetting
+from upright.archive.sensor_state import ARMED_SETTINGS, Arming
 from upright_edge.sensor.arming import Needs, arm, reset
+from upright_edge.sensor.chips import ACCELEROMETERS, GYROSCOPES, rate_hz
 from upright_edge.sensor.errors import (
     ArmingFailed,
     HoldsData,
@@ -156,3 +159,43 @@ def test_a_record_from_a_newer_version_is_refused(tmp_path):
         fields = msgspec.to_builtins(rig.sensor.arming()) | {"format_version": 2}
     with pytest.raises(msgspec.ValidationError, match="newer version"):
         msgspec.convert(fields, Arming)
+
+
+@pytest.mark.parametrize("scratch_register", ["logged", "unlogged", "absent"])
+def test_a_board_starts_and_is_matched_whatever_it_makes_of_the_token(tmp_path, scratch_register):
+    with bench(tmp_path, scratch_register=scratch_register) as rig:
+        arming = start(rig)
+        rig.sensor.pass_time(20)
+        rig.sensor.reboot(lost_power=True)
+        assert rig.download(arming=arming).arming == arming
+        archived = rig.archive()
+    assert archived.outline.token == (arming.token if scratch_register == "logged" else None)
+    assert {flag.code for flag in archived.metadata.flags} == {"short_recording", "flat_battery"}
+    assert 0 <= arming.start_tick - archived.outline.boots[0].first_tick < 2**14
+
+
+def test_the_token_tells_two_starts_apart_that_look_alike(tmp_path):
+    with bench(tmp_path, reboot_changes_uid=False, reboot_keeps_triggers=False) as rig:
+        arming = start(rig)
+        rig.sensor.pass_time(20)
+        rig.sensor.reboot(lost_power=True)
+        other = msgspec.structs.replace(arming, token=arming.token ^ 1)
+        assert rig.download(arming=other).arming is None
+        archived = rig.archive()
+    assert (archived.outline.token, archived.recorded_ms > 10_000) == (arming.token, True)
+
+
+def test_a_log_that_began_after_the_noted_tick_is_not_that_start(tmp_path):
+    with bench(tmp_path) as rig:
+        arming = start(rig)
+    uid, late = arming.clock.reset_uid, arming.start_tick + 4096
+    assert is_of_log(arming, arming.slots, True, uid, arming.start_tick)
+    assert not is_of_log(arming, arming.slots, True, uid, late)
+    assert is_of_log(msgspec.structs.replace(arming, start_tick=msgspec.UNSET), arming.slots, True, uid, late)
+
+
+def test_the_scales_that_a_late_loan_gives_are_those_that_every_start_sets():
+    for name, chips in (("accelerometer", ACCELEROMETERS), ("gyroscope", GYROSCOPES)):
+        for chip in chips.values():
+            setting = StreamSetting(chip.counts_per_unit(chip.our_config), rate_hz(chip.our_config))
+            assert setting == ARMED_SETTINGS[name]
