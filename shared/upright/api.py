@@ -1,13 +1,14 @@
 """The library's front door: `read` and `analyze`."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from upright.analysis.result import Result
 from upright.analysis.run import analyze_legs
 from upright.errors import InputError
-from upright.readers import find_sources
+from upright.readers import find_inputs
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 
@@ -17,10 +18,12 @@ def read(*paths: str | os.PathLike[str], time_zone: str | None = None) -> list[R
 
     Pass the list to `analyze`. `time_zone`, such as "America/Denver", is needed only by files whose clock
     states none. Raises UprightError if a file cannot be used, or if the paths hold several recordings.
-
-    `time_zone` is needed only by files whose clock states none.
+    Files, sheets and columns that are not used are named in warnings.
     """
-    sources, errors = find_sources([Path(path) for path in paths])
+    findings = find_inputs([Path(path) for path in paths])
+    sources, errors = findings.sources, findings.errors
+    for remark in findings.notes:
+        warnings.warn(remark, stacklevel=2)
     if errors:
         raise errors[0]
     if len(sources) != 1:

@@ -69,6 +69,7 @@ class FlagCode(StrEnum):
     UNITS_INFERRED = auto()
     UNITS_DOUBTFUL = auto()
     PART_LEFT_OUT = auto()
+    NOT_USED = auto()
 
     # Wear
     NONWEAR = auto()

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -113,5 +113,5 @@ class Recording:
     axes: str | None = None  # As a user or a manifest states them, in a form that `parse_axes` reads.
     maker: str | None = None  # Of a device whose axes need not be the protocol's, such as "ActiGraph".
     site: str | None = None  # Where the file or a manifest says that it was worn: `LOWER_LEG`, "wrist", ...
-    often_worn_elsewhere: bool | Any = False  # This kind of device is as often on a wrist or a hip.
-    held_ms: tuple[tuple[float, float], ...] | Any = ()  # UTC spans of sleep: the last sample repeats.
+    often_worn_elsewhere: bool = False  # This kind of device is as often on a wrist or a hip.
+    held_ms: tuple[tuple[float, float], ...] = ()  # UTC spans of sleep: the last sample repeats.

@@ -12,7 +12,7 @@ from upright.drive import INDEX_PAGE, Drive, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError, UprightError, UsageError, describe
 from upright.flags import FlagCode
-from upright.readers import Source, find_sources
+from upright.readers import Source, find_inputs
 from upright.settings.analysis import AnalysisSettings
 from upright_worker.publishing.draft import discard_draft, sync_draft, write_draft
 from upright_worker.publishing.front_page import write_tables
@@ -65,7 +65,10 @@ class AnalysisBatch:
             raise UsageError(f"{self._drive.root} is a file. Give a folder with --out.")
         if scheduler:  # Its workers have another working directory.
             inputs, manifest = [path.absolute() for path in inputs], manifest and manifest.absolute()
-        sources, errors = find_sources(inputs, manifest)
+        findings = find_inputs(inputs, manifest)
+        sources, errors = findings.sources, findings.errors
+        for remark in findings.notes:
+            note(f"Note: {remark}")
         for error in errors:
             self._fail(error)
         if sources:

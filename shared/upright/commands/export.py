@@ -32,9 +32,12 @@ def export(
     settings = load_settings().analysis.overridden(time_zone=zone, days=days)
 
     from upright.exporting.export import export_source
-    from upright.readers import find_sources
+    from upright.readers import find_inputs
 
-    sources, errors = find_sources(inputs, manifest)
+    findings = find_inputs(inputs, manifest)
+    sources, errors = findings.sources, findings.errors
+    for remark in findings.notes:
+        note(f"Note: {remark}")
     for error in errors:
         report_error(error)
     failed = bool(errors)

@@ -19,7 +19,9 @@ from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.archive import read_archive
 from upright.readers.formats.base import explained
 from upright.readers.formats.metaprocessor import open_bundle, read_bundle
-from upright.readers.formats.table.read import find_layout, open_grid, read_grid
+from upright.readers.formats.table.files import open_grid
+from upright.readers.formats.table.layout import find_layout
+from upright.readers.formats.table.read import read_grid
 from upright.readers.repair.units import in_dps, in_g
 from upright.readers.spill import Spill
 from upright.readers.streams import first_row_from, stamp_at

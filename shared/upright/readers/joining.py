@@ -12,9 +12,11 @@ from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
 from upright.readers.raw import SENSORS, Sensor
 from upright.readers.repair.rate import CROWDED, measure_rate, sample_steps_ms
+from upright.readers.repair.sleep import merged_spans
 from upright.readers.streams import Joined, RowSpan, first_row_from, stamp_at, time_span_ms
-from upright.recording import GAP_MS, Recording, Stream, StreamFacts
+from upright.recording import GAP_MS, LOWER_LEG, Recording, Stream, StreamFacts, parse_axes
 
+_STATED_ONCE = ("participant", "leg", "time_zone", "gain", "axes", "maker")
 _LONGEST_SEAM_MS = MS_PER_MINUTE  # Two downloads of one sensor may be dated this far apart.
 _MOST_ROWS_BESIDE = 4096  # That a stream may share with one in its gap: a resent page at each end.
 
@@ -43,12 +45,18 @@ def _join(recording_id: str, pieces: Sequence[Recording]) -> Recording:
 
     if len(stated("gain")) > 1:
         raise InputError(f"The files of {recording_id} have different gains for one leg. Give them one gain.")
+    if len(set(map(parse_axes, stated("axes")))) > 1:
+        raise InputError(f"The files of {recording_id} have different axes for one leg. Analyse them apart.")
+    firsts: dict[str, Any] = {field: next(iter(stated(field)), None) for field in _STATED_ONCE}
     (accelerometer, acc_flags), (gyroscope, gyr_flags) = (_join_streams(pieces, sensor) for sensor in SENSORS)
     return Recording(
         recording_id,
         accelerometer,
         gyroscope,
-        **{field: next(iter(stated(field)), None) for field in ("participant", "leg", "time_zone", "gain")},
+        **firsts,
+        site=min(stated("site"), key=lambda site: site == LOWER_LEG, default=None),
+        often_worn_elsewhere=any(piece.often_worn_elsewhere for piece in pieces),
+        held_ms=merged_spans(span for piece in pieces for span in piece.held_ms),
         wear_start_ms=min(stated("wear_start_ms"), default=None),
         wear_end_ms=max(stated("wear_end_ms"), default=None),
         planned_end_ms=max(stated("planned_end_ms"), default=None),

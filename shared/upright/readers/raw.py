@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from upright.flags import Flag
-from upright.recording import STANDARD_GRAVITY_MS2, Stream
+from upright.recording import STANDARD_GRAVITY_MS2, Leg, Stream
 
 Sensor = Literal["accelerometer", "gyroscope"]
 SENSORS: tuple[Sensor, ...] = ("accelerometer", "gyroscope")
@@ -28,3 +28,10 @@ class RawSamples:
     time_zone: str | None = None
     participant: str | None = None
     comment: str = ""
+    leg: Leg | None = None
+    maker: str | None = None  # Unless the device's axes are the protocol's.
+    site: str | None = None
+    sleeps: bool = False  # Lying still, the device stops, and its last sample is repeated.
+    held_ms: tuple[tuple[float, float], ...] | None = None  # When it slept, if the file says.
+    columns: dict[str, list[str]] = field(default_factory=dict)  # By what they gave: "time", a sensor, "leg".
+    unused: list[str] = field(default_factory=list)  # Columns, signals or sheets.

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from upright.base.system import read_at, scratch_folder, write_at
+
 MEMORY_BYTES = 32 << 20  # Shorter recordings never touch the disk.
 
 
@@ -34,17 +36,19 @@ class Spill:
         content, done = np.ascontiguousarray(values).view(np.uint8), 0
         try:
             while done < len(content):
-                done += os.pwrite(self._descriptor, content[done:].data, offset + done)
+                done += write_at(self._descriptor, content[done:].data, offset + done)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, f"{_folder()} (set TMPDIR to use another)") from error
+            raise OSError(
+                error.errno, error.strerror, f"{scratch_folder()} (set TMPDIR to use another)"
+            ) from error
         return offset
 
     def get(self, offset: int, out: np.ndarray) -> None:
-        if os.preadv(self._descriptor, [out.view(np.uint8).data], offset) != out.nbytes:
+        if read_at(self._descriptor, out.view(np.uint8).data, offset) != out.nbytes:
             raise OSError("the temporary file is shorter than what was written to it")
 
     def _open(self) -> None:
-        with tempfile.TemporaryFile(dir=_folder()) as file:
+        with tempfile.TemporaryFile(dir=scratch_folder()) as file:
             self._descriptor = os.dup(file.fileno())
         weakref.finalize(self, os.close, self._descriptor)
 
@@ -92,10 +96,3 @@ def overlaps(edges: Sequence[int], start: int, stop: int) -> Iterator[tuple[int,
         if first >= stop:
             return
         yield index, slice(first - edges[index], last - edges[index]), slice(first - start, last - start)
-
-
-def _folder() -> str:
-    """Return the folder for the temporary file. /tmp is avoided, since it is often held in memory."""
-    if not os.environ.get("TMPDIR") and os.access("/var/tmp", os.W_OK):
-        return "/var/tmp"
-    return tempfile.gettempdir()

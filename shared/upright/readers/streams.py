@@ -49,10 +49,10 @@ class View(Stream):
 class Divided(View):
     def __init__(self, stream: Stream, divisor: float) -> None:
         super().__init__(stream)
-        self._divisor = divisor
+        self.divisor = divisor
 
     def values(self, start: int, stop: int) -> np.ndarray:
-        return self._stream.values(start, stop) / self._divisor
+        return self._stream.values(start, stop) / self.divisor
 
 
 class Restamped(View):

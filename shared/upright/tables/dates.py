@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Literal
 
-from upright.base.times import to_epoch_ms
+from upright.base.times import parse_zone, to_epoch_ms
 from upright.errors import UsageError
 from upright.tables.numbers import is_missing
 
@@ -35,6 +35,9 @@ _TIME = re.compile(
     re.ASCII,
 )
 _BASIC_ISO = re.compile(r"^(\d{8}[t_ ]\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
+_NAMED_ZONE = re.compile(
+    r"(?<=[\dZMm])(?: ?[\[(]| )([A-Za-z]{2,12}(?:/[A-Za-z][\w+-]*){1,2}|(?<=\[)UTC)[\])]?\s*$"
+)
 _WHOLE_HOUR = re.compile(r"( \d\d?)( *[ap]\.?m\b)", re.IGNORECASE)  # Such as "6pm".
 _MIDNIGHT = re.compile(r"[ T]0?0[:.]00|12:00")
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII)  # A spreadsheet's day number, 1954 to 2091.
@@ -48,6 +51,9 @@ class AmbiguousDate(ValueError):
 
 def parse_moment(cell: str, order: DateOrder | None = None) -> datetime | None:
     """A date, with its time and offset if it has them. None if missing; ValueError if it is no date."""
+    if zone := zone_named_in(cell):
+        moment = parse_moment(_NAMED_ZONE.sub("", cell), order)
+        return moment and moment.replace(tzinfo=moment.tzinfo or parse_zone(zone))
     text = unicodedata.normalize("NFKC", cell).strip().lower()
     if is_missing(text):
         return None
@@ -59,6 +65,14 @@ def parse_moment(cell: str, order: DateOrder | None = None) -> datetime | None:
             day = _date(match.groupdict(), order)
             return datetime.combine(day, parse_time(match["time"]) if match["time"] else time())
     raise ValueError("is not a date")
+
+
+def zone_named_in(cell: str) -> str | None:
+    """Return the zone after a time, as in 10:00+01:00 [Europe/London]."""
+    if match := _NAMED_ZONE.search(cell):
+        with suppress(UsageError):
+            return str(parse_zone(match[1]))
+    return None
 
 
 def typed_time_ms(text: str, zone: tzinfo) -> float:

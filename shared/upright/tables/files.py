@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from upright.base.limits import GZIP_MAGIC
 from upright.errors import InputError, describe
 from upright.tables.decoding import decode_text, detect_encoding, is_guess, looks_binary
 from upright.tables.layout import HEAD_ROWS, column_key, find_header, find_separator, split_rows
@@ -18,7 +19,6 @@ from upright.tables.workbook import OLD_EXCEL_MAGIC, cell_text, is_workbook, ope
 if TYPE_CHECKING:
     import pyarrow as pa
 
-GZIP_MAGIC = b"\x1f\x8b"
 PARQUET_MAGIC = b"PAR1"
 FEATHER_MAGICS = (b"ARROW1", b"FEA1")
 MAX_TEXT_MB = 500

@@ -18,8 +18,11 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 
 def is_missing(cell: str) -> bool:
-    word = cell.strip().lower()
-    return word in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(word))
+    return cell.strip().lower() in _MISSING or is_spreadsheet_error(cell)
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell.strip().lower()))
 
 
 def parse_number(cell: str, mark: DecimalMark = ".") -> float | None:

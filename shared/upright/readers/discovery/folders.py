@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, SUMMARY
@@ -13,14 +14,27 @@ _NOT_INPUT = re.compile(
     r"[.~].*|__MACOSX|.*-Results\.csv|mp-report-.*\.csv|.*-SHA256SUMS\.txt|(features|windows)\.(csv|parquet)",
     re.IGNORECASE,
 )
+_DOCUMENT = re.compile(
+    r".*\.(md|pdf|docx?|odt|rtf|pptx?|html|jpe?g|png|gif|heic|svg|mp4|mov|toml|ini|py|r|m|sh|ipynb|sha256|md5)"
+    r"|readme|licen[cs]e|thumbs\.db|sha256sums"
+)
 _PREPROCESSED = re.compile(r"(?P<id>.+)-Preprocessed\.(feather|parquet|csv)", re.IGNORECASE)
 _RAW = re.compile(r"(?P<id>.+)[-_ ](Accelerometer|Gyroscope)\.(feather|parquet|csv)", re.IGNORECASE)
 
 
-def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """Yield a folder's possible recordings in name order, with subfolders but no results or copies."""
+@dataclass(frozen=True)
+class LeftOut:
+    """A file or folder that is part of no recording."""
+
+    path: Path
+    reason: str
+    harmless: bool = True  # Then only `inspect` names it.
+
+
+def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path | LeftOut]:
+    """Yield a folder's possible recordings in name order, with subfolders, and all else that it holds."""
     for place, folders, files in os.walk(folder, onerror=on_error):
-        here = Path(place)
+        here, everything = Path(place), sorted([*files, *folders])
         names = sorted(name for name in files if not _NOT_INPUT.fullmatch(name))
         folders[:] = sorted(name for name in folders if not _NOT_INPUT.fullmatch(name))
         if DAILY_TABLE in names and {SUMMARY, INDEX_PAGE} & set(names):
@@ -28,10 +42,28 @@ def list_folder(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[P
             beside_inputs = here == folder and INDEX_PAGE in names
             names = [name for name in names if beside_inputs and name not in (DAILY_TABLE, DATA_DICTIONARY)]
             folders[:] = [name for name in folders if beside_inputs and not name.startswith("_")]
+        candidates = {*names, *folders}
         zipped = {name[:-4] for name in names if name.lower().endswith(".zip")}
         originals, held_ids = _originals(names, zipped)
         yield from (here / name for name in originals)
         folders[:] = [name for name in folders if not _is_made_from(here / name, held_ids)]
+        taken = {*originals, *(name for name in folders if not (here / name).is_symlink())}
+        yield from (_left_out(here / name, name in candidates) for name in everything if name not in taken)
+
+
+def _left_out(path: Path, is_candidate: bool) -> LeftOut:
+    name = path.name.lower()
+    if not is_candidate:
+        return LeftOut(path, "It is hidden, or a result.")
+    if path.is_dir() and path.is_symlink():
+        return LeftOut(path, "It is a link to a folder. Give it by name to have it searched.", harmless=False)
+    if path.is_dir() or name.endswith(SUFFIXES):
+        return LeftOut(path, "It is another form of a recording beside it.")
+    if _DOCUMENT.fullmatch(name):
+        return LeftOut(path, "It is a document or a picture.")
+    return LeftOut(
+        path, "Its ending is not one of a recording's. Give it by name to have it tried.", harmless=False
+    )
 
 
 def _originals(names: list[str], zipped: set[str]) -> tuple[list[str], set[str]]:

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -11,13 +12,11 @@ from pathlib import Path
 from upright.errors import InputError
 from upright.readers.formats.base import Found, stem_of
 from upright.readers.formats.table.headers import words_of
+from upright.readers.ids import SENSOR_IN_NAME, name_other_ids
 from upright.readers.raw import SENSORS
 
 _TOGETHER_MS = 10_000.0  # One device starts its two streams within this.
-_SENSOR_IN_NAME = re.compile(
-    r"(?i:[ _.-]*(?<![a-z])(acc|acc?el[a-z]*|gyr[a-z]*)|[ _.-]*(accelerometer|gyroscope))(?![a-z])"
-    r"|(?<=[a-z])(Acc|Accel|Gyro?)(?![a-z])|(?i:[ _.-]*(?<![\d.])\d+(\.\d+)? ?Hz)"
-)
+_MOST_NOTES = 20
 _MAC = re.compile(r"(?<![0-9A-Za-z])[0-9A-F]{12}(?![0-9A-Za-z])")
 
 Pair = tuple[Found, Found]
@@ -60,7 +59,30 @@ def pair_up(found: Sequence[Found], *, together: bool = False) -> tuple[list[Fou
 @cache
 def shared_name(path: Path) -> str:
     """The file's stem, less its sensor and rate."""
-    return _SENSOR_IN_NAME.sub("", stem_of(path)).strip(" _.-")
+    return SENSOR_IN_NAME.sub("", stem_of(path)).strip(" _.-")
+
+
+def of_other_ids(one: Path, other: Path) -> bool:
+    """Return whether two files' names, or their folders', show different people, devices or legs."""
+    folders = [path.absolute().parent.name for path in (one, other)]
+    legs = {side for path in (one, other) for side in ("left", "right") if side in words_of(path.name)}
+    macs = [set(_MAC.findall(path.name)) for path in (one, other)]
+    if len(legs) > 1 or (all(macs) and macs[0] != macs[1]):
+        return True
+    return name_other_ids(stem_of(one), stem_of(other)) or name_other_ids(*folders, strictly=False)
+
+
+def unpaired_notes(found: Sequence[Found]) -> list[str]:
+    """Show each gyroscope file that has no partner beside the nearest accelerometer file that has none."""
+    accelerometers, gyroscopes = (
+        [each.files[0] for each in found if each.sensors == (it,)] for it in SENSORS
+    )
+    return [
+        f"{path} was not paired with {nearest}, the nearest accelerometer file: their ids or starts differ. "
+        "If they are one recording, list both in a manifest."
+        for path in gyroscopes[:_MOST_NOTES]
+        for nearest in get_close_matches(str(path), list(map(str, accelerometers)), 1, 0)
+    ]
 
 
 def _candidates(accelerometers: list[Found], gyroscopes: list[Found]) -> list[Pair]:
@@ -98,15 +120,12 @@ def _may_pair(acc: Found, gyr: Found) -> bool:
         return False
     if _name_key(acc) == _name_key(gyr):
         return True
-    macs = [set(_MAC.findall(path.name)) for path in (one, other)]
-    sides = {side for path in (one, other) for side in ("left", "right") if side in words_of(path.name)}
-    other_device = (all(macs) and macs[0] != macs[1]) or len(sides) > 1
-    return _apart_ms(acc, gyr) <= _TOGETHER_MS and not other_device
+    return _apart_ms(acc, gyr) <= _TOGETHER_MS and not of_other_ids(one, other)
 
 
 def _folder_key(path: Path) -> str:
     """Return a key that is equal for folders such as Accelerometer/ and Gyroscope/ side by side."""
-    return _SENSOR_IN_NAME.sub("", str(path.parent))
+    return SENSOR_IN_NAME.sub("", str(path.parent))
 
 
 def _likeness(acc: Found, gyr: Found) -> tuple[bool, bool, bool, bool, int, int]:
@@ -124,4 +143,10 @@ def _likeness(acc: Found, gyr: Found) -> tuple[bool, bool, bool, bool, int, int]
 def _as_one(pair: Pair) -> Found:
     acc, gyr = pair
     name = shared_name(acc.files[0]) or acc.files[0].absolute().parent.name
-    return replace(acc, files=acc.files + gyr.files, recording_id=name or acc.recording_id, sensors=SENSORS)
+    return replace(
+        acc,
+        files=acc.files + gyr.files,
+        recording_id=name or acc.recording_id,
+        sensors=SENSORS,
+        notes=acc.notes + gyr.notes,
+    )

@@ -2,145 +2,103 @@
 
 import filecmp
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from upright.base.names import name_key, safe_name
-from upright.errors import InputError, UprightError, describe
+from upright.errors import InputError, UprightError
 from upright.readers.discovery.archive_groups import group_archives
-from upright.readers.discovery.folders import list_folder
-from upright.readers.discovery.identify import recognise
-from upright.readers.discovery.manifest import ManifestRow, is_manifest, read_manifest
-from upright.readers.discovery.pairing import pair_up
+from upright.readers.discovery.files import FileSearch
+from upright.readers.discovery.folders import LeftOut
+from upright.readers.discovery.manifest import ManifestRow, read_manifest
+from upright.readers.discovery.pairing import of_other_ids, pair_up, unpaired_notes
 from upright.readers.formats.base import Found
 from upright.readers.formats.catalogue import FORMATS
-from upright.readers.formats.metaprocessor import loose_files, member_role
-from upright.readers.formats.table.headers import NotMotionError
 from upright.readers.source import Source, SourcePart, left_out_flag
 
 _DAY_FILE = re.compile(r"(?P<id>.+)-\d+")
 _PREPROCESSED = re.compile(r"(?<=.)-Preprocessed$", re.IGNORECASE)
 
 
+@dataclass
+class InputFindings:
+    """What became of every path that was given."""
+
+    sources: list[Source] = field(default_factory=list)
+    errors: list[UprightError] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # On files that are used.
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user must hear of: all that is neither used, nor an error, nor known to be harmless."""
+        unused = [f"{each.path} was not used. {each.reason}" for each in self.left_out if not each.harmless]
+        return list(dict.fromkeys([*self.remarks, *unused]))
+
+
 def find_sources(
     paths: Iterable[Path], manifest: Path | None = None
 ) -> tuple[list[Source], list[UprightError]]:
-    """Return the recordings among these paths, and the errors.
+    """Return the recordings among these paths, and the errors."""
+    findings = find_inputs(paths, manifest)
+    return findings.sources, findings.errors
+
+
+def find_inputs(paths: Iterable[Path], manifest: Path | None = None) -> InputFindings:
+    """Account for every file among these paths.
 
     Reads only the start of each file. A file that cannot be used gives an error and stops no other.
     """
-    search = _Search()
+    search = FileSearch()
     given = list(map(Path, paths))
     for path in given:
         search.add(path)
-    errors = search.errors
+    findings = InputFindings(errors=search.errors)
+    errors = findings.errors
     sources: list[Source] = []
     for path in dict.fromkeys([*([manifest.resolve()] if manifest else []), *search.manifests]):
         try:
-            entries = read_manifest(path)
+            entries, notes = read_manifest(path)
         except InputError as error:
             # Without it, its files would be taken for separate recordings under other ids.
             if manifest:
-                return [], [error]
+                return InputFindings(errors=[error])
             errors.append(error)
             search.forget([path.parent])
             continue
-        sources += _listed_sources(entries, errors)
-        search.forget(entry.path for entry in entries)
-    found, doubts = pair_up(list(search.found.values()), together=len(given) == len(search.found) == 2)
+        findings.remarks += notes
+        sources += _listed_sources(entries, findings)
+        search.forget([path, *(entry.path for entry in entries)])
+    files = list(search.found.values())
+    together = len(given) == len(files) == 2 and not of_other_ids(files[0].files[0], files[1].files[0])
+    found, doubts = pair_up(files, together=together)
     errors += doubts
+    findings.remarks += [*(note for each in found for note in each.notes), *unpaired_notes(found)]
     sources += _own_sources(found, errors)
-    errors += search.unusable(file for source in sources for file in source.files)
-    return _with_distinct_ids(sources, errors), errors
+    findings.sources = _with_distinct_ids(sources, errors)
+    used = [file for source in findings.sources for file in source.files]
+    errors += search.unusable(used)
+    findings.left_out = search.left_out(used, errors)
+    return findings
 
 
-@dataclass
-class _Search:
-    found: dict[Path, Found] = field(default_factory=dict)  # By real path, so that none is read twice.
-    refused: dict[Path, InputError] = field(default_factory=dict)
-    manifests: list[Path] = field(default_factory=list)
-    errors: list[UprightError] = field(default_factory=list)
-
-    def add(self, path: Path) -> None:
-        try:
-            if not path.is_dir():
-                self._add_file(_bundle_of(path), named=True)
-                return
-            files = list(list_folder(path, lambda error: self.errors.append(InputError(describe(error)))))
-        except OSError as error:
-            self.errors.append(InputError(describe(error)))
-            return
-        if not [file for file in files if self._add_file(file, named=False)]:
-            self.errors.append(InputError(f"{path} holds no recordings. Check the folder."))
-
-    def forget(self, paths: Iterable[Path]) -> None:
-        listed = {path.resolve() for path in paths}
-        for known in (self.found, self.refused):
-            for path in [path for path in known if listed & {path, *path.parents}]:
-                del known[path]
-
-    def unusable(self, used: Iterable[Path]) -> list[InputError]:
-        """Return the errors of the files that could not be used.
-
-        Other sensors' files count as faults only where no recording lies beside them.
-        """
-        folders = {file.resolve().parent for file in used}
-        return [
-            error
-            for path, error in self.refused.items()
-            if not (isinstance(error, NotMotionError) and path.parent in folders)
-        ]
-
-    def _add_file(self, path: Path, *, named: bool) -> bool:
-        try:
-            self.found.setdefault(path.resolve(), _recognised(path))
-        except InputError as error:
-            if is_manifest(path):
-                self.manifests.append(path.resolve())
-            elif not named and _is_note(path):
-                return False
-            else:
-                self.refused[path.resolve()] = error
-        return True
-
-
-def _recognised(path: Path) -> Found:
-    try:
-        return recognise(path)
-    except InputError:
-        raise
-    except Exception as error:  # Not even a fault of our own may stop the other files.
-        raise InputError(f"{path}: {describe(error)}") from error
-
-
-def _is_note(path: Path) -> bool:
-    return path.suffix.lower() == ".txt" and not re.search(r"(?i)acc|gyr", path.name)
-
-
-def _bundle_of(path: Path) -> Path:
-    """Return the metadata file that a CSV belongs to, or else the path itself.
-
-    A CSV of an unpacked MetaProcessor zip stands for the whole, as only the metadata can date it.
-    """
-    if (own := member_role(path.name)) and own[1] != "metadata" and path.is_file():
-        for other in sorted(path.parent.glob("*.[jJ][sS][oO][nN]")):
-            if member_role(other.name) == (own[0], "metadata") and path in loose_files(other):
-                return other
-    return path
-
-
-def _listed_sources(entries: list[ManifestRow], errors: list[UprightError]) -> list[Source]:
+def _listed_sources(entries: list[ManifestRow], findings: InputFindings) -> list[Source]:
     """Return the recordings that a manifest lists.
 
     Rows with no recording id belong together only as one participant's two legs, or as a pair of files.
     """
-    groups: dict[tuple[str | None, str | None], list[ManifestRow]] = defaultdict(list)
+    errors = findings.errors
+    groups: dict[tuple[str | None, str | None, str | None], list[ManifestRow]] = defaultdict(list)
     for entry in entries:
-        groups[entry.recording_id, None if entry.recording_id else entry.participant].append(entry)
+        groups[entry.recording_id, None if entry.recording_id else entry.participant, entry.visit].append(
+            entry
+        )
     sources = []
-    for (recording_id, participant), group in groups.items():
+    visits = Counter(key[:2] for key in groups)
+    for (recording_id, participant, visit), group in groups.items():
         if len(people := sorted({entry.participant for entry in group if entry.participant})) > 1:
             errors.append(
                 InputError(f"The manifest gives {recording_id} to {' and '.join(people)}. Correct it.")
@@ -154,6 +112,9 @@ def _listed_sources(entries: list[ManifestRow], errors: list[UprightError]) -> l
             )
         errors += faults
         name = recording_id or (participant if {entry.leg for entry in group} == {"left", "right"} else None)
+        if name and visit and visits[recording_id, participant] > 1:
+            name = f"{name}-{visit}"
+        findings.remarks += [note for found, _ in parts for note in found.notes]
         if name and parts:
             flags = tuple(left_out_flag(fault, tuple(entry.path for entry in group)) for fault in faults)
             sources.append(Source(name, tuple(part for _, part in parts), flags))
@@ -166,7 +127,7 @@ def _listed_parts(
     entries: list[ManifestRow], participant: str | None, faults: list[UprightError]
 ) -> list[tuple[Found, SourcePart]]:
     """The parts of one leg."""
-    search = _Search()
+    search = FileSearch()
     owners: dict[Path, ManifestRow] = {}
     for entry in entries:
         search.add(entry.path)
@@ -176,9 +137,11 @@ def _listed_parts(
     parts = []
     for each in found:
         said = [owners[file.resolve()] for file in each.files if file.resolve() in owners]
-        gain = next((entry.gain for entry in said if entry.gain), None)
-        order = next((entry.date_order for entry in said if entry.date_order), None)
-        parts.append((each, SourcePart(each.format, each.files, participant, entries[0].leg, gain, order)))
+        stated: dict[str, Any] = {
+            name: next(filter(None, (getattr(entry, name) for entry in said)), None)
+            for name in ("gain", "date_order", "time_zone", "axes", "site")
+        }
+        parts.append((each, SourcePart(each.format, each.files, participant, entries[0].leg, **stated)))
     return parts
 
 

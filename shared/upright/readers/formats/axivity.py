@@ -1,13 +1,16 @@
 """Axivity's .cwa files, laid out as in Open Movement's cwa.h: a header, then 512-byte blocks of samples."""
 
 from pathlib import Path
+from urllib.parse import parse_qs
 
 import numpy as np
 
+from upright.base.limits import open_unpacked
 from upright.base.times import parse_zone
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
 from upright.readers.formats.base import Found, ReadOptions, stem_of
+from upright.readers.formats.binary import WholePieces, state_place
 from upright.readers.local_time import utc_ms, zone_for
 from upright.readers.raw import RawSamples, Sensor
 from upright.readers.spill import Spill, SpilledColumn
@@ -16,6 +19,7 @@ from upright.readers.streams import StoredStream
 MAGIC = b"MD\xfc\x03"
 
 _HEADER_BYTES = 1024
+_ANNOTATION = slice(64, 512)  # Of it, only the place on the body is read.
 _BLOCK = np.dtype(
     [
         ("kind", "S2"),
@@ -52,9 +56,9 @@ def read_cwa(path: Path, spill: Spill, zone_name: str | None) -> RawSamples:
     zone_name, flags = zone_for(zone_name, str(path))
     stamps, *axes = (SpilledColumn(spill) for _ in range(7))
     packing, offset_ms, damaged = None, 0.0, 0
-    with path.open("rb") as file:
-        file.seek(_HEADER_BYTES)
-        while len(content := file.read(_BLOCKS_PER_READ * _BLOCK.itemsize)) >= _BLOCK.itemsize:
+    with open_unpacked(path) as file:
+        notes = parse_qs(file.read(_HEADER_BYTES)[_ANNOTATION].strip(b"\xff\0 ").decode("latin-1"))
+        for content in (pieces := WholePieces(file, path, _BLOCK.itemsize, _BLOCKS_PER_READ)):
             blocks = np.frombuffer(content, _BLOCK, len(content) // _BLOCK.itemsize)
             sound = blocks[_is_sound(blocks)]
             if packing is None and len(sound):
@@ -63,6 +67,7 @@ def read_cwa(path: Path, spill: Spill, zone_name: str | None) -> RawSamples:
                 offset_ms = first_ms - utc_ms(first_ms, parse_zone(zone_name))
             sound = sound[sound["packing"] == packing]
             damaged += int(np.isin(blocks["kind"], (b"", b"\xff\xff"), invert=True).sum()) - len(sound)
+            pieces.note_samples(len(sound) > 0)
             if len(sound):
                 filled = np.arange(_SAMPLES_PER_BLOCK[sound["packing"][0]]) < sound["count"][:, None]
                 stamps.append(_sample_times_ms(sound, filled.shape[1])[filled] - offset_ms)
@@ -76,11 +81,12 @@ def read_cwa(path: Path, spill: Spill, zone_name: str | None) -> RawSamples:
         flags.append(
             Flag(FlagCode.DAMAGED_ROWS, f"{path}: {damaged:,} damaged blocks of samples were left out.")
         )
-    if path.stat().st_size % _BLOCK.itemsize:
+    if pieces.is_cut:
         flags.append(
             Flag(FlagCode.FILE_CUT_SHORT, f"{path} is cut short in mid-block. What came after is missing.")
         )
-    samples = RawSamples(str(path), flags=flags, time_zone=zone_name)
+    samples = RawSamples(str(path), flags=flags, time_zone=zone_name, maker="Axivity")
+    state_place(samples, notes.get("_p", [""])[0])
     parts: list[tuple[Sensor, list[SpilledColumn], str]] = [
         ("accelerometer", axes[:3], "g"),
         ("gyroscope", axes[3:], "deg/s"),

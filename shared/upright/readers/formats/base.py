@@ -1,8 +1,10 @@
 """What a format's module offers, and what it is given."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from gzip import BadGzipFile
 from pathlib import Path
@@ -27,6 +29,7 @@ class Found:
     first_ms: float | None = None  # Only of a table with one sensor, for pairing.
     lacks_gravity: bool = False  # By its first rows; the whole file has the last word.
     metadata: Metadata | None = None
+    notes: tuple[str, ...] = ()  # What it holds that is not used, and is not known to be harmless.
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,9 @@ class ReadOptions:
 class FileFormat:
     """One row of `FORMATS`.
 
-    `recognise` gets a path and its first 1,024 bytes, and returns None for another format's file. `read`
-    gets the files that `recognise` named, and returns raw samples, or a `Recording` if none need repair.
+    `recognise` gets a path and its first 1,024 bytes (unpacked, if it is gzipped). It returns None for
+    another format's file. `read` gets the files that `recognise` named, and returns raw samples, or a
+    `Recording` if none need repair.
     """
 
     suffixes: tuple[str, ...]  # Which files of a folder to look at.
@@ -54,6 +58,21 @@ def is_zip(path: Path, start: bytes) -> bool:
     return (start.startswith(b"PK\x03\x04") or path.suffix.lower() == ".zip") and not is_workbook(path)
 
 
+def zip_names(path: Path, start: bytes) -> list[str]:
+    """Return the names in a zip. Any other file has none."""
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError):
+        if start.startswith(b"PK"):
+            with zipfile.ZipFile(path) as package:
+                return package.namelist()
+    return []
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Quote names for a message, and count those that would make it too long."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:40]) for name in names[:most]) + rest
+
+
 def stem_of(path: Path) -> str:
     name = re.sub(r"(?i)\.gz$", "", path.name)
     return re.sub(r"(?<=.)\.[A-Za-z]\w{0,7}$", "", name) or path.name
@@ -64,7 +83,7 @@ def explained(path: Path) -> Iterator[None]:
     """Raise the faults of the file itself as errors that name it."""
     try:
         yield
-    except BadGzipFile as error:
+    except (BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(

@@ -17,7 +17,8 @@ from upright.errors import InputError
 from upright.flags import Flag, FlagCode
 from upright.readers.formats.base import Found, ReadOptions, is_zip
 from upright.readers.formats.table.delimited import Opener, TextGrid, file_opener
-from upright.readers.formats.table.read import find_layout, read_grid
+from upright.readers.formats.table.layout import find_layout
+from upright.readers.formats.table.read import read_grid
 from upright.readers.local_time import zone_for
 from upright.readers.raw import SENSORS, RawSamples, Sensor
 from upright.readers.repair.clock_jumps import without_strays

@@ -4,9 +4,9 @@ import numpy as np
 
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
-from upright.readers.raw import UNITS
+from upright.readers.raw import UNITS, Sensor
 from upright.readers.streams import Divided, chunks, first_row_from, probes
-from upright.recording import Stream
+from upright.recording import Recording, Stream
 
 _STEADY_S = 2.0  # Over a stride or two, the leg's own accelerations cancel and gravity remains.
 _GRAVITY_SPREAD = 0.15  # Those means differ by less than this share. Without gravity they are erratic.
@@ -72,6 +72,13 @@ def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) 
         )
         flags.append(Flag(FlagCode.UNITS_DOUBTFUL, message))
     return _divided(stream, units[unit]), flags
+
+
+def unit_read(recording: Recording, sensor: Sensor) -> str | None:
+    """Return the unit in which `in_g` or `in_dps` took a stream's values to be."""
+    stream = getattr(recording, sensor)
+    divisor = stream.divisor if isinstance(stream, Divided) else 1
+    return next((unit for unit, size in UNITS[sensor].items() if size == divisor), None)
 
 
 def _inferred(file: str, quantity: str, unit: str, stated: str | None) -> Flag:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,17 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from upright.base.arrow import to_numpy
+from upright.base.limits import COLUMNS, RECORDING_ROWS
 from upright.errors import InputError
 from upright.readers.formats.table.grid import Batch, Grid
+from upright.readers.formats.table.preamble import zone_in
 from upright.readers.streams import CHUNK_ROWS
 from upright.tables.files import PARQUET_MAGIC
 from upright.tables.layout import HEAD_ROWS
 from upright.tables.numbers import is_missing
 from upright.tables.workbook import cell_text
 
+_MOST_EMPTY_BATCHES = 2500
 _TICKS_PER_MS = {"s": 1e-3, "ms": 1.0, "us": 1e3, "ns": 1e6}
 
 
@@ -27,7 +31,7 @@ class ColumnarGrid(Grid):
         self._magic = magic
         self.names, self.head = [], []
         with self._explained():
-            for first in self._stored(None, HEAD_ROWS):
+            for first in islice(self._stored(None, HEAD_ROWS), _MOST_EMPTY_BATCHES):
                 self.names = first.schema.names
                 self.head = [list(row) for row in zip(*map(_head_cells, first.columns), strict=True)]
                 if not all(is_missing(cell) for row in self.head for cell in row):
@@ -37,6 +41,9 @@ class ColumnarGrid(Grid):
         self.wall_clock_columns = frozenset(
             at for at, kind in enumerate(first.schema.types) if pa.types.is_timestamp(kind) and not kind.tz
         )
+        # UTC is how programs store any time. It says nothing of where the wearer was.
+        zones = {at: zone_in(getattr(kind, "tz", None) or "") for at, kind in enumerate(first.schema.types)}
+        self.column_zones = {at: zone for at, zone in zones.items() if zone and zone != "UTC"}
 
     def batches(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
         with self._explained():
@@ -48,6 +55,8 @@ class ColumnarGrid(Grid):
         with self._path.open("rb") as file:
             if self._magic.startswith(PARQUET_MAGIC):
                 stored = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+                COLUMNS.check(stored.metadata.num_columns, self.file)
+                RECORDING_ROWS.check(stored.metadata.num_rows, self.file)
                 # A reader for each row group, since one for all keeps every group's buffers.
                 for group in range(stored.num_row_groups):
                     yield from stored.iter_batches(rows, [group], names)
@@ -62,6 +71,7 @@ class ColumnarGrid(Grid):
 
             return iter(feather.read_table(file).to_batches())
         reader = pa.ipc.open_file(file)
+        COLUMNS.check(len(reader.schema), self.file)
         return map(reader.get_batch, range(reader.num_record_batches))
 
     def _numbers(self, column: pa.Array, position: int) -> np.ndarray:

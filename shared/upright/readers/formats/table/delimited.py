@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from upright.base.arrow import to_numpy
+from upright.base.limits import BLANK_MB, COLUMNS, RECORDING_LINE_MB
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
 from upright.readers.formats.table.grid import Batch, Grid
@@ -30,7 +31,10 @@ _HEAD_BYTES = 1 << 17
 _READ_BYTES = 1 << 18  # What a damaged gzip file can lose before its fault.
 _BLOCK_BYTES = 4 << 20
 _SLOW_BYTES = 1 << 15
-_LONGEST_LINE_BYTES = 1 << 20
+_LONGEST_LINE_BYTES = RECORDING_LINE_MB.most * 10**6
+_FEWEST_LINES = 8
+_FILLED_LINE = re.compile(rb"[^\s,;\0][^\r\n]*")
+_DIGIT = re.compile(rb"\d")
 _AXIS_LETTER = re.compile("[xyzXYZ]")
 _LINE_END = re.compile(rb"\r\n?|\n")
 
@@ -44,28 +48,50 @@ class TextGrid(Grid):
         super().__init__(file)
         self._opener = opener
         with opener() as stream:
-            start = self._read(stream, _HEAD_BYTES)
+            start = self._read_start(stream)
         self._encoding = detect_encoding(start)
         text = decode_text(start)
         if looks_binary(text):
             raise InputError(
                 f"{file} is damaged, or in no format that Upright reads. Check that it is a recording."
             )
-        if len(start) == _HEAD_BYTES:
+        if len(start) >= _HEAD_BYTES:
             text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1] or text
+        widest = max(text.split("\n", HEAD_ROWS)[:HEAD_ROWS], key=len).partition("\r")[0]
+        COLUMNS.check(max(map(widest.count, ",;\t|")), file)
         self._separator = find_separator(text)
         self._spaced = self._separator == "," and "," not in text[-2000:]
         self._read_head(re.sub(r"[ \t]+", ",", re.sub(r"(?m)^[ \t]+", "", text)) if self._spaced else text)
+        above = self._skipped_lines - len(self._header_rows)
+        self.preamble = re.split(r"\r\n?|\n", text, maxsplit=above + 1)[:above]
 
     def batches(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
         cells = [row[position] for row in self.head for position in numbers]
         self.decimal_mark = decimal_mark_of(cells)
         if not self.decimal_mark and self._separator != "," and any("," in cell for cell in cells):
             self.decimal_mark = ","
+        blank_bytes = 0
         for block in self._blocks(max([*numbers, *texts])):
+            blank_bytes = 0 if _DIGIT.search(block) else blank_bytes + len(block)
+            BLANK_MB.check(blank_bytes / 1e6, self.file)
+            if blank_bytes > _SLOW_BYTES:
+                continue
             if self._spaced:
                 block = re.sub(rb"[ \t]+", b",", re.sub(rb"(?m)^[ \t]+", b"", block))
             yield from self._parse(block, numbers, texts)
+
+    def _read_start(self, stream: IO[bytes]) -> bytes:
+        """Read enough for a header and some rows, however long the lines or the blank space above."""
+        start = more = self._read(stream, _HEAD_BYTES)
+        while (
+            more and len(start) >= _HEAD_BYTES and len(lines := _FILLED_LINE.findall(start)) < _FEWEST_LINES
+        ):
+            if looks_binary(decode_text(start[:4096])):
+                break
+            RECORDING_LINE_MB.check(max(map(len, lines), default=0) / 1e6, self.file)
+            BLANK_MB.check((len(start) - sum(map(len, lines))) / 1e6, self.file)
+            start += (more := self._read(stream, len(start)))
+        return start
 
     def _read_head(self, text: str) -> None:
         try:
@@ -118,8 +144,8 @@ class TextGrid(Grid):
                     content, skip = _LINE_END.split(content, skip)[-1], 0
                 end = max(content.rfind(b"\n"), content.rfind(b"\r", -_LONGEST_LINE_BYTES)) + 1
                 block, rest = content[:end], content[end:]
-                if len(rest) > _LONGEST_LINE_BYTES and len(rest := rest.rstrip(b"\0")) > _LONGEST_LINE_BYTES:
-                    raise InputError(f"{self.file} is damaged: it has a line of over 1 MB. Copy it again.")
+                if len(rest) > _LONGEST_LINE_BYTES:
+                    RECORDING_LINE_MB.check(len(rest := rest.rstrip(b"\0")) / 1e6, self.file)
                 yield block
         if (rest := rest.rstrip(b"\0\x1a")).strip():
             if self._is_whole(rest, block[-20_000:].splitlines()[1:], last_needed):
@@ -222,12 +248,17 @@ class TextGrid(Grid):
 
 
 def _header_row(rows: list[list[str]]) -> int:
-    """The first of the rows that name most axes; with fewer than three, the usual guess."""
+    """The first of the rows that name most axes; else the one below a ruled line, or the usual guess."""
     named = [
         sum(channel_of(cell) is not None for cell in row[:500] if _AXIS_LETTER.search(cell))
         for row in rows[:HEAD_ROWS]
     ]
-    return named.index(max(named)) if max(named) >= 3 else find_header(rows)
+    if max(named) >= 3:
+        return named.index(max(named))
+    rules = [
+        at for at, row in enumerate(rows[: min(HEAD_ROWS, len(rows) - 1)]) if re.fullmatch("-{20,}", row[0])
+    ]
+    return rules[-1] + 1 if rules else find_header(rows)
 
 
 def _holds_data(row: list[str]) -> bool:

@@ -1,14 +1,17 @@
 """A long table of samples, read in batches whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from upright.errors import InputError
 from upright.flags import Flag
+from upright.readers.formats.table.preamble import Preamble, read_preamble
 from upright.tables.numbers import DecimalMark, decimal_mark_of, parse_number, possible_marks
 
 _ABSURD = 1e30  # Far past an epoch in ns, and far from overflowing when squared.
@@ -22,6 +25,8 @@ class Grid(ABC):
     head: list[list[str]]  # The first rows as text, all as wide as `names`.
     decimal_mark: DecimalMark | None = None
     wall_clock_columns: frozenset[int] = frozenset()  # Typed times with no zone, delivered as ms.
+    column_zones: Mapping[int, str] = MappingProxyType({})  # Of typed times that have one.
+    preamble: Sequence[str] = ()  # The lines above the header.
 
     def __init__(self, file: str) -> None:
         self.file = file
@@ -32,6 +37,10 @@ class Grid(ABC):
     @abstractmethod
     def batches(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Batch]:
         """Yield the wanted columns, a batch at a time. Empty cells are NaN or empty text."""
+
+    @cached_property
+    def stated(self) -> Preamble:
+        return read_preamble(self.preamble)
 
     def head_numbers(self, position: int) -> np.ndarray:
         """The first cells of a column, NaN where one is not a number."""
