@@ -67,7 +67,7 @@ class DownloadState(Versioned, frozen=True, kw_only=True):
         """Whether a page that starts `ticks` after the stored ones is of this log. None is another boot."""
         counted = self.counted_entries or 0
         if self.is_same_boot(status):
-            return ticks is None or ticks <= counted * _TICKS_PER_ENTRY + SEAM_TICKS
+            return ticks is None or -SEAM_TICKS <= ticks <= counted * _TICKS_PER_ENTRY + SEAM_TICKS
         gone = max(counted - entries - status.entries, 0)  # To another station, or lost in the cut.
         return ticks is not None and -SEAM_TICKS <= ticks <= gone * _TICKS_PER_ENTRY + SEAM_TICKS
 
