@@ -22,5 +22,5 @@ Days = Annotated[
     typer.Option(help="Midnight to midnight (the default), or 24 hours from the first sample."),
 ]
 Manifest = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A table: file, recording id, participant, leg, gain.")
+    Path | None, typer.Option(metavar="FILE", help="A table: file, participant, leg, gain, axes and more.")
 ]

@@ -18,6 +18,7 @@ from upright.version import __version__
 SUMMARIES = {
     "demo": "Run the whole path on this machine, with emulated patients.",
     "analyze": "Turn recordings into daily UpTime and reports.",
+    "inspect": "Show what would be read from files, and what would be left out.",
     "study": "Compare groups: statistics, figures and a report.",
     "features": "Compute tsfresh's time-series features for each day.",
     "acom": "Estimate whole-body acceleration from a few sensors.",

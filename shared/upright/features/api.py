@@ -1,5 +1,6 @@
 """The library's way to features."""
 
+import warnings
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,7 @@ from upright.features.catalogue import FeatureSet
 from upright.features.days import recording_features
 from upright.features.selection import Names, choose
 from upright.features.table import DailyFeatureTable, window_table
-from upright.readers import find_sources
+from upright.readers import find_inputs
 from upright.settings.analysis import AnalysisSettings
 
 if TYPE_CHECKING:
@@ -39,7 +40,10 @@ def extract_features(
         raise UsageError('per_window needs a window, such as window="60s".')
     settings = (settings or AnalysisSettings()).overridden()  # A constructor does not check the limits.
     paths = [Path(each) for each in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
-    sources, errors = find_sources(paths)
+    findings = find_inputs(paths)
+    sources, errors = findings.sources, findings.errors
+    for remark in findings.notes:
+        warnings.warn(remark, stacklevel=2)
     if errors:
         raise errors[0]
     days = (

@@ -45,7 +45,7 @@ class StreamOrigin:
     sensor: Sensor
     leg: Leg | None
     file: str
-    unit: str | None  # As they were read, which may differ from what the file states.
+    unit: str  # As they were read, which may differ from what the file states.
     columns: dict[str, list[str]]
     unused: list[str]
 

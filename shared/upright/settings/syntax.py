@@ -3,8 +3,10 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import Any
 
+from upright.base.limits import NESTING, TOML_KB
 from upright.tables.decoding import decode_text, looks_binary
 
 _MAX_MENDS = 300
@@ -26,9 +28,13 @@ def parse_toml(content: bytes) -> dict[str, Any]:
 
     Raises ValueError, which names the line but never quotes it: it may hold a secret.
     """
+    if len(content) > 1000 * TOML_KB.most:
+        raise ValueError(f"it is past the size limit of {TOML_KB.most:,} kB")
     text = decode_text(content)
     if looks_binary(text) or text.startswith("{\\rtf"):
         raise ValueError("it is not plain text")
+    if _depth(text) > NESTING.most:
+        raise ValueError(f"it is nested too deeply, past the nesting limit of {NESTING.most} levels")
     lines = [*re.split(r"\r*\n|\r", text), ""]
     for _ in range(_MAX_MENDS):
         try:
@@ -56,6 +62,13 @@ def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{k} = {toml_value(v)}" for k, v in value.items() if v is not None) + " }"
     return str(value)
+
+
+def _depth(text: str) -> int:
+    """Return the most brackets that are open at once, or the most parts of a dotted key."""
+    bare = re.sub(r""""[^"\n]*"|'[^'\n]*'|#.*""", "", text)
+    brackets = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    return max([0, *brackets, *(key.count(".") for key in re.findall(r"[\w. \t-]+", bare))])
 
 
 def _mend(line: str) -> str:

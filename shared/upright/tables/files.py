@@ -4,11 +4,19 @@ import csv
 import gzip
 import zlib
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from upright.base.limits import GZIP_MAGIC
+from upright.base.limits import (
+    COLUMNAR_MB,
+    COLUMNS,
+    TABLE_CELLS,
+    TABLE_LINE_MB,
+    TABLE_MB,
+    TABLE_ROWS,
+    open_unpacked,
+)
 from upright.errors import InputError, describe
 from upright.tables.decoding import decode_text, detect_encoding, is_guess, looks_binary
 from upright.tables.layout import HEAD_ROWS, column_key, find_header, find_separator, split_rows
@@ -21,8 +29,9 @@ if TYPE_CHECKING:
 
 PARQUET_MAGIC = b"PAR1"
 FEATHER_MAGICS = (b"ARROW1", b"FEA1")
-MAX_TEXT_MB = 500
+_ROWS_TO_WEIGH = 16
 
+_MOST_SHARED = 200_000
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 NumberedRows = list[tuple[int, list[str]]]
@@ -38,13 +47,15 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
         with path.open("rb") as file:
             magic = file.read(8)
         if magic.startswith((PARQUET_MAGIC, *FEATHER_MAGICS)):
-            return as_text_table(path, read_columnar(path))
+            return as_text_table(path, read_columnar(path, as_text=True))
         if is_workbook(path):
-            return _table(path, _sheet_rows(path, expected, sheet), expected, ".")
+            rows, notes = _sheet_rows(path, expected, sheet)
+            return _table(path, rows, expected, ".", notes)
         if magic.startswith(OLD_EXCEL_MAGIC):
             raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
-        with gzip.open(path) if magic.startswith(GZIP_MAGIC) else path.open("rb") as stream:
-            content = b"".join(islice(iter(lambda: stream.read(1 << 20), b""), MAX_TEXT_MB + 1))
+        TABLE_MB.check(path.stat().st_size / 1e6, path)
+        with open_unpacked(path) as stream:
+            content = stream.read(TABLE_MB.most * 10**6 + 1)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
     except OSError as error:
@@ -52,21 +63,46 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
     return _text_table(path, content, expected)
 
 
-def read_columnar(path: Path) -> "pa.Table":
-    """Read a whole Parquet or Feather file, known by its content."""
+def read_columnar(path: Path, *, as_text: bool = False) -> "pa.Table":
+    """Read a whole Parquet or Feather file, known by its content. `as_text` holds it to a text table's limits."""
     import pyarrow as pa
     from pyarrow import feather, parquet
 
     try:
         with path.open("rb") as file:
-            is_parquet = file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
-        return parquet.ParquetFile(path).read() if is_parquet else feather.read_table(path)
+            magic = file.read(8)
+        if magic.startswith(PARQUET_MAGIC):
+            with parquet.ParquetFile(path) as stored:
+                _check_columnar(path, stored.metadata.num_rows, stored.metadata.num_columns, None, as_text)
+                first = next(stored.iter_batches(_ROWS_TO_WEIGH), None)
+                _check_columnar(path, stored.metadata.num_rows, stored.metadata.num_columns, first, as_text)
+                return stored.read()
+        if magic.startswith(FEATHER_MAGICS[0]):
+            from pyarrow import dataset
+
+            source = dataset.dataset(path, format="feather")
+            rows, columns = source.count_rows(), len(source.schema)
+            _check_columnar(path, rows, columns, None, as_text)
+        return feather.read_table(path)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from error
 
 
+def _check_columnar(
+    path: Path, rows: int, columns: int, first: "pa.RecordBatch | None", as_text: bool
+) -> None:
+    TABLE_ROWS.check(rows, path)
+    COLUMNS.check(columns, path)
+    row_bytes = first.nbytes / len(first) if first else 4 * columns
+    if as_text:
+        TABLE_CELLS.check(rows * columns, path)
+        row_bytes -= 8 * columns  # What a number, or the place of a text, takes.
+    (TABLE_MB if as_text else COLUMNAR_MB).check(rows * row_bytes / 1e6, path)
+
+
 def as_text_table(path: Path, stored: "pa.Table") -> Table:
     """Return an Arrow table with each cell as the text that a CSV would hold."""
+    TABLE_CELLS.check(stored.num_rows * stored.num_columns, path)
     try:
         rows = tuple(zip(*(map(cell_text, column.to_pylist()) for column in stored.columns), strict=True))
     except (ValueError, OverflowError) as error:
@@ -75,14 +111,16 @@ def as_text_table(path: Path, stored: "pa.Table") -> Table:
 
 
 def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
-    if len(content) > MAX_TEXT_MB << 20:
-        raise InputError(f"{path} is too large for a table of this kind. Check that it is the right file.")
+    TABLE_MB.check(len(content) / 1e6, path)
+    TABLE_ROWS.check(max(content.count(b"\n"), content.count(b"\r") / 2), path)
+    TABLE_CELLS.check(max(map(content.count, (b",", b";", b"\t", b"|"))), path)
+    _check_lines(path, content)
     text = decode_text(content)
     if looks_binary(text):
         raise InputError(f"{path} is not a table, or is damaged. Save it as CSV or .xlsx.")
     separator = find_separator(text)
     try:
-        rows = list(split_rows(text.rstrip("\0\x1a"), separator))
+        rows = _held_to_limits(path, split_rows(text.rstrip("\0\x1a"), separator))
     except csv.Error as error:
         raise InputError(
             f"{path} cannot be split into cells ({error}). Look for an unclosed quote."
@@ -94,7 +132,35 @@ def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
     return _table(path, rows, expected, "." if separator == "," else None, notes)
 
 
-def _sheet_rows(path: Path, expected: list[str], wanted: str | None) -> NumberedRows:
+def _check_lines(path: Path, content: bytes) -> None:
+    """Refuse a line that is too long, before it is split."""
+    start, longest = 0, TABLE_LINE_MB.most * 10**6
+    while start + longest < len(content):
+        end = max(content.rfind(mark, start, start + longest + 1) for mark in (b"\n", b"\r"))
+        TABLE_LINE_MB.check((longest + 1) / 1e6 if end < 0 else 0, path)
+        start = end + 1
+
+
+def _held_to_limits(path: Path, rows: Iterable[tuple[int, list[str]]]) -> NumberedRows:
+    """Gather rows. Equal cells share one string, which is what keeps a large table small."""
+    kept: NumberedRows = []
+    known: dict[str, str] = {}
+    width = characters = 0
+    for line, cells in rows:
+        if len(cells) > width:
+            COLUMNS.check(width := len(cells), path)
+        if len(known) > _MOST_SHARED:
+            known.clear()
+        kept.append((line, list(map(known.setdefault, cells, cells))))
+        characters += sum(map(len, cells))
+        TABLE_ROWS.check(len(kept), path)
+        TABLE_CELLS.check(len(kept) * width, path)
+        TABLE_MB.check(characters / 1e6, path)
+    return kept
+
+
+def _sheet_rows(path: Path, expected: list[str], wanted: str | None) -> tuple[NumberedRows, list[str]]:
+    """Return the rows of the likeliest sheet, and a note that names the others."""
     keys = set(map(column_key, expected))
     with open_sheets(path) as sheets:
         names = [name for name in sheets if wanted is None or column_key(name) == column_key(wanted)]
@@ -108,7 +174,9 @@ def _sheet_rows(path: Path, expected: list[str], wanted: str | None) -> Numbered
             return known, sum(sum(map(bool, row)) > 1 for row in rows) > 1
 
         best = max(names, key=promise)
-        return heads[best] + list(sheets[best])
+        others = ", ".join(repr(name) for name in names if name != best and heads[name])
+        notes = [f"{path}: only the sheet {best!r} was read. Sheets not used: {others}."] * bool(others)
+        return _held_to_limits(path, chain(heads[best], sheets[best])), notes
 
 
 def _table(

@@ -8,9 +8,17 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
+from upright.base.limits import (
+    ANY_RATIO_BELOW_BYTES,
+    COLUMNS,
+    TABLE_CELLS,
+    TABLE_ROWS,
+    WORKBOOK_MB,
+    WORKBOOK_RATIO,
+    WORKBOOK_TEXT_MB,
+)
 from upright.errors import InputError, UprightError
 
-MAX_UNPACKED_BYTES = 4 << 30
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 Sheet = Iterator[tuple[int, list[str]]]  # Each row that holds something, with its number.
@@ -32,8 +40,7 @@ def open_sheets(path: Path) -> Iterator[dict[str, Sheet]]:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which do not matter here.
         with _explained(path):
-            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(f"{path} unpacks to more than 4 GB. Save the table as CSV.")
+            _check_sizes(path, zipfile.ZipFile(file).infolist())
             workbook = load_workbook(file, read_only=True, data_only=True)
         with closing(workbook):
             yield {sheet.title: _rows(path, sheet) for sheet in workbook.worksheets}
@@ -49,11 +56,28 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
+def _check_sizes(path: Path, members: list[zipfile.ZipInfo]) -> None:
+    WORKBOOK_MB.check((unpacked_bytes := sum(member.file_size for member in members)) / 1e6, path)
+    if unpacked_bytes > ANY_RATIO_BELOW_BYTES / 8:  # XML is slower to read than CSV.
+        WORKBOOK_RATIO.check(unpacked_bytes / path.stat().st_size, path)
+    # Only the sheets are read row by row. The rest is held in memory.
+    held = [
+        each for each in members if each.filename.endswith(".xml") and "/worksheets/" not in each.filename
+    ]
+    WORKBOOK_TEXT_MB.check(sum(member.file_size for member in held) / 1e6, path)
+
+
 def _rows(path: Path, sheet: Any) -> Sheet:
     with _explained(path):
         sheet.reset_dimensions()  # Some programs state a wrong size.
+        seen = 0
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            if any(cells := [cell_text(value) for value in row]):
+            TABLE_ROWS.check(number, path)
+            TABLE_CELLS.check(seen := seen + len(row), path)
+            if any(cells := ["" if value is None else cell_text(value) for value in row]):
+                if len(cells) > COLUMNS.most:  # A format alone does not count.
+                    del cells[max(at for at, cell in enumerate(cells) if cell) + 1 :]
+                    COLUMNS.check(len(cells), path)
                 yield number, cells
 
 

@@ -63,7 +63,7 @@ def features(
     from upright.base.durable import make_folder
     from upright.drive.features import FEATURES_CSV, FEATURES_PARQUET, WINDOWS_PARQUET
     from upright.features.selection import choose
-    from upright.readers import find_sources
+    from upright.readers import find_inputs
     from upright_worker.features.run import FeatureRun
     from upright_worker.runner import open_runner
 
@@ -82,9 +82,10 @@ def features(
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file. Give a folder with --out.")
     # A cluster's workers have another working directory.
-    sources, errors = find_sources(
-        [path.absolute() for path in inputs or ()], manifest and manifest.absolute()
-    )
+    findings = find_inputs([path.absolute() for path in inputs or ()], manifest and manifest.absolute())
+    sources, errors = findings.sources, findings.errors
+    for remark in findings.notes:
+        note(f"Note: {remark}")
     for error in errors:
         report_error(error)
     if not sources:

@@ -74,11 +74,11 @@ def in_dps(stream: Stream, stated: str | None, file: str, acc_g: Stream | None) 
     return _divided(stream, units[unit]), flags
 
 
-def unit_read(recording: Recording, sensor: Sensor) -> str | None:
+def unit_read(recording: Recording, sensor: Sensor) -> str:
     """Return the unit in which `in_g` or `in_dps` took a stream's values to be."""
     stream = getattr(recording, sensor)
-    divisor = stream.divisor if isinstance(stream, Divided) else 1
-    return next((unit for unit, size in UNITS[sensor].items() if size == divisor), None)
+    divisor = abs(stream.divisor) if isinstance(stream, Divided) else 1
+    return next(unit for unit, size in UNITS[sensor].items() if size == divisor)
 
 
 def _inferred(file: str, quantity: str, unit: str, stated: str | None) -> Flag:
