@@ -26,6 +26,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	for system in win32 darwin; do \
+		$(BIN)/mypy --platform $$system --cache-dir .mypy_cache/$$system -p upright -p upright_worker || exit; \
+	done
 	$(BIN)/lint-imports
 
 install: .venv/.dev

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from upright.base.system import IS_POSIX
+
 # Some network and FUSE file systems refuse fsync altogether. Any other failure is a real one.
 _FSYNC_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.ENOSYS}
 
@@ -17,12 +19,20 @@ def sync_descriptor(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in _FSYNC_UNSUPPORTED:
+        # Windows syncs only a file that is open for writing.
+        if error.errno not in _FSYNC_UNSUPPORTED and (IS_POSIX or error.errno != errno.EBADF):
             raise
 
 
+def sync_file(path: Path) -> None:
+    with path.open("rb" if IS_POSIX else "r+b") as file:
+        sync_descriptor(file.fileno())
+
+
 def sync_folder(folder: Path) -> None:
-    """Make the names in `folder` durable."""
+    """Make the names in `folder` durable. Windows has no call for it, and journals names by itself."""
+    if not IS_POSIX:
+        return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         sync_descriptor(descriptor)

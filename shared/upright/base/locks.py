@@ -1,6 +1,5 @@
 """File locks. The kernel frees a lock however its holder ends, so none goes stale."""
 
-import fcntl
 import os
 import time
 from collections.abc import Iterator
@@ -9,22 +8,17 @@ from pathlib import Path
 from typing import BinaryIO
 
 from upright.base.durable import make_folder
+from upright.base.system import take_lock
 from upright.errors import UprightError
 
 _RETRY_FOR_S = 0.5  # Outlasts another process's `is_locked`.
 
 
+__all__ = ["AlreadyRunning", "exclusive_lock", "is_locked", "take_lock", "write_pid"]
+
+
 class AlreadyRunning(UprightError):
     code = "already-running"
-
-
-def take_lock(file: BinaryIO | int, *, shared: bool = False, wait: bool = False) -> bool:
-    """Lock an open file or descriptor until it is closed. Without `wait`, return False if it is taken."""
-    try:
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
-    except BlockingIOError:
-        return False
-    return True
 
 
 @contextmanager

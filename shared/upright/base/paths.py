@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from pathlib import Path
 
 
@@ -10,13 +11,17 @@ def config_home() -> Path:
 
 
 def default_config_file() -> Path:
+    if sys.platform == "win32" and not os.environ.get("XDG_CONFIG_HOME"):
+        import platformdirs
+
+        return platformdirs.user_config_path("upright", appauthor=False, roaming=True) / "config.toml"
     return config_home() / "upright" / "config.toml"
 
 
 def state_folder() -> Path:
     """systemd's state directory under a unit, else the XDG one."""
     if given := os.environ.get("STATE_DIRECTORY"):
-        return Path(given.split(":")[0])
+        return Path(given.split(os.pathsep)[0])
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "upright"
 
 

@@ -12,6 +12,7 @@ import msgspec
 import typer
 
 from upright.base.durable import durable_file
+from upright.base.system import IS_POSIX, make_private
 from upright.base.terminal import note, say, say_json
 from upright.commands.options import AsJson
 from upright.commands.root import command_app
@@ -60,10 +61,12 @@ def edit() -> None:
     path = settings_file() or own_settings_file()
     if not path.exists():
         _write_privately(path, settings_text(Settings()).encode())
-    editor = os.environ.get("EDITOR") or os.environ.get("VISUAL") or shutil.which("nano") or "vi"
+    editor = os.environ.get("EDITOR") or os.environ.get("VISUAL") or shutil.which("nano")
+    editor = editor or ("vi" if IS_POSIX else "notepad")
     try:
-        status = subprocess.run([*shlex.split(editor), path.absolute()]).returncode
-    except (OSError, ValueError) as error:
+        words = shlex.split(editor if IS_POSIX else editor.replace("\\", "\\\\"))
+        status = subprocess.run([shutil.which(words[0]) or words[0], *words[1:], path.absolute()]).returncode
+    except (OSError, ValueError, IndexError) as error:
         raise UprightError(
             f"The editor {editor!r} did not start. Set EDITOR, or open {path} yourself."
         ) from error
@@ -111,10 +114,7 @@ def _write_privately(path: Path, content: bytes) -> None:
     """Write a file that only its owner can read. One that it replaces passes on its owner and mode."""
     path = path.resolve()
     with durable_file(path) as file:
-        earlier = path.stat() if path.exists() else None
-        os.fchmod(file.fileno(), earlier.st_mode & 0o770 if earlier else 0o600)
-        if earlier and os.geteuid() == 0:
-            os.fchown(file.fileno(), earlier.st_uid, earlier.st_gid)
+        make_private(file.fileno(), like=path.stat() if path.exists() else None)
         file.write(content)
 
 
@@ -148,12 +148,12 @@ def _ask(settings: Settings, names: list[str]) -> Settings:
 
 
 def _warnings(path: Path, settings: Settings, from_metaprocessor: bool) -> Iterator[str]:
-    if settings.secrets() and path.stat().st_mode & 0o004:
+    if IS_POSIX and settings.secrets() and path.stat().st_mode & 0o004:
         yield f"The file holds secrets, and every user can read it. Run: chmod o-r {shlex.quote(str(path))}"
     for name in _FOLDERS:
         table, key = name.split(".")
         place = getattr(getattr(settings, table), key)
-        if place and not place.lower().startswith(("/", "~", "s3:")):
+        if place and not (place.lower().startswith(("~", "s3:")) or Path(place).is_absolute()):
             yield f"{name} is a relative path, so it depends on where a command is run. Give the whole path."
     if from_metaprocessor and settings.analysis.time_zone:
         yield (

@@ -49,7 +49,7 @@ def _lines(inspection: "Inspection") -> Iterator[str]:
         yield recording.recording_id
         rows = [("format", ", ".join(recording.formats)), *(("file", file) for file in recording.files)]
         rows += [row for leg in recording.legs for row in _leg_rows(leg)]
-        yield from (f"  {label:<15}{text}" for label, text in rows if text)
+        yield from (f"  {label:<16} {text}" for label, text in rows if text)
         yield ""
     yield from (f"Left out: {each.path}. {each.reason}" for each in inspection.left_out)
     yield from (f"Note: {remark}" for remark in inspection.notes)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from upright.base.system import require_posix
 from upright.base.terminal import DEBUG_VARIABLE, report_error, say
 from upright.settings.file import CONFIG_VARIABLE
 from upright.version import __version__
@@ -33,6 +34,7 @@ SUMMARIES = {
     "run": "MetaProcessor's batch verbs.",
     "completion": "Print a shell completion script.",
 }
+_NEED_LINUX = ("demo", "station", "metawear", "simulate", "worker", "doctor")
 
 
 class LazyCommands(TyperGroup):
@@ -47,6 +49,8 @@ class LazyCommands(TyperGroup):
         return TyperCommand(cmd_name, help=SUMMARIES.get(cmd_name))
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] in _NEED_LINUX:
+            require_posix(f"`upright {args[0]}`")
         for entry in entry_points(group="upright.commands", name=args[0]):
             command = typer.main.get_command(entry.load())
             command.name = entry.name

@@ -8,6 +8,7 @@ from pathlib import Path
 from upright.base.documents import Document, decode_document
 from upright.base.durable import sha256_of
 from upright.base.names import is_safe_name, name_key, safe_name
+from upright.base.system import drop_from_cache
 from upright.errors import PassingError
 
 RESULT_RECEIPT = "receipt.json"  # In each result's folder. A folder without one is not ours.
@@ -117,7 +118,6 @@ def copy_name(key: str) -> str:
 
 def read_back(path: Path) -> str:
     """The SHA-256 of a file that was synced, read past this machine's page cache where that can be asked."""
-    if hasattr(os, "posix_fadvise"):
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    with path.open("rb") as file:
+        drop_from_cache(file.fileno())
     return sha256_of(path)

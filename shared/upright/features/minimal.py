@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from upright.base.compiling import cached_kernel
 from upright.features.series import Series, is_flat, shared
 
 _BLOCK = 512  # Samples that stay in the first-level cache.
@@ -80,7 +80,7 @@ def _median(
     return (lower + upper) / 2
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@cached_kernel(fastmath=True)
 def _scan(
     values: np.ndarray, low: float, centre: float, high: float, between: np.ndarray
 ) -> tuple[float, float, np.ndarray, np.ndarray, tuple[int, int, int, int]]:

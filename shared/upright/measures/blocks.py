@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numba
 import numpy as np
 
+from upright.base.compiling import cached_kernel
 from upright.timeline import Samples
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+kernel = cached_kernel(error_model="numpy", fastmath={"contract"})
 
 
 @dataclass(frozen=True)

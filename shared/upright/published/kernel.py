@@ -9,8 +9,8 @@ rounding near the pole of tan θ.
 import math
 
 import numpy as np
-from numba import njit
 
+from upright.base.compiling import cached_kernel
 from upright.published.lanes import LANES, absolute, gather, if_greater, load, sqrt, store
 from upright.published.reference import CUTOFF_HZ, MEASUREMENT_NOISE, PROCESS_NOISE
 from upright.published.trigonometry import elevation, sine_cosine
@@ -26,7 +26,7 @@ INITIAL_STATE[[_COS_PHI, _P00, _P11]] = 1  # The first rates are turned with φ 
 
 _SMALLEST_COSINE = math.cos(math.pi / 2)
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_kernel(error_model="numpy")
 
 
 def butterworth(rate_hz: float) -> tuple[float, float, float]:

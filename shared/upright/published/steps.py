@@ -5,8 +5,8 @@ mean, and so does this. One departure: no window reaches across a gap.
 """
 
 import numpy as np
-from numba import njit
 
+from upright.base.compiling import cached_kernel
 from upright.recording import STANDARD_GRAVITY_MS2
 
 WINDOW_SAMPLES = 10
@@ -21,7 +21,7 @@ def legacy_steps(axis_g: np.ndarray, starts_run: np.ndarray | None = None) -> np
     return steps
 
 
-@njit(cache=True, nogil=True)
+@cached_kernel()
 def _credit_steps(axis_g: np.ndarray, starts_run: np.ndarray, steps: np.ndarray) -> None:
     run_samples = 0
     was_below = ever_above = False

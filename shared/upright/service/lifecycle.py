@@ -128,7 +128,7 @@ def _detach(lock: BinaryIO) -> None:
         files_preserve=[lock],
         detach_process=True,
         initgroups=False,
-        signal_map={signal.SIGHUP: None},
+        signal_map={signal.Signals["SIGHUP"]: None},
     ).open()
     write_pid(lock)
 

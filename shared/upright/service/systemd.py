@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import time
 from contextlib import suppress
 
@@ -16,7 +17,7 @@ class Notifier:
         self._next_ping_s = 0.0
 
     def send(self, message: str) -> None:
-        if self._address:
+        if sys.platform != "win32" and self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 sender.settimeout(1)
                 sender.sendto(message.encode(errors="replace"), self._address)

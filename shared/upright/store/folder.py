@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from upright.base.durable import make_folder, sync_descriptor, sync_folder, temporary_neighbour, write_durably
-from upright.base.locks import take_lock
+from upright.base.system import drop_from_cache, take_lock
 from upright.errors import InputError
 from upright.store import mount
 from upright.store.base import Entry, Reading, Store
@@ -96,8 +96,7 @@ class FolderStore(Store):
         with self._sorted_errors(), suppress(FileNotFoundError), self._path(key).open("rb") as file:
             sync_descriptor(file.fileno())
             sync_folder(self._path(key).parent)
-            if hasattr(os, "posix_fadvise"):
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            drop_from_cache(file.fileno())
         return super()._holds(key, content, progress)
 
     def _replace(self, key: str, content: bytes) -> None:

@@ -4,6 +4,7 @@ The first write leaves a marker in the folder, and each machine that has seen th
 """
 
 import hashlib
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -58,4 +59,4 @@ def _unmounted_share(folder: Path) -> Path | None:
 
 def _is_mounted(point: Path) -> bool:
     # `is_mount` cannot see a bind mount within one file system, so content counts too.
-    return point.is_mount() or (point.is_dir() and any(point.iterdir()))
+    return os.path.ismount(point) or (point.is_dir() and any(point.iterdir()))

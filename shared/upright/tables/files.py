@@ -64,7 +64,7 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
 
 
 def read_columnar(path: Path, *, as_text: bool = False) -> "pa.Table":
-    """Read a whole Parquet or Feather file, known by its content. `as_text` holds it to a text table's limits."""
+    """Read a whole Parquet or Feather file, known by its content. `as_text` sets a text table's limits."""
     import pyarrow as pa
     from pyarrow import feather, parquet
 

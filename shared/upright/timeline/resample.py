@@ -1,8 +1,8 @@
 """A stream's values at other times. Each depends on nearby samples only, so block edges never show."""
 
 import numpy as np
-from numba import njit
 
+from upright.base.compiling import cached_kernel
 from upright.recording import GAP_MS
 
 # A Blackman-windowed sinc for going down to 25 Hz: flat to 7 Hz, half at 10 Hz, and nothing from 13.5 Hz.
@@ -27,7 +27,7 @@ def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     return np.insert(epoch_ms, hole_of + 1, epoch_ms[hole_of] + share * steps_ms[hole_of])
 
 
-@njit(cache=True, nogil=True)
+@cached_kernel()
 def _has_holes(epoch_ms: np.ndarray, longest_step_ms: float) -> bool:
     holes = 0
     for row in range(len(epoch_ms) - 1):
@@ -41,7 +41,7 @@ def count_within(sizes: np.ndarray) -> np.ndarray:
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def interpolate(
     epoch_ms: np.ndarray, values: np.ndarray, at_ms: np.ndarray, out: np.ndarray, at: int
 ) -> None:
@@ -67,7 +67,7 @@ def interpolate(
             out[axis, column] = values[axis, left] + share * (values[axis, right] - values[axis, left])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def low_pass_at(
     epoch_ms: np.ndarray, values: np.ndarray, at_ms: np.ndarray, out: np.ndarray, at: int
 ) -> None:

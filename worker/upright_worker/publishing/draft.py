@@ -7,7 +7,7 @@ from pathlib import Path
 
 from upright.analysis.columns import DAILY_COLUMNS
 from upright.base.documents import encode_document
-from upright.base.durable import sync_descriptor, sync_folder
+from upright.base.durable import sync_file, sync_folder
 from upright.drive import RESULT_RECEIPT
 from upright.drive.receipt import Receipt
 from upright.recording import Recording
@@ -59,6 +59,5 @@ def discard_draft(draft: Path) -> None:
 def sync_draft(folder: Path) -> None:
     """Make a draft durable, or a power cut after the rename could leave a result with empty files."""
     for path in folder.iterdir():
-        with path.open("rb") as file:
-            sync_descriptor(file.fileno())
+        sync_file(path)
     sync_folder(folder)

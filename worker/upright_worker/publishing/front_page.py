@@ -75,7 +75,9 @@ def front_page(results: Results, overview: Overview | None, problems: Sequence[s
 
 def links_on(drive: Drive) -> dict[str, str]:
     extras = {"Study report": drive.study / REPORT_PAGE, "Features": drive.features / FEATURES_CSV}
-    found = {label: str(path.relative_to(drive.root)) for label, path in extras.items() if path.exists()}
+    found = {
+        label: path.relative_to(drive.root).as_posix() for label, path in extras.items() if path.exists()
+    }
     return found | {"All days as a table": DAILY_TABLE, "What the columns mean": DATA_DICTIONARY}
 
 

@@ -3,7 +3,6 @@
 The locks are on folders, which network file systems lock locally: nothing relies on the server's locking.
 """
 
-import os
 import secrets
 import shutil
 import socket
@@ -12,24 +11,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from upright.base.locks import take_lock
 from upright.base.names import safe_name
+from upright.base.system import folder_lock
 from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, Drive
 
+__all__ = ["folder_lock", "staging_area"]
+
 _ABANDONED_AFTER_S = 7 * 86_400
-
-
-@contextmanager
-def folder_lock(folder: Path, *, wait: bool = True) -> Iterator[bool]:
-    """Lock a folder, and give whether that succeeded. Where the file system has no locks, it always does."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        had = True
-        with suppress(OSError):
-            had = take_lock(descriptor, wait=wait)
-        yield had
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import queue
 import shutil
 import signal
 import subprocess
@@ -12,11 +13,12 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Pipe
 from pathlib import Path
 
+from upright.base.system import private_memory_mb, scratch_folder, was_killed
 from upright.base.times import spoken_duration
 from upright.errors import UprightError
+from upright_worker.runner.pipes import receive_in_background, send
 
 _SERVE = (sys.executable, "-P", "-m", "upright_worker.runner.serve")
 _CHECK_EVERY_S = 0.1
@@ -41,49 +43,43 @@ class JobStoppedError(UprightError):
 
 class Child:
     def __init__(self, scratch: Path | str | None, variables: Mapping[str, str]) -> None:
-        self._folder = tempfile.mkdtemp(prefix="upright-job-", dir=scratch)
-        self._connection, theirs = Pipe()
-        their_lifeline, self._lifeline = Pipe(duplex=False)
+        self._folder = tempfile.mkdtemp(prefix="upright-job-", dir=scratch or scratch_folder())
         module_path = os.pathsep.join(filter(None, sys.path))
-        with theirs, their_lifeline:
-            # Not multiprocessing: Dask's workers are daemonic, and it denies those any children.
-            self._process = subprocess.Popen(
-                [*_SERVE, str(theirs.fileno()), self._folder],
-                stdin=their_lifeline.fileno(),
-                pass_fds=[theirs.fileno()],
-                env={
-                    **_ONE_THREAD,
-                    **os.environ,
-                    **variables,
-                    "TMPDIR": self._folder,
-                    "PYTHONPATH": module_path,
-                },
-            )
+        # Not multiprocessing: Dask's workers are daemonic, and it denies those any children.
+        self._process = subprocess.Popen(
+            [*_SERVE, self._folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**_ONE_THREAD, **os.environ, **variables, "TMPDIR": self._folder, "PYTHONPATH": module_path},
+        )
+        assert self._process.stdin and self._process.stdout
+        self._requests = self._process.stdin
+        self._replies = receive_in_background(self._process.stdout)
 
     @property
     def alive(self) -> bool:
-        return not self._connection.closed and self._process.poll() is None
+        return not self._requests.closed and self._process.poll() is None
 
     def call(self, request: bytes, limits: Limits, closing: threading.Event) -> bytes:
         """The pickled value and error of one job."""
         started = time.monotonic()
-        try:
-            self._connection.send_bytes(request)
-            while not self._connection.poll(_CHECK_EVERY_S):
-                if closing.is_set():
-                    return self._stopped("The job was interrupted.")
-                if excess := self._excess(limits, time.monotonic() - started):
-                    return self._stopped(excess)
-            return self._connection.recv_bytes()
-        except (EOFError, OSError):
-            return self._stopped(_cause_of_death(self._process.wait()))
+        with suppress(OSError):  # If it has died, its replies end too.
+            send(self._requests, request)
+        while True:
+            with suppress(queue.Empty):
+                reply = self._replies.get(timeout=_CHECK_EVERY_S)
+                return self._stopped(_cause_of_death(self._process.wait())) if reply is None else reply
+            if closing.is_set():
+                return self._stopped("The job was interrupted.")
+            if excess := self._excess(limits, time.monotonic() - started):
+                return self._stopped(excess)
 
     def close(self) -> None:
         self._process.kill()
         with suppress(subprocess.TimeoutExpired):  # One that is stuck on a dead mount dies later.
             self._process.wait(5)
-        self._connection.close()
-        self._lifeline.close()
+        with suppress(OSError):
+            self._requests.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _stopped(self, reason: str) -> bytes:
@@ -94,7 +90,7 @@ class Child:
         if limits.time_s is not None and elapsed_s > limits.time_s:
             limit = spoken_duration(1000 * limits.time_s)
             return f"The job was stopped at its time limit of {limit}. If the file is sound, raise the limit."
-        if limits.memory_mb is not None and _private_memory_mb(self._process.pid) > limits.memory_mb:
+        if limits.memory_mb is not None and private_memory_mb(self._process.pid) > limits.memory_mb:
             limit = f"{limits.memory_mb:,.0f} MB"
             return (
                 f"The job was stopped at its memory limit of {limit}. If the file is sound, raise the limit."
@@ -124,16 +120,8 @@ class Children:
             child.close()
 
 
-def _private_memory_mb(pid: int) -> float:
-    try:
-        _, resident, shared = map(int, Path(f"/proc/{pid}/statm").read_text().split()[:3])
-    except OSError:
-        return 0
-    return (resident - shared) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
 def _cause_of_death(status: int) -> str:
-    if status == -signal.SIGKILL:
+    if was_killed(status):
         return "The job's process was killed, most likely for lack of memory. Use fewer jobs, or add memory."
     how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
     return f"The job's process died ({how}). If it happens again, report it with the file."

@@ -1,9 +1,9 @@
 """Jobs on this machine's cores."""
 
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from upright.base.system import memory_bytes, usable_cores
 from upright_worker.runner.base import Runner
 from upright_worker.runner.child import Children, Limits
 
@@ -12,9 +12,8 @@ _BYTES_PER_JOB = 2e9
 
 def default_jobs() -> int:
     """A job for each core that this process may use, as far as the memory goes."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    memory_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return max(1, min(cores, int(memory_bytes / _BYTES_PER_JOB)))
+    cores, memory = usable_cores(), memory_bytes()
+    return max(1, min(cores, int(memory / _BYTES_PER_JOB))) if memory else cores
 
 
 class LocalRunner(Runner):

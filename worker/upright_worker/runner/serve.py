@@ -5,14 +5,14 @@ import pickle
 import shutil
 import signal
 import sys
-import threading
 import traceback
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import BinaryIO
 
 from upright.errors import UprightError, describe
 from upright.service.sentry import frames_of
+from upright_worker.runner.pipes import receive_in_background, send
 
 
 def answer(request: bytes) -> bytes:
@@ -39,22 +39,28 @@ def _end(scratch: str) -> None:
     os._exit(1)
 
 
-def _end_with_parent(scratch: str) -> None:
-    os.read(sys.stdin.fileno(), 1)  # Nothing is ever sent: this returns when the parent's end closes.
-    _end(scratch)
+def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Move the pipes off standard input and output, so that nothing that a job reads or prints meets them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return requests, replies
 
 
-def main(descriptor: str, scratch: str) -> None:
+def main(scratch: str) -> None:
     # Ctrl-C and systemd signal the whole group, and the parent decides what becomes of a job.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")  # Short of memory, the kernel takes a job first.
-    threading.Thread(target=_end_with_parent, args=[scratch]).start()
+        Path("/proc/self/oom_score_adj").write_bytes(
+            b"1000"
+        )  # Short of memory, the kernel takes a job first.
+    pipe, replies = _take_pipes()
+    requests = receive_in_background(pipe, at_end=lambda: _end(scratch))  # Also in the middle of a job.
     try:
-        with Connection(int(descriptor)) as connection:
-            while True:
-                connection.send_bytes(answer(connection.recv_bytes()))
+        while (request := requests.get()) is not None:
+            send(replies, answer(request))
     finally:
         _end(scratch)
 

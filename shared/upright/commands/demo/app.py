@@ -34,7 +34,7 @@ def demo(
         raise UsageError("--days is for the emulated patients, and does not go with --replay.")
     if replay and not replay.exists():
         raise InputError(f"{replay} does not exist. Check the path.")
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # Unwind, so that the child processes end too.
+    for ending in (signal.SIGTERM, signal.Signals["SIGHUP"]):  # Unwind, so that the child processes end too.
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
     folder = DemoFolder(out.absolute())
     folder.prepare(keep=replay)

@@ -1,8 +1,8 @@
 """Entropies and the Lempel-Ziv complexity."""
 
-import numba
 import numpy as np
 
+from upright.base.compiling import cached_kernel
 from upright.features.series import Parameters, Series, Values, mean_of
 
 _SAMPLE_ENTROPY_TOLERANCE = 0.2  # In standard deviations.
@@ -15,7 +15,7 @@ def lempel_ziv_complexity(series: Series, parameters: Parameters) -> Values:
     return [_count_phrases(series.values, least, tops) / series.size for tops in all_tops]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _count_phrases(values: np.ndarray, least: float, tops: np.ndarray) -> int:
     """Count the Lempel-Ziv phrases.
 
@@ -87,7 +87,7 @@ def _mean_log_share(matches: np.ndarray) -> float:
     return mean_of(np.log(matches / len(matches)))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _count_matches(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """For each stretch of two samples, and of three, how many lie within the tolerance of it, itself too."""
     size = len(values)
@@ -106,7 +106,7 @@ def _count_matches(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np
     return pairs, triples
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _credit_both(counts: np.ndarray, lag: int, matched: np.ndarray) -> None:
     later = counts[lag:]
     for index in range(len(later)):

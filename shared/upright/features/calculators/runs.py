@@ -1,9 +1,9 @@
 """Features of neighbouring samples: strikes, peaks, and changes within a corridor of values."""
 
-import numba
 import numpy as np
 
 from upright.base.arrays import stretches
+from upright.base.compiling import cached_kernel
 from upright.features.calculators.distribution import quantile_at
 from upright.features.series import Parameters, Series, Values, mean_of, shared, variance_of
 
@@ -27,7 +27,7 @@ def number_peaks(series: Series, parameters: Parameters) -> Values:
     return [peaks[each["n"]] for each in parameters]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _peaks_by_reach(values: np.ndarray, longest: int) -> np.ndarray:
     peaks = np.zeros(longest + 1, np.int64)
     for index in range(len(values)):
@@ -57,7 +57,7 @@ def _corridor(series: Series, low_share: float, high_share: float) -> dict[tuple
     }
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _changes_within(values: np.ndarray, low: float, high: float) -> np.ndarray:
     changes = np.empty(len(values))
     kept, was_inside, before = 0, False, 0.0

@@ -1,11 +1,11 @@
 """Straight lines through the samples or their chunks, and the drift of a Langevin model."""
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 from scipy.stats import linregress
 
+from upright.base.compiling import cached_kernel
 from upright.base.times import MS_PER_HOUR
 from upright.features.series import ROUNDING_NOISE, Parameters, Series, Values, mean_of, shared
 
@@ -90,7 +90,7 @@ def _drift(series: Series, degree: int, groups: int) -> np.ndarray:
         return np.full(degree + 1, np.nan)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _group_sums(values: np.ndarray, group_of: np.ndarray, groups: int) -> np.ndarray:
     """Sum each group by Kahan's method, like pandas: on a still sensor the fit magnifies the last bit."""
     sums, lost = np.zeros(groups), np.zeros(groups)

@@ -7,10 +7,10 @@ sample. Here ridges are looked up by position, and the noise level comes from a 
 
 import math
 
-import numba
 import numpy as np
 from tsfresh.feature_extraction import feature_calculators as tsfresh
 
+from upright.base.compiling import cached_kernel
 from upright.features.series import Parameters, Series, Values, shared
 
 _HAT_REACH = 8  # The Mexican hat is cut off at this many widths from its centre.
@@ -64,7 +64,7 @@ def _ridge_ends(series: Series, widest: int) -> tuple[np.ndarray, np.ndarray]:
     return places[long_enough], heights[long_enough]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _join_ridges(
     maxima: np.ndarray, width: int, ridge_at: np.ndarray, last_widths: np.ndarray
 ) -> tuple[np.ndarray, int]:
@@ -85,7 +85,7 @@ def _join_ridges(
     return ridges, count
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _extend_ridges(
     ridges: np.ndarray,
     maxima: np.ndarray,
@@ -106,7 +106,7 @@ def _extend_ridges(
         lengths[ridge] += 1
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _sliding_percentile(
     ordered: np.ndarray, order: np.ndarray, window: int, wanted: np.ndarray
 ) -> np.ndarray:
@@ -144,13 +144,13 @@ def _sliding_percentile(
     return noise
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _count_rank(counts: np.ndarray, level_starts: np.ndarray, rank: int, change: int) -> None:
     for level in range(len(level_starts) - 1):
         counts[level_starts[level] + (rank >> (_FAN_BITS * level))] += change
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _nth_rank(counts: np.ndarray, level_starts: np.ndarray, nth: int) -> int:
     node = 0
     for level in range(len(level_starts) - 2, -1, -1):

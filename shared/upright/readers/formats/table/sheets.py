@@ -99,7 +99,7 @@ def _add(kept: list[tuple[str, RawSamples]], title: str, new: RawSamples) -> boo
     old.streams.update(joined)
     # A full sheet is not cut short if the next one carries on.
     old.flags = [flag for flag in old.flags if flag.code != FlagCode.FILE_CUT_SHORT] + new.flags
-    old.columns.setdefault("further sheets", []).append(title)
+    old.columns.setdefault("more rows", []).append(f"sheet {title}")
     return True
 
 
