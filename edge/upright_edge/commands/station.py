@@ -34,7 +34,7 @@ def run(
     from upright_edge.station.operations import StationOperations
 
     settings = load_settings()
-    url = store_url(settings.store, store)
+    url = store_url(settings.store, store) if store or settings.store.url else None
     folder = (dev or Path(settings.station.dev)).expanduser().absolute()
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is not a folder. Give the folder in which ports appear, such as /dev.")

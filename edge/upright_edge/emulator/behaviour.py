@@ -41,6 +41,7 @@ class Behaviour(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     identifies_again: bool = True
     empty_slots_answer: bool = True
     tells_reset_cause: bool = True
+    led_outlives_link: bool = True
     scratch_register: Literal["logged", "unlogged", "absent"] = "logged"
 
     first_tick: Count = 20_000

@@ -48,7 +48,6 @@ class Firmware:
         self._received = b""
         self._has_framed = False
         self._colour: str | None = None
-        self._cleared = False
         self._scratch = bytes(4)
         self._macros: list[tuple[bool, list[bytes]]] = []
         self._macro_prefix = b""
@@ -163,7 +162,7 @@ class Firmware:
         flash, behaviour = self.recorder.flash, self.behaviour
         entries = flash.entries if behaviour.length_counts_ram and self.recorder.logging else flash.readable
         unsent = -(-entries // behaviour.page_entries) * behaviour.unsent_per_page
-        return entries + unsent or (behaviour.length_after_clear if self._cleared else 0)
+        return entries + unsent or behaviour.length_after_clear
 
     def _switch_logging(self, data: bytes) -> None:
         if data[0] and not self.recorder.logging:
@@ -198,7 +197,6 @@ class Firmware:
         if not self.recorder.logging:
             self.recorder.clear()
             self.sender.announce_clear()
-            self._cleared = True
 
     def _begin_macro(self, data: bytes) -> bytes:
         self._macros.append((bool(data[0]), []))
@@ -213,6 +211,8 @@ class Firmware:
             self._obey(packet)
 
     def _disconnect(self, _: bytes) -> None:
+        if not self.behaviour.led_outlives_link:
+            self.led = None
         if "erase macros" in self._at_disconnect and self.behaviour.macro_erase_works:
             self._macros.clear()
         if "reboot" in self._at_disconnect and self.behaviour.deferred_reboot_works:

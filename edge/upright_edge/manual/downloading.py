@@ -1,5 +1,6 @@
 """`metawear download`."""
 
+import dataclasses
 import os
 import time
 from itertools import chain
@@ -106,7 +107,7 @@ def download_to_folder(
     finally:
         draft.unlink(missing_ok=True)
     registry = operations.outbox.registry()
-    back = return_of(download, archived, registry, operations.name)
+    back = return_of(download, dataclasses.replace(archived, path=path), registry, operations.name)
     is_queued = any(filing.is_of(download) for filing in operations.outbox.filings())
     if not is_queued:
         if (loan := registry.open_loan(board.mac)) and back.ends(loan):

@@ -95,7 +95,7 @@ def describe_sensor(operations: StationOperations, status: Status) -> Info:
         capacity_entries=status.capacity_entries,
         capacity_days=round(status.capacity_days, 2),
         recording_id=loan.recording_id if loan else None,
-        participant=registry.corrected_participant(loan.recording_id, loan.participant) if loan else None,
+        participant=registry.borrower(loan) if loan else None,
         planned_end=iso_utc(loan.planned_end_ms) if loan else None,
         refusal=refusal,
     )

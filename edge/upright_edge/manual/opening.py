@@ -13,7 +13,7 @@ from upright_edge.sensor.protocol import normal_mac
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port, scan_ports
 
-_BUSY_TIMEOUT_S = 3  # The station looks at each idle sensor now and then, for a moment.
+_BUSY_TIMEOUT_S = 8  # The station opens each idle sensor now and then, for a few seconds.
 _MAC_IN_NAME = re.compile(r"_([0-9A-Fa-f]{12})\b")
 
 

@@ -1,203 +1,275 @@
-"""The questions that the screen asks. Each can be answered by keyboard, barcode scanner or mouse."""
+"""The pages that ask staff something. Each takes one key at a time, and draws itself.
 
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from typing import ClassVar, TypeVar
+A barcode scanner types letters, digits, Tab and Enter, at any moment. So those keys only fill fields. F1 to
+F8 choose from a menu, and F10 alone says yes: it is the last function key on a Raspberry Pi's keyboard.
+"""
 
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rich.style import Style
 from rich.text import Text
-from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
-from textual.containers import Horizontal, Vertical, VerticalScroll
-from textual.screen import ModalScreen
-from textual.widget import Widget
-from textual.widgets import Button, Input, Label, OptionList, Static
 
-from upright.base.terminal import printable
-from upright.base.times import machine_zone_name
-from upright.errors import UprightError, UsageError
-from upright.recording import Leg
-from upright.settings.station import StationSettings
-from upright_edge.station.view import Annotate, Reply, Request, SensorView, Start
-from upright_edge.station.wording import sensor_name
+from upright_edge.screen import look
+from upright_edge.screen.lines import fitted, key_hint, key_row, plain, pressing, wrapped
+from upright_edge.screen.panels import CABLE_KEYS
+from upright_edge.station.view import Review
 
-Send = Callable[[Request], Awaitable[Reply]]
-Answer = TypeVar("Answer")
+YES_KEY = "f10"
+BACK = ("escape", "Back")
 
-_LEGS: dict[str, Leg] = {"left": "left", "l": "left", "right": "right", "r": "right"}
+_CAPTION_WIDTH = 22
+_FIELD_WIDTH = 50
+_LONGEST_ENTRY = 200
+_INITIALS = re.compile(r"[^\W\d_]{2,4}")
+_PAGE_ROWS = 10
+
+Sentences = Sequence[tuple[str, Style]]
 
 
-def plain(text: str) -> Text:
-    """Users' text, never read as markup."""
-    return Text(printable(text))
+@dataclass
+class EntryField:
+    caption: str
+    text: str = ""
+    hint: str = ""
+    required: bool = False
+    is_selected: bool = True  # The next letter replaces the text, so that a second scan replaces the first.
+
+    @property
+    def entered(self) -> str:
+        return self.text.strip()
+
+    def press(self, key: str) -> None:
+        if len(key) == 1:
+            self.text = (key if self.is_selected else self.text + key)[:_LONGEST_ENTRY]
+        elif key == "backspace":
+            self.text = self.text[:-1]
+        elif key in ("delete", "ctrl+u"):
+            self.text = ""
+        self.is_selected = key in ("enter", "tab")
+
+    def draw(self, has_focus: bool, width: int) -> Text:
+        width = min(_FIELD_WIDTH, width - _CAPTION_WIDTH)
+        box = look.CHOSEN if has_focus else look.BAR
+        entry = plain(self.text[-(width - 2) :], look.SELECTED if has_focus and self.is_selected else box)
+        entry = Text.assemble(" ", entry, "_" * has_focus)
+        caption = plain(f"{'>' if has_focus else ' '} {self.caption}")
+        return fitted(caption, _CAPTION_WIDTH) + fitted(entry, width, box)
 
 
-class Dialog(ModalScreen[Answer]):
-    BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss", "Back")]
+class Dialog:
+    """A page that stays until `press` says that it was answered, or until Esc."""
 
-    def __init__(self, heading: str, keys: str) -> None:
-        super().__init__()
-        self._heading = heading
-        self._keys = keys
+    scrolls = False  # Its keys then stay at the bottom. Otherwise they follow the text, where the eye is.
 
-    def compose(self) -> ComposeResult:
-        box = Vertical(*self.body(), classes="dialog")
-        box.border_title = plain(self._heading)
-        box.border_subtitle = self._keys
-        yield box
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+        self.complaint = ""
 
-    def body(self) -> Iterator[Widget]:
+    def press(self, key: str) -> bool:
+        """Take a character or a key's name, and return whether the page is now answered."""
         raise NotImplementedError
 
+    def body(self, width: int, rows: int) -> list[Text]:
+        raise NotImplementedError
 
-class Choice(Dialog[int]):
-    """A menu that returns the position of the chosen line."""
+    def keys(self) -> Text:
+        return key_row(BACK)
 
-    def __init__(self, heading: str, choices: Sequence[str], preface: str = "") -> None:
-        super().__init__(heading, "Up, Down: choose   Enter: go on   Esc: back")
-        self._choices = choices
+    def draw(self, width: int, height: int) -> list[Text]:
+        complaint = wrapped(self.complaint and f"! {self.complaint}", width - 2, look.WARNING)[:3]
+        rows = max(height - 4 - len(complaint), 1)
+        lines = [Text(), *self.body(width - 2, rows)[:rows], Text(), *complaint]
+        lines += [Text()] * min(height - 2 - len(lines), height if self.scrolls else bool(complaint))
+        heading = fitted(plain(f" {self.heading}", look.BAR), width, look.BAR)
+        return [heading, *(Text(" ") + line for line in (*lines, self.keys()))]
+
+
+class Menu(Dialog):
+    def __init__(self, heading: str, choices: Sequence[str], preface: Sentences = ()) -> None:
+        super().__init__(heading)
+        self.chosen = 0
+        self._choices = dict(zip(CABLE_KEYS, choices, strict=False))
         self._preface = preface
 
-    def body(self) -> Iterator[Widget]:
-        if self._preface:
-            yield Static(plain(self._preface), classes="preface")
-        yield OptionList(*map(plain, self._choices), compact=True)
+    def press(self, key: str) -> bool:
+        if key in self._choices:
+            self.chosen = CABLE_KEYS.index(key)
+        else:
+            self.complaint = "Nothing is typed or scanned here. Press one of the keys shown."
+        return key in self._choices
 
-    def on_option_list_option_selected(self, chosen: OptionList.OptionSelected) -> None:
-        self.dismiss(chosen.option_index)
+    def body(self, width: int, rows: int) -> list[Text]:
+        preface = [line for text, style in self._preface for line in wrapped(text, width, style)]
+        gap = [Text()] * (len(preface) + 2 * len(self._choices) <= rows)
+        choices = [line for choice in self._choices.items() for line in (*gap, key_hint(*choice))]
+        return preface[: max(rows - len(choices), 0)] + choices
 
 
-class Reading(Dialog[None]):
+class Reading(Dialog):
+    scrolls = True
+
     def __init__(self, heading: str, text: str) -> None:
-        super().__init__(heading, "Up, Down: scroll   Esc: back")
+        super().__init__(heading)
         self._text = text
+        self._top = 0
 
-    def body(self) -> Iterator[Widget]:
-        yield VerticalScroll(Static(plain(self._text)))
+    def press(self, key: str) -> bool:
+        self._top = max(self._top + _steps(key), 0)
+        return False
+
+    def body(self, width: int, rows: int) -> list[Text]:
+        lines = [line for each in self._text.splitlines() for line in wrapped(each, width) or [Text()]]
+        self._top = min(self._top, max(len(lines) - rows, 0))
+        return lines[self._top :]
+
+    def keys(self) -> Text:
+        return key_row(("up", ""), ("down", "Scroll"), BACK)
 
 
-class Form(Dialog[bool]):
-    """A form that sends its request on Enter, and stays open with the reason if the station refuses."""
+class Form(Dialog):
+    """Enter leads to the next field that must be filled, and after the last one to the question."""
 
-    # With priority, the focus moves before the next key is passed on, however fast that comes.
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("tab,down", "app.focus_next", priority=True),
-        Binding("shift+tab,up", "app.focus_previous", priority=True),
-    ]
+    def __init__(self, heading: str, *fields: EntryField) -> None:
+        super().__init__(heading)
+        self._fields = fields
+        self._focus = 0
 
-    def __init__(self, heading: str, verb: str, send: Send) -> None:
-        super().__init__(heading, f"Tab: next field   Enter: {verb}   Esc: back")
-        self._verb = verb
-        self._send = send
-        self._required: list[Input] = []
-
-    def fields(self) -> Iterator[Widget]:
-        raise NotImplementedError
-
-    def request(self) -> Request:
-        raise NotImplementedError
-
-    def body(self) -> Iterator[Widget]:
-        yield from self.fields()
-        yield Static(id="error")
-        yield Horizontal(
-            Button(self._verb.capitalize(), "primary", id="send", compact=True),
-            Button("Back", id="back", compact=True),
-            classes="buttons",
-        )
-
-    def field(
-        self, key: str, caption: str, value: str = "", hint: str = "", required: bool = False
-    ) -> Widget:
-        entry = Input(value, hint, id=key, compact=True)
-        if required:
-            self._required.append(entry)
-        return Horizontal(Label(caption), entry, classes="field")
-
-    def typed(self, key: str) -> str:
-        return next((entry.value.strip() for entry in self.query(Input) if entry.id == key), "")
-
-    async def on_input_submitted(self, submitted: Input.Submitted) -> None:
-        # A scanner ends each code with Enter, which must lead on to the next field that needs one.
-        missing = [entry for entry in self._required if not entry.value.strip()]
-        if missing and missing[0] is not submitted.input:
-            missing[0].focus()
+    def press(self, key: str) -> bool:
+        if key == "enter":
+            missing = [at for at, field in enumerate(self._fields) if field.required and not field.entered]
+            self._move_to(missing[0] if missing else self._focus)
+            return not missing
+        if step := {"tab": 1, "down": 1, "shift+tab": -1, "up": -1}.get(key):
+            self._move_to((self._focus + step) % len(self._fields))
+        elif key.startswith("row "):
+            self._move_to(int(key.removeprefix("row ")) % len(self._fields))
         else:
-            await self._submit()
+            self._fields[self._focus].press(key)
+        return False
 
-    async def on_button_pressed(self, pressed: Button.Pressed) -> None:
-        if pressed.button.id == "send":
-            await self._submit()
+    def refuse(self, cause: str) -> None:
+        """Show why the form cannot be used, and let the next scan replace the text that `cause` quotes."""
+        self.complaint = cause
+        quoted = (at for at, field in enumerate(self._fields) if repr(field.entered) in cause)
+        self._move_to(next(quoted, self._focus))
+
+    def body(self, width: int, rows: int) -> list[Text]:
+        lines = []
+        for at, field in enumerate(self._fields):
+            hint = " " * (_CAPTION_WIDTH + 1) + field.hint if at == self._focus else ""
+            lines += [pressing(f"row {at}", field.draw(at == self._focus, width)), plain(hint, look.QUIET)]
+        return lines
+
+    def keys(self) -> Text:
+        return key_row(("tab", "Next field"), ("enter", "Go on"), BACK)
+
+    def _move_to(self, focus: int) -> None:
+        self._focus = focus
+        self._fields[focus].is_selected = True
+
+
+class Question(Dialog):
+    """The last page before any change."""
+
+    def __init__(self, review: Review) -> None:
+        super().__init__(review.question)
+        self.review = review
+        self._initials = EntryField("Your initials")
+
+    @property
+    def initials(self) -> str:
+        return re.sub(r"[. ]", "", self._initials.text).upper()
+
+    def press(self, key: str) -> bool:
+        if self.review.needs_initials and key not in ("enter", YES_KEY):
+            self._initials.press(key)
+        elif self.review.needs_initials and not _INITIALS.fullmatch(self.initials):
+            self._initials.text = ""
+            self.complaint = "Type your initials: 2 to 4 letters. Then press F10."
+        elif key == YES_KEY:
+            return True
         else:
-            self.dismiss(False)
+            self._initials.is_selected = True
+            self.complaint = "Nothing has been done yet. Press F10 for yes, or Esc for no."
+        return False
 
-    async def _submit(self) -> None:
-        try:
-            await self._send(self.request())
-        except UprightError as error:
-            self.query_one("#error", Static).update(plain(f"! {error}"))
-            # The next scan must replace the text that the message quotes.
-            quoted = [entry for entry in self.query(Input) if repr(entry.value.strip()) in str(error)]
-            self.set_focus(quoted[0] if quoted else self.focused)
-            if isinstance(self.focused, Input):
-                self.focused.select_all()
-        else:
-            self.dismiss(True)
+    def body(self, width: int, rows: int) -> list[Text]:
+        review = self.review
+        facts = [
+            fitted(plain(name if at == 0 else "", look.QUIET), 13) + line
+            for name, value in review.facts.items()
+            for at, line in enumerate(wrapped(value, width - 13)[:2])
+        ]
+        doubts = [
+            fitted(Text(" CHECK: " if at == 0 else ""), 8, look.ALARM) + fitted(line, width - 8, look.ALARM)
+            for doubt in review.doubts
+            for at, line in enumerate(wrapped(doubt, width - 8, look.ALARM))
+        ]
+        initials = [self._initials.draw(True, _CAPTION_WIDTH + 12)] if review.needs_initials else []
+        parts = [part for part in (facts, doubts, initials, wrapped(review.note, width)) if part]
+        gap = [Text()] * (sum(map(len, parts)) + len(parts) <= rows)
+        return [line for part in parts for line in (*part, *gap)][: -1 if gap else None]
 
-
-class StartForm(Form):
-    def __init__(self, cable_name: str, sensor: SensorView, defaults: StationSettings, send: Send) -> None:
-        super().__init__(
-            f"Start a recording: {cable_name}, {sensor_name(sensor.label, sensor.mac)}", "start", send
-        )
-        self._sensor = sensor
-        self._defaults = defaults
-
-    def fields(self) -> Iterator[Widget]:
-        yield self.field("participant", "Participant id", hint="Type or scan it", required=True)
-        if self._sensor.label is None:
-            yield self.field("label", "Label on the case", hint="Such as D007", required=True)
-        yield self.field("leg", "Leg (left or right)", self._defaults.leg)
-        yield self.field("zone", "Patient's time zone", self._defaults.time_zone or machine_zone_name())
-        yield self.field("days", "Days to wear it", f"{self._defaults.wear_days:g}")
-
-    def request(self) -> Request:
-        if (leg := _LEGS.get(self.typed("leg").lower())) is None:
-            raise UsageError("The leg must be left or right.")
-        if self._sensor.label is None and not self.typed("label"):
-            raise UsageError("This sensor is new. Type the label on its case.")
-        try:
-            wear_days = float(self.typed("days").replace(",", "."))
-        except ValueError:
-            raise UsageError("The days to wear it must be a number, such as 7.") from None
-        return Start(
-            mac=self._sensor.mac or "",
-            participant=self.typed("participant"),
-            label=self.typed("label") or None,
-            leg=leg,
-            time_zone=self.typed("zone") or None,
-            wear_days=wear_days,
-        )
+    def keys(self) -> Text:
+        anyway = " anyway" if self.review.doubts else ""
+        return key_row((YES_KEY, f"Yes, {self.review.yes}{anyway}"), ("escape", "No, go back"))
 
 
-class NoteForm(Form):
-    def __init__(self, recording_id: str, participant: str | None, send: Send) -> None:
-        super().__init__(f"{'About' if participant else 'Whose is'} {recording_id}", "save", send)
-        self._recording_id = recording_id
-        self._participant = participant or ""
+class SearchList(Dialog):
+    """Rows to choose from, narrowed to those that hold every word typed."""
 
-    def on_mount(self) -> None:
-        if self._participant:
-            self.query_one("#taken_off").focus()
+    scrolls = True
 
-    def fields(self) -> Iterator[Widget]:
-        yield self.field("participant", "Participant id", self._participant, "Type or scan it")
-        yield self.field("taken_off", "Taken off at", hint="2026-03-14 18:30, patient's time (optional)")
-        yield self.field("comment", "Comment", hint="(optional)")
+    def __init__(self, heading: str, titles: str, rows: Sequence[tuple[str, str]]) -> None:
+        """Each of `rows` is what it shows, and further words that find it."""
+        super().__init__(heading)
+        self._titles = titles
+        self._rows = rows
+        self._search = EntryField("Search")
+        self._found = list(range(len(rows)))
+        self._at = 0
 
-    def request(self) -> Request:
-        participant = self.typed("participant")
-        return Annotate(
-            self._recording_id,
-            participant="" if participant == self._participant else participant,
-            taken_off=self.typed("taken_off"),
-            comment=self.typed("comment"),
-        )
+    @property
+    def chosen(self) -> int:
+        return self._found[self._at]
+
+    def press(self, key: str) -> bool:
+        if key.startswith("row "):
+            self._at = min(int(key.removeprefix("row ")), max(len(self._found) - 1, 0))
+        elif step := _steps(key):
+            self._at = max(min(self._at + step, len(self._found) - 1), 0)
+        elif key != YES_KEY:
+            before = self._search.text
+            self._search.press(key)
+            if self._search.text != before:
+                self._narrow()
+        return bool(self._found) and (key == YES_KEY or key.startswith("row "))
+
+    def body(self, width: int, rows: int) -> list[Text]:
+        room = max(rows - 3, 1)
+        top = self._at // room * room
+        count = f"   {self._at + 1} of {len(self._found)}" if self._found else "   Nothing found"
+        lines = [
+            self._search.draw(True, width - 20) + plain(count),
+            Text(),
+            plain(f"  {self._titles}", look.QUIET),
+        ]
+        for at, row in enumerate(self._found[top : top + room], top):
+            mark, style = ("> ", look.CHOSEN) if at == self._at else ("  ", look.PLAIN)
+            lines.append(pressing(f"row {at}", fitted(plain(mark + self._rows[row][0], style), width, style)))
+        return lines
+
+    def keys(self) -> Text:
+        return key_row(("up", ""), ("down", "Choose"), (YES_KEY, "Open it"), BACK)
+
+    def _narrow(self) -> None:
+        words = self._search.text.casefold().split()
+        texts = (" ".join(row).casefold() for row in self._rows)
+        self._found = [at for at, text in enumerate(texts) if all(word in text for word in words)]
+        self._at = 0
+
+
+def _steps(key: str) -> int:
+    return {"up": -1, "down": 1, "pageup": -_PAGE_ROWS, "pagedown": _PAGE_ROWS}.get(key, 0)

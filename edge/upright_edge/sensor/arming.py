@@ -194,6 +194,7 @@ def wait_for_growth(board: Board, stop: threading.Event | None = None) -> int:
             start_tick = start_tick if rises else board.ask(protocol.READ_TIME, protocol.parse_time)[0]
             rises.append((before_s, entries))
             now_s = time.monotonic()
+            deadline_s = rises[0][0] + board.timing.full_rate_s
             if any(
                 entries - then >= max(_ENOUGH_ENTRIES, _ENOUGH_PER_S * (now_s - at_s)) for at_s, then in rises
             ):
@@ -252,6 +253,12 @@ def _wipe(board: Board, stored_entries: int | None) -> None:
 
 
 def _clear_log(board: Board) -> None:
+    """Clear the log, unless it is empty: each clear starts flash clean-up afresh.
+
+    A length of 1 is cleared too. It may be the token of a start that failed, which must open no other log.
+    """
+    if board.entries() == 0:
+        return
     board.send(protocol.PAGE_COMPLETE + b"\x01", protocol.CLEAR_LOG)
     if protocol.PAGE_COMPLETE in board.packets(board.timing.scaled_s(5)):
         board.send(protocol.CONFIRM_PAGE)

@@ -24,6 +24,7 @@ from upright_edge.sensor.usb import UsbLink, port_of
 T = TypeVar("T")
 
 _TRIES = 3
+_LIGHT_SEEN_S = 4  # That many flashes.
 
 
 def open_board(
@@ -53,6 +54,7 @@ class Board:
         self.link = link
         self.timing = timing
         self._lock: BinaryIO | None = None
+        self._light_seen_s = 0.0
         try:
             self.identity = link.open(None)
             self.mac = self._first_answer()
@@ -74,6 +76,8 @@ class Board:
         self.close()
 
     def close(self) -> None:
+        """Hang up, once a light that was just set has been seen: on some boards hanging up may end it."""
+        time.sleep(max(self._light_seen_s - time.monotonic(), 0))
         self.hang_up()
         self._release()
 
@@ -226,6 +230,7 @@ class Board:
         With no `times` it never ends, and drains the battery once unplugged.
         """
         self.send(*protocol.led_flashes(colour, times))
+        self._light_seen_s = time.monotonic() + self.timing.scaled_s(_LIGHT_SEEN_S) if times else 0
 
     def _first_answer(self) -> str:
         if self.identity != Identity():

@@ -200,6 +200,6 @@ def _beyond_reach(status: Status) -> list[Check]:
             "A full log stops cleanly", "That same recording of eight days shows it, if the battery lasts."
         ),
         unknown(
-            "Clean-up after a full week", "Time the next start of that sensor. Upright allows two minutes."
+            "Clean-up after a full week", "Time the next start of that sensor. Upright allows 14 minutes."
         ),
     ]

@@ -31,7 +31,16 @@ class Timing:
 
     @property
     def growth_s(self) -> float:
-        """How long the log may take to start growing. Flash clean-up can take 90 s."""
+        """How long the log may take to start growing.
+
+        Nothing signals the end of flash clean-up. The vendor saw 90 s, for a log of unstated size. A log that
+        began over 15 minutes after its start would not be matched to that start.
+        """
+        return max(self.scaled_s(14 * 60), 3.0)
+
+    @property
+    def full_rate_s(self) -> float:
+        """How long a log that grows may take to show the rate of both streams."""
         return max(self.scaled_s(120), 3.0)
 
     @property

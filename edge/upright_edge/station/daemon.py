@@ -1,4 +1,4 @@
-"""The running station: an attendant for each sensor, the courier, and the socket for screens."""
+"""The running station: a thread for each sensor, one for uploads, and the socket for screens."""
 
 import itertools
 import logging
@@ -9,12 +9,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from upright.base.durable import make_folder
-from upright.base.times import now_ms
-from upright.errors import UprightError, UsageError
+from upright.errors import UprightError
 from upright.service import Service
+from upright_edge.station.changes import plan_change
 from upright_edge.station.control import serving
 from upright_edge.station.filing import Filing
-from upright_edge.station.notes import correction_from
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port, scan_ports, watching
 from upright_edge.station.sensor_thread import SensorThread
@@ -22,9 +21,10 @@ from upright_edge.station.sheet import print_sheet
 from upright_edge.station.summary import summarise
 from upright_edge.station.upload_thread import UploadThread
 from upright_edge.station.view import (
-    Annotate,
     CableView,
+    Finish,
     Look,
+    Preview,
     PrintSheet,
     Reply,
     Request,
@@ -47,7 +47,7 @@ class Station:
         self._operations = operations
         self._dev = dev
         self._service = service
-        self._upload_thread = UploadThread(operations, service, self.view, self._tell_attendants)
+        self._upload_thread = UploadThread(operations, service, self.view, self._tell_sensor_threads)
         self._lock = threading.Lock()
         self._sensor_threads: dict[str, SensorThread] = {}
         self._left_behind: dict[str, SensorView] = {}  # What a cable still has to say once it is empty.
@@ -72,17 +72,17 @@ class Station:
         for thread in (*self._sensor_threads.values(), self._upload_thread):
             thread.join(max(0, deadline_s - time.monotonic()))
 
-    def view(self) -> StationView:
+    def view(self, all_recordings: bool = False) -> StationView:
         with self._lock:
             sensors = self._left_behind | {
                 name: each.view for name, each in self._sensor_threads.items() if each.is_sensor
             }
             cables = self._cables(sensors)
-        view = summarise(self._operations, cables, self._upload_thread.problems())
+        view = summarise(self._operations, cables, self._upload_thread.problems(), all_recordings)
         unfinished = {cut.mac for cut in view.unfinished}
         return replace(view, cables=tuple(_without_old_news(cable, unfinished) for cable in view.cables))
 
-    def _tell_attendants(self, stored: Filing) -> None:
+    def _tell_sensor_threads(self, stored: Filing) -> None:
         with self._lock:
             for sensor_thread in self._sensor_threads.values():
                 sensor_thread.hear_of(stored)
@@ -147,34 +147,23 @@ class Station:
 
     def _answer(self, request: Request) -> Reply:
         if isinstance(request, Look):
-            return Reply(view=self.view())
+            return Reply(view=self.view(request.all_recordings))
         if isinstance(request, PrintSheet):
             return Reply(text=self._print_sheet(request.recording_id))
-        if isinstance(request, Annotate):
-            self._annotate(request)
-            return Reply()
-        if isinstance(request, Start):
-            self._operations.check_request(request)
         with self._lock:
-            sensor_thread = next(
-                (each for each in self._sensor_threads.values() if each.view.mac == request.mac), None
-            )
-        if sensor_thread is None:
-            raise UsageError("That sensor is no longer plugged in. Plug it in again.")
-        sensor_thread.order(request)
+            threads = list(self._sensor_threads.values())
+        change = request.change if isinstance(request, Preview) else request
+        planned = plan_change(change, self._operations, [each.view for each in threads])
+        if isinstance(request, Preview):
+            return Reply(review=planned.review)
+        if planned.record:
+            self._operations.ledger.add(planned.record)
+            self._upload_thread.wake()
+            for thread in threads:
+                thread.wake()
+        elif isinstance(change, Start | Finish):
+            next(each for each in threads if each.view.mac == change.mac).order(change)
         return Reply()
-
-    def _annotate(self, typed: Annotate) -> None:
-        operations, registry = self._operations, self._operations.outbox.registry()
-        if (
-            not registry.about(typed.recording_id)
-            and typed.recording_id not in operations.outbox.ids_on_their_way()
-        ):
-            raise UsageError(f"{typed.recording_id} is not known here. Choose it again from the list.")
-        operations.ledger.add(
-            correction_from(typed, registry, operations.settings, operations.name, now_ms())
-        )
-        self._upload_thread.wake()
 
     def _print_sheet(self, recording_id: str) -> str:
         sheet, path = self._operations.sheet(recording_id)

@@ -12,6 +12,7 @@ from upright.store.loans import Return
 from upright_edge.spool import Archived, Download
 from upright_edge.station.ids import Naming, name_for_unassigned
 from upright_edge.station.registry import Registry
+from upright_edge.station.stillness import stillness_flags
 
 
 class Filing(Document, frozen=True, kw_only=True):
@@ -87,6 +88,6 @@ def return_of(download: Download, archived: Archived, registry: Registry, statio
         time_zone=metadata.time_zone,
         first_ms=archived.first_ms,
         recorded_ms=archived.recorded_ms,
-        verdict=archived.verdict,
+        verdict=(*archived.verdict, *stillness_flags(archived.path, metadata)),
         log=archived.outline or UNSET,
     )

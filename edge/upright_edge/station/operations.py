@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from upright.archive.sensor_state import Arming, Status
 from upright.base.durable import write_durably
-from upright.base.names import mac_digits, name_key, safe_name
+from upright.base.names import mac_digits, safe_name
 from upright.base.paths import station_folder
 from upright.base.threads import in_background
 from upright.base.times import MS_PER_DAY, machine_zone_name, now_ms, parse_zone
@@ -44,6 +44,7 @@ class StationOperations:
         self.name = settings.station.name or socket.gethostname()
         self.folder = station_folder()
         self.store = open_store(settings.store, store_url)
+        self.has_store = bool(store_url or settings.store.url)
         self.spool = Spool(self.folder / "spool")
         self.ledger = Ledger(self.folder / "ledger")
         self.outbox = Outbox(self.folder / "outbox", self.spool, self.ledger, settings.station, self.name)
@@ -84,18 +85,24 @@ class StationOperations:
             parse_zone(start.time_zone)
         if start.wear_days is not None and not 0 < start.wear_days <= 60:
             raise UsageError("The days to wear it must be more than 0, and at most 60.")
-        labels = self.outbox.registry().labels
-        label = checked_label(start.label, self.settings.ids) if start.label else labels.get(start.mac)
+        registry = self.outbox.registry()
+        label = (
+            checked_label(start.label, self.settings.ids) if start.label else registry.labels.get(start.mac)
+        )
         if start.given_id is None:
             naming = name_for_participant(start.participant or "", label, start.mac, self.settings.ids)
         else:
             naming = name_for_id(start.given_id, label, start.mac, self.settings.ids)
-        holders = [mac for mac, known in labels.items() if name_key(known) == name_key(naming.label or "")]
-        if holders and holders != [start.mac] and not start.move_label:
-            raise UsageError(
-                f"{naming.label!r} is the label of another sensor ({holders[0]}). Check the case."
-            )
+        if (holder := registry.holder_of(naming.label, start.mac)) and not start.move_label:
+            raise UsageError(f"{naming.label!r} is the label of another sensor ({holder}). Check the case.")
         return naming
+
+    def author(self, initials: str) -> str:
+        return f"{initials} at {self.name}" if initials else self.name
+
+    def enrolment(self, mac: str, label: str) -> Enrolment:
+        made_ms = max(now_ms(), self.outbox.registry().last_marked_ms() + 1)
+        return Enrolment(mac=mac, label=label, made_ms=made_ms, station=self.name)
 
     def lend(
         self, board: Board, start: Start, on_step: Callable[[str], None], stop: threading.Event | None = None
@@ -124,7 +131,10 @@ class StationOperations:
             )
 
         if naming.label and naming.label != self.outbox.registry().labels.get(board.mac):
-            self.ledger.add(Enrolment(mac=board.mac, label=naming.label, made_ms=now_ms(), station=self.name))
+            enrolment = self.enrolment(board.mac, naming.label)
+            self.ledger.add(
+                replace(enrolment, author=self.author(start.initials)) if start.initials else enrolment
+            )
         arming = sequence.arm(
             board,
             lambda arming: self.ledger.add(loan_of(arming)),
@@ -149,8 +159,8 @@ class StationOperations:
         loan = next((loan for loan in registry.loans_out() if loan.recording_id == recording_id), None)
         if loan is None:
             raise UsageError(f"No sensor is out for {recording_id}, so it has no sheet.")
-        participant = registry.borrower(loan)
-        sheet = sheet_for(loan, participant, registry.labels.get(loan.mac), self.settings.station)
+        corrected = replace(loan, participant=registry.borrower(loan), leg=registry.leg_of(loan))
+        sheet = sheet_for(corrected, registry.labels.get(loan.mac), self.settings.station)
         path = self.folder / "sheets" / f"{safe_name(recording_id)}.html"
         write_durably(path, sheet.page())
         return sheet, path

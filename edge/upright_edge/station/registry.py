@@ -8,8 +8,9 @@ from upright.attribution import Attribution, Attributions, SensorMemory, attribu
 from upright.attribution.facts import archive_of
 from upright.attribution.sensors_out import OpenLoan, open_loans
 from upright.base.names import name_key, safe_name
-from upright.store.corrections import Correction, merge_corrections
-from upright.store.loans import Enrolment, Loan, Record, Return
+from upright.recording import Leg
+from upright.store.corrections import Correction, exclusion_reason, merge_corrections
+from upright.store.loans import Enrolment, Loan, Loss, Record, Return
 
 
 class Registry:
@@ -21,6 +22,7 @@ class Registry:
         holders = {name_key(enrolment.label): enrolment.mac for enrolment in enrolments}
         latest = {enrolment.mac: enrolment.label for enrolment in enrolments}
         self.labels = {mac: label for mac, label in latest.items() if holders[name_key(label)] == mac}
+        self.labels_ever = set(holders)  # By `name_key`.
         self.loans = list({(loan.mac, loan.rank_ms): loan for loan in loans}.values())
         returns = {(r.mac, r.made_ms, r.recording_id): r for r in records if isinstance(r, Return)}
         self.returns = sorted(returns.values(), key=lambda r: r.made_ms)
@@ -66,6 +68,27 @@ class Registry:
         out = next((loan for loan in self.loans_out() if loan.recording_id == recording_id), None)
         return out or next((record for record in records if record.recording_id == recording_id), None)
 
+    def return_named(self, recording_id: str | None) -> Return | None:
+        return next((back for back in reversed(self.returns) if back.recording_id == recording_id), None)
+
+    def holder_of(self, label: str | None, besides: str) -> str | None:
+        """Return the address of the sensor that has a label, unless that is `besides`."""
+        holders = (mac for mac, known in self.labels.items() if name_key(known) == name_key(label or ""))
+        return next((mac for mac in holders if mac != besides), None)
+
+    def last_marked_ms(self, mac: str | None = None) -> float:
+        """Return the time of the last label or loss, which a new one must follow even on a slow clock."""
+        marks = (each for each in self._records if isinstance(each, Enrolment | Loss))
+        return max((each.made_ms for each in marks if mac in (None, each.mac)), default=0.0)
+
+    @cached_property
+    def participants(self) -> set[str]:
+        """Everyone who has a loan or a recording that counts."""
+        found = self.attributions.recordings
+        owners = {each.participant for each in found if each.standing == "decided"}
+        out = (loan for loan in self.loans_out() if self.exclusion_of(loan) is None)
+        return {name for name in (*owners, *map(self.borrower, out)) if name}
+
     def corrections_of(self, recording_id: str | None) -> list[Correction]:
         return self._corrections.get(recording_id, [])
 
@@ -77,6 +100,16 @@ class Registry:
 
     def borrower(self, loan: Loan) -> str:
         return self.attributions.loans[loan.arming.key].participant or loan.participant
+
+    def leg_of(self, loan: Loan) -> Leg:
+        return merge_corrections(self._corrections_about(loan)).get("leg") or loan.leg
+
+    def exclusion_of(self, loan: Loan) -> str | None:
+        """Return why what is recorded under a loan will not count, or None if it will."""
+        return exclusion_reason(self._corrections_about(loan))
+
+    def _corrections_about(self, loan: Loan) -> list[Correction]:
+        return [each for each in self.corrections_of(loan.recording_id) if each.about == loan.arming.key]
 
     def taken_ids(self, mac: str, own: Loan | None = None) -> set[str]:
         """The `name_key` of each id that is not free for a recording on this sensor, made under loan `own`.

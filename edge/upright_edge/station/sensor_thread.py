@@ -15,6 +15,7 @@ from upright.errors import UprightError, describe
 from upright.service import Backoff, Service
 from upright.store.loans import Loan
 from upright_edge.sensor.arming import check_ready
+from upright_edge.sensor.battery import fuller_charge_matters
 from upright_edge.sensor.board import Board
 from upright_edge.sensor.errors import Interrupted, LinkLost, LowBattery, NotASensor, PortBusy, Refusal
 from upright_edge.spool import Progress
@@ -22,8 +23,8 @@ from upright_edge.station.filing import Filing
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port
 from upright_edge.station.sheet import endurance
-from upright_edge.station.view import Finish, SensorView, Stage, Start
-from upright_edge.station.wording import LED_COLOURS, warnings_of, words_for
+from upright_edge.station.view import STARTED_BY_MISTAKE, Finish, SensorView, Stage, Start
+from upright_edge.station.wording import LED_COLOURS, charge_outlook, words_for
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,6 @@ class SensorThread(threading.Thread):
         self._wake = threading.Event()
         self._leaving = False
         self._order: Start | Finish | None = None
-        self._held_loan: Loan | None = None  # Came early, and so goes on recording.
         self._settled = before  # The end of the last job, which is shown until the next one.
         self._shown: Filing | None = None  # Of the last download, as it now stands.
         self._retry = Backoff(first_s=1, longest_s=120)
@@ -66,8 +66,13 @@ class SensorThread(threading.Thread):
 
     def order(self, order: Start | Finish) -> None:
         if self._order or self.view.stage in ("looking", "downloading", "checking", "starting", "in_use"):
-            raise UprightError("The sensor is busy. Wait until its panel says OK.")
+            raise UprightError("The sensor is busy. Try again when its panel no longer says WAIT.")
+        if isinstance(order, Start) and self.view.stage in ("ready_to_wear", "recording"):
+            raise UprightError("That sensor is already recording.")
         self._order = order
+        self._wake.set()
+
+    def wake(self) -> None:
         self._wake.set()
 
     def hear_of(self, stored: Filing) -> None:
@@ -128,9 +133,10 @@ class SensorThread(threading.Thread):
             self.view, label=registry.labels.get(board.mac), battery_pct=status.battery.percent
         )
         order = self._take_order(board.mac)
+        is_undone = loan is not None and registry.exclusion_of(loan) == STARTED_BY_MISTAKE
         if isinstance(order, Start):
             self._start(board, order)
-        elif loan and not order and self._goes_on(loan, status):
+        elif loan and not (order or is_undone) and self._goes_on(loan, status):
             self._hold(board, loan, status)
         elif self._operations.spool.needs_download(status):
             self._download(board)
@@ -152,7 +158,7 @@ class SensorThread(threading.Thread):
             return False
         if not loan.arming.armed:  # Later than this, staff have given the patient another sensor.
             return (loan.arming.elapsed_ms(status) or 0) < _CONFIRM_WITHIN_MS
-        return loan == self._held_loan or (loan.arming.elapsed_ms(status) or 0) < loan.wear_ms
+        return (loan.arming.elapsed_ms(status) or 0) < loan.wear_ms
 
     def _hold(self, board: Board, loan: Loan, status: Status) -> None:
         just_started = (loan.arming.elapsed_ms(status) or 0) < _JUST_STARTED_MS
@@ -163,11 +169,12 @@ class SensorThread(threading.Thread):
         self._show_loan(loan, just_started)
 
     def _show_loan(self, loan: Loan, just_started: bool) -> None:
-        self._held_loan, self._settled = loan, None
+        self._settled = None
         self._show(
             "ready_to_wear" if just_started else "recording",
             participant=loan.participant,
             recording_id=loan.recording_id,
+            loan=loan.arming.key,
             planned_end=iso_utc(loan.planned_end_ms),
             detail=endurance(loan) if just_started else "",
         )
@@ -195,7 +202,7 @@ class SensorThread(threading.Thread):
     def _download(self, board: Board) -> None:
         if self.view.stage != "downloading":
             log.info("Downloading sensor %s.", board.mac)
-        self._held_loan = self._settled = None
+        self._settled = None
         self._show("downloading")
         board.flash("blue")
         download = self._operations.download(board, self._show_progress, self._service.stop)
@@ -230,23 +237,33 @@ class SensorThread(threading.Thread):
                 self._on_news()
 
     def _rest(self, loan: Loan | None, status: Status) -> None:
+        needs = self._operations.needs()
+        is_low = status.battery.percent < needs.battery_percent
+        wants_charge = not is_low and fuller_charge_matters(status.battery, needs.wear_days)
         if self._settled and self._settled.mac == status.mac:
-            view = replace(self._settled, port=self.view.port, battery_pct=status.battery.percent)
+            view = replace(
+                self._settled,
+                port=self.view.port,
+                label=self.view.label,
+                battery_pct=status.battery.percent,
+                wants_charge=wants_charge,
+            )
             if view.stage == "safe_to_unplug":
-                view = replace(view, **_facts_of(self._shown))
-                if status.battery.percent < self._operations.needs().battery_percent:
-                    view = replace(view, detail="Leave it to charge for the next patient.")
+                advice = "Leave it to charge for the next patient." if is_low or wants_charge else ""
+                view = replace(view, **_facts_of(self._shown), detail=advice)
             self.view = view
             return
         try:
-            check_ready(status, self._operations.needs(), self._operations.spool.stored_entries(status))
-            self._show("ready")
+            check_ready(status, needs, self._operations.spool.stored_entries(status))
+            outlook = charge_outlook(status.battery.percent)
+            self._show("charging" if wants_charge else "ready", wants_charge=wants_charge, detail=outlook)
         except LowBattery:
             self._show("charging")
         except Refusal as refusal:
             self._show("get_help", detail=str(refusal))
         if loan and loan.arming.armed:
-            lost = f"It was lent to {loan.participant}, but is empty, and no download of it is known here."
+            borrower = self._operations.outbox.registry().borrower(loan)
+            lost = f"It was lent to {borrower}, but is empty, and no download of it is known here."
             self.view = replace(self.view, warnings=(lost,))
 
     def _after_fault(self, error: Exception) -> float:
@@ -272,4 +289,4 @@ class SensorThread(threading.Thread):
 def _facts_of(filing: Filing | None) -> dict[str, Any]:
     if not (back := filing and filing.returned):
         return {}
-    return {"participant": back.participant, "recording_id": back.recording_id, "warnings": warnings_of(back)}
+    return {"participant": back.participant, "recording_id": back.recording_id}

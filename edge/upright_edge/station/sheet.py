@@ -10,6 +10,7 @@ from upright.base.times import MS_PER_DAY, parse_zone, to_datetime
 from upright.errors import UprightError
 from upright.settings.station import StationSettings
 from upright.store.loans import Loan
+from upright_edge.station.wording import charge_outlook
 
 _TEXT_WIDTH = 70
 _PRINTER_TIMEOUT_S = 20
@@ -36,7 +37,7 @@ class Sheet:
         return render_page(__package__, "sheet.html", sheet=self)
 
 
-def sheet_for(loan: Loan, participant: str | None, label: str | None, settings: StationSettings) -> Sheet:
+def sheet_for(loan: Loan, label: str | None, settings: StationSettings) -> Sheet:
     end = to_datetime(loan.planned_end_ms, parse_zone(loan.time_zone))
     until = f"{end:%A} {end.day} {end:%B %Y} at {end:%H:%M}"
     address = f" to {' '.join(settings.return_address.split())}" if settings.return_address else ""
@@ -62,7 +63,7 @@ def sheet_for(loan: Loan, participant: str | None, label: str | None, settings: 
         ],
     }
     facts = {
-        "Participant": participant or loan.participant,
+        "Participant": loan.participant,
         "Sensor": label or loan.mac,
         "Wear it until": until,
     }
@@ -87,6 +88,6 @@ def print_sheet(sheet: Sheet, command: Sequence[str]) -> None:
 
 
 def endurance(loan: Loan) -> str:
-    """How long the flash will last, and the little that is known about the battery."""
+    """Say how long the flash will last, and the charge."""
     days = (loan.arming.flash_full_ms - loan.started_ms) / MS_PER_DAY
-    return f"Memory lasts {days:.1f} days. Battery life is unmeasured: perhaps only 6 days."
+    return f"Memory lasts {days:.1f} days. {charge_outlook(loan.arming.battery.percent)}"

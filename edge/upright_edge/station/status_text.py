@@ -2,7 +2,14 @@
 
 from upright.attribution.outcome import settling_command
 from upright_edge.station.view import CableView, RecordingView, StationView
-from upright_edge.station.wording import recording_state, sensor_facts, sensor_name, spoken_moment, words_for
+from upright_edge.station.wording import (
+    NO_STORE,
+    recording_state,
+    sensor_facts,
+    sensor_name,
+    spoken_moment,
+    words_for,
+)
 
 _LATEST_RECORDINGS = 5
 
@@ -25,6 +32,9 @@ def status_text(view: StationView) -> str:
             f"until {spoken_moment(loan.planned_end)}{'  OVERDUE' * loan.overdue}"
             for loan in view.sensors_out
         ],
+        "Sensors marked as lost": [
+            f"{loan.label or loan.mac}  {loan.participant}  {loan.recording_id}" for loan in view.sensors_lost
+        ],
         "Recordings": [
             f"{each.recording_id}  {each.participant or 'UNASSIGNED'}  back {spoken_moment(each.returned)}  "
             f"{recording_state(each)}  {' '.join(each.warnings)}"
@@ -36,6 +46,8 @@ def status_text(view: StationView) -> str:
         f"Station {view.name} is {state}. Free disk: {view.free_disk_mb:,} MB.",
         f"Waiting to upload: {view.uploads_waiting} recordings, {view.records_waiting} small records.",
     ]
+    if not view.has_store:
+        lines.append(NO_STORE)
     for heading, entries in sections.items():
         if entries or heading.startswith("Sensors out"):
             lines += ["", heading, *(f"  {entry}".rstrip() for entry in entries)]

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from upright.attribution import Attribution
 from upright.base.times import MS_PER_HOUR, iso_utc, now_ms
 from upright.errors import describe
-from upright.flags import FlagCode
+from upright.settings.analysis import AnalysisSettings
 from upright.store.loans import Return
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.operations import StationOperations
@@ -22,7 +22,7 @@ from upright_edge.station.view import (
     StationView,
     UnfinishedView,
 )
-from upright_edge.station.wording import warnings_of
+from upright_edge.station.warnings import as_judged, warnings_of
 
 ROOM_FOR_THREE_WEEKS_MB = 2500  # Three sensors' raw data and archives.
 _LATEST_RECORDINGS = 50
@@ -35,7 +35,10 @@ def free_mb(folder: Path) -> int:
 
 
 def summarise(
-    operations: StationOperations, cables: Sequence[CableView] | None = None, problems: Sequence[Problem] = ()
+    operations: StationOperations,
+    cables: Sequence[CableView] | None = None,
+    problems: Sequence[Problem] = (),
+    all_recordings: bool = False,
 ) -> StationView:
     """Build the view of the whole station. `cables` and `problems` come from the running daemon."""
     station = operations.settings.station
@@ -45,6 +48,9 @@ def summarise(
     filed = {filing.place for filing in filings}
     unfiled = [d for d in downloads if d.complete and d.waiting and (d.key, d.part) not in filed]
     plugged_in = {cable.sensor.mac for cable in cables or () if cable.sensor.port}
+    loans = _loans(registry, station.overdue_days)
+    analysis = operations.settings.analysis
+    waiting_ids = {filing.recording_id for filing in filings}
     view = StationView(
         name=operations.name,
         running=cables is not None,
@@ -52,8 +58,10 @@ def summarise(
         free_disk_mb=free_mb(operations.folder),
         uploads_waiting=len(filings) + len(unfiled),
         records_waiting=len(operations.ledger.unsent()),
-        cables=tuple(_corrected(cable, registry) for cable in cables or ()),
-        sensors_out=_loans(registry, station.overdue_days),
+        cables=tuple(_corrected(cable, registry, analysis) for cable in cables or ()),
+        sensors_out=tuple(loan for loan in loans if not loan.lost),
+        sensors_lost=tuple(loan for loan in loans if loan.lost),
+        has_store=operations.has_store,
         unfinished=tuple(
             UnfinishedView(each.mac, registry.labels.get(each.mac), iso_utc(each.last_seen_ms))
             for each in downloads
@@ -61,7 +69,7 @@ def summarise(
             and each.mac not in plugged_in
             and not _was_finished(each.mac, each.last_seen_ms, registry)
         ),
-        recordings=_recordings(registry, {filing.recording_id for filing in filings}),
+        recordings=_recordings(registry, waiting_ids, analysis, all_recordings),
     )
     return replace(view, problems=(*problems, *_standing_problems(operations, view)))
 
@@ -73,13 +81,27 @@ def _was_finished(mac: str, since_ms: float, registry: Registry) -> bool:
     )
 
 
-def _corrected(cable: CableView, registry: Registry) -> CableView:
+def _corrected(cable: CableView, registry: Registry, analysis: AnalysisSettings) -> CableView:
+    """Return a cable with what the records now say of its sensor's recording."""
     sensor = cable.sensor
-    if sensor.stage in ("ready_to_wear", "recording") and (loan := registry.open_loan(sensor.mac or "")):
-        participant: str | None = registry.borrower(loan)
+    back, found = registry.return_named(sensor.recording_id), registry.attribution_of(sensor.recording_id)
+    loan = registry.open_loan(sensor.mac or "")
+    if sensor.stage == "safe_to_unplug" and back and found and back.mac == sensor.mac:
+        excluded = found.reason if found.standing == "excluded" else None
+        warnings = () if excluded else warnings_of(as_judged(back, found), analysis)
+        sensor = replace(sensor, participant=found.participant, warnings=warnings, excluded=excluded)
+    elif loan and loan.recording_id == sensor.recording_id:
+        sensor = replace(
+            sensor,
+            participant=registry.borrower(loan),
+            loan=loan.arming.key,
+            excluded=registry.exclusion_of(loan),
+        )
     else:
-        participant = registry.corrected_participant(sensor.recording_id, sensor.participant)
-    return replace(cable, sensor=replace(cable.sensor, participant=participant))
+        sensor = replace(
+            sensor, participant=registry.corrected_participant(sensor.recording_id, sensor.participant)
+        )
+    return replace(cable, sensor=sensor)
 
 
 def _loans(registry: Registry, overdue_days: float) -> tuple[LoanView, ...]:
@@ -91,48 +113,47 @@ def _loans(registry: Registry, overdue_days: float) -> tuple[LoanView, ...]:
             mac=loan.mac,
             started=iso_utc(loan.started_ms),
             planned_end=iso_utc(loan.planned_end_ms),
-            overdue=loan.is_overdue(now_ms(), overdue_days),
+            overdue=registry.open_loans[loan.mac].is_overdue(now_ms(), overdue_days),
+            loan=loan.arming.key,
+            leg=registry.leg_of(loan),
+            lost=registry.open_loans[loan.mac].loss is not None,
+            excluded=registry.exclusion_of(loan),
         )
         for loan in registry.loans_out()
     )
 
 
-def _recordings(registry: Registry, waiting_ids: set[str]) -> tuple[RecordingView, ...]:
+def _recordings(
+    registry: Registry, waiting_ids: set[str], analysis: AnalysisSettings, all_recordings: bool
+) -> tuple[RecordingView, ...]:
     def view_of(back: Return, found: Attribution) -> RecordingView:
-        recorded_ms = back.recorded_ms if found.recorded_ms is None else found.recorded_ms
         return RecordingView(
             recording_id=back.recording_id or "",
             participant=found.participant,
             label=registry.labels.get(back.mac),
             mac=back.mac,
             returned=iso_utc(back.made_ms),
-            hours_recorded=None if recorded_ms is None else round(recorded_ms / MS_PER_HOUR, 2),
+            hours_recorded=None if back.recorded_ms is None else round(back.recorded_ms / MS_PER_HOUR, 2),
             stored=back.recording_id not in waiting_ids,
             partial=back.outcome == "partial",
-            warnings=warnings_of(_as_judged(back, found)),
+            warnings=warnings_of(back, analysis),
             last_lent_to=found.candidates[-1].participant if found.candidates else None,
             needs_decision=found.reason if found.standing == "undecided" else None,
             candidates=found.candidates,
             excluded=found.reason if found.standing == "excluded" else None,
+            leg=found.leg,
+            started=None if back.first_ms is None else iso_utc(back.first_ms),
         )
 
     archived = [back for back in reversed(registry.returns) if back.outcome in ("stored", "partial")]
     return tuple(
-        view_of(back, found)
+        view_of(as_judged(back, found), found)
         for age, back in enumerate(archived)
         if (found := registry.attribution_of(back.recording_id)) and found.standing != "withdrawn"
-        if age < _LATEST_RECORDINGS or (found.participant is None and found.standing != "excluded")
+        if all_recordings
+        or age < _LATEST_RECORDINGS
+        or (found.participant is None and found.standing != "excluded")
     )
-
-
-def _as_judged(back: Return, found: Attribution) -> Return:
-    """Return a return with the length of its whole log, where more is known now than at its download."""
-    if found.verdict is None:
-        return back
-    kept = (
-        flag for flag in back.verdict if flag.code not in (FlagCode.SHORT_RECORDING, FlagCode.FLAT_BATTERY)
-    )
-    return replace(back, recorded_ms=found.recorded_ms, verdict=(*kept, *found.verdict))
 
 
 def _standing_problems(operations: StationOperations, view: StationView) -> list[Problem]:

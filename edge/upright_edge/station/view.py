@@ -5,6 +5,9 @@ from typing import Literal
 import msgspec
 
 from upright.attribution import CandidateLoan
+from upright.recording import Leg
+
+STARTED_BY_MISTAKE = "Started by mistake."  # As the reason to exclude a loan, it also ends the recording.
 
 Stage = Literal[
     "empty",
@@ -39,6 +42,9 @@ class SensorView(msgspec.Struct, frozen=True):
     planned_end: str | None = None
     detail: str = ""  # The current step, or the cause of a fault.
     warnings: tuple[str, ...] = ()
+    wants_charge: bool = False  # It could be started, but a fuller charge would last longer.
+    loan: str | None = None  # Its key, while it records.
+    excluded: str | None = None  # Why its recording does not count.
 
 
 class CableView(msgspec.Struct, frozen=True):
@@ -64,6 +70,8 @@ class RecordingView(msgspec.Struct, frozen=True):
     needs_decision: str | None = None  # Why.
     candidates: tuple[CandidateLoan, ...] = ()
     excluded: str | None = None  # Why.
+    leg: Leg | None = None
+    started: str | None = None
 
 
 class LoanView(msgspec.Struct, frozen=True):
@@ -74,6 +82,10 @@ class LoanView(msgspec.Struct, frozen=True):
     started: str
     planned_end: str
     overdue: bool
+    loan: str = ""  # Its key.
+    leg: Leg | None = None
+    lost: bool = False
+    excluded: str | None = None  # Why.
 
 
 class UnfinishedView(msgspec.Struct, frozen=True):
@@ -101,6 +113,8 @@ class StationView(msgspec.Struct, frozen=True):
     unfinished: tuple[UnfinishedView, ...] = ()
     recordings: tuple[RecordingView, ...] = ()  # Newest first: the latest, and all that are unassigned.
     problems: tuple[Problem, ...] = ()
+    sensors_lost: tuple[LoanView, ...] = ()
+    has_store: bool = True  # False: none is set, so recordings never leave this machine.
 
 
 class Start(msgspec.Struct, frozen=True, tag=True):
@@ -110,10 +124,11 @@ class Start(msgspec.Struct, frozen=True, tag=True):
     participant: str | None = None
     given_id: str | None = None  # In place of `participant`: a whole recording id, or a participant's.
     label: str | None = None
-    leg: Literal["left", "right"] | None = None
+    leg: Leg | None = None
     time_zone: str | None = None
     wear_days: float | None = None
     move_label: bool = False  # Take the label from the sensor that has it.
+    initials: str = ""
 
 
 class Finish(msgspec.Struct, frozen=True, tag=True):
@@ -129,6 +144,27 @@ class Annotate(msgspec.Struct, frozen=True, tag=True):
     participant: str = ""
     taken_off: str = ""
     comment: str = ""
+    leg: Leg | None = None
+    loan: str = ""  # Settles it: the key of one of its candidates.
+    excluded: bool | None = None
+    reason: str = ""  # For excluding it.
+    about: str | None = None  # As in a correction. None: the loan with this id, if it is out.
+    initials: str = ""
+
+
+class MarkLost(msgspec.Struct, frozen=True, tag=True):
+    loan: str  # Its key.
+    lost: bool = True
+    initials: str = ""
+
+
+Change = Start | Finish | Annotate | MarkLost
+
+
+class Preview(msgspec.Struct, frozen=True, tag=True):
+    """Ask for a change's review, without making it."""
+
+    change: Change
 
 
 class PrintSheet(msgspec.Struct, frozen=True, tag=True):
@@ -138,11 +174,25 @@ class PrintSheet(msgspec.Struct, frozen=True, tag=True):
 class Look(msgspec.Struct, frozen=True, tag=True):
     """Ask for the view alone."""
 
+    all_recordings: bool = False
 
-Request = Start | Finish | Annotate | PrintSheet | Look
+
+Request = Change | Preview | PrintSheet | Look
+
+
+class Review(msgspec.Struct, frozen=True):
+    """What staff are shown before a change is made."""
+
+    question: str
+    yes: str  # Completes "Yes, ...".
+    facts: dict[str, str]
+    doubts: tuple[str, ...] = ()
+    note: str = ""  # Unlike the rest, it may change while the question is open.
+    needs_initials: bool = True
 
 
 class Reply(msgspec.Struct, frozen=True):
     view: StationView | None = None
     text: str = ""
     error: str | None = None
+    review: Review | None = None

@@ -1,16 +1,16 @@
 """The station's state in plain words, for the screen and for `station status`."""
 
-from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from datetime import datetime, timedelta, tzinfo
+from typing import Literal, NamedTuple
 
-from upright.base.times import spoken_duration
-from upright.flags import FlagCode
-from upright_edge.station.view import RecordingView, SensorView, Stage, StationView
+from upright.base.times import spoken_duration, to_datetime
+from upright_edge.sensor.battery import likely_days
+from upright_edge.station.view import STARTED_BY_MISTAKE, RecordingView, SensorView, Stage, StationView
 
-if TYPE_CHECKING:
-    from upright.store.loans import Return
+# What staff should do. Only "give" means that a sensor may go to a patient.
+Tone = Literal["idle", "working", "saved", "stopped", "give", "ask", "trouble"]
 
-Tone = Literal["idle", "working", "done", "trouble"]
+NO_STORE = "No store is set, so this station has the only copy of each recording. Get help."
 
 _NEWS_FOR = timedelta(hours=8)  # A poor recording stays on the screen for about a working day.
 
@@ -26,26 +26,27 @@ _WORDS: dict[Stage, Words] = {
     "looking": Words("working", "Reading the sensor", "Leave it plugged in."),
     "downloading": Words("working", "Downloading", "Leave it plugged in."),
     "checking": Words("working", "Checking the recording", "Leave it plugged in."),
-    "safe_to_unplug": Words("done", "Safe to unplug", "The recording is saved."),
+    "safe_to_unplug": Words("saved", "Safe to unplug", "The recording is saved. It is not recording now."),
     "charging": Words("working", "Charging", "Leave it plugged in until it says Ready."),
-    "ready": Words("done", "Ready", "It is empty and charged."),
-    "starting": Words("working", "Starting the recording", "Leave it plugged in. This can take two minutes."),
+    "ready": Words("stopped", "Ready to start", "It is not recording. Do not give it out yet."),
+    "starting": Words("working", "Starting the recording", "Leave it plugged in. This can take minutes."),
     "ready_to_wear": Words(
-        "done", "Ready to wear", "Unplug it and give it to the patient, with their sheet."
+        "give", "Ready to wear", "Unplug it and give it to the patient, with their sheet."
     ),
-    "recording": Words(
-        "done", "Still recording", "It is charging. Unplug it at any time to go on wearing it."
-    ),
+    "recording": Words("ask", "Still recording", "Has the patient finished? If not, give it back to them."),
     "in_use": Words("working", "In use by another program", "Leave it plugged in."),
     "cut_short": Words("trouble", "Unplugged too soon", "Plug the sensor back in to finish its download."),
     "not_started": Words("trouble", "Not started", "Do not give this sensor to a patient."),
     "get_help": Words("trouble", "Get help", "Leave it plugged in. Do not give it to a patient."),
 }
 
-# The sensor's LED says the same as its panel.
+# The LED has too few colours to say whether a sensor records. Green only says that it needs no attention.
 LED_COLOURS: dict[Tone, Literal["blue", "green", "red"]] = {
     "working": "blue",
-    "done": "green",
+    "saved": "green",
+    "stopped": "green",
+    "give": "green",
+    "ask": "blue",
     "trouble": "red",
 }
 
@@ -59,25 +60,20 @@ def words_for(sensor: SensorView) -> Words:
             else f", about {spoken_duration(sensor.seconds_left * 1000)} left"
         )
         return words._replace(headline=f"Downloading: {int(sensor.percent)}%{left}")
+    if sensor.stage in ("ready_to_wear", "recording") and sensor.excluded:
+        return Words("trouble", "Recording, but excluded", "Do not give this sensor to a patient.")
     if sensor.stage in ("ready_to_wear", "recording") and sensor.planned_end:
         return words._replace(headline=f"{words.headline}, until {spoken_moment(sensor.planned_end)}")
+    if sensor.stage == "safe_to_unplug" and sensor.excluded:
+        cause = "The start was undone." if sensor.excluded == STARTED_BY_MISTAKE else "It is excluded."
+        return words._replace(advice=f"{cause} Its recording is kept, but does not count.")
     if sensor.stage == "safe_to_unplug" and sensor.participant is None:
         return words._replace(advice="The recording is saved. Whose is it?")
     return words
 
 
-def warnings_of(back: "Return") -> tuple[str, ...]:
-    """What is wrong with a recording, short enough for one line of a panel each."""
-    brief: dict[str, str] = {
-        FlagCode.SHORT_RECORDING: f"Short: only {spoken_duration(back.recorded_ms or 0)} recorded.",
-        FlagCode.ONE_STREAM: "Only one of the two streams was recorded.",
-        FlagCode.FLAT_BATTERY: "It ended on a flat battery.",
-        FlagCode.NO_SAMPLES: "It holds no usable samples.",
-    }
-    warnings = [brief.get(flag.code, flag.message) for flag in back.verdict]
-    if warnings and back.outcome != "partial":
-        warnings[-1] += " Ask about a repeat."
-    return tuple(warnings)
+def charge_outlook(battery_pct: int) -> str:
+    return f"The charge should last about {likely_days(battery_pct):.1f} days."
 
 
 def sensor_name(label: str | None, mac: str | None) -> str:
@@ -100,6 +96,27 @@ def spoken_moment(iso: str) -> str:
     return f"{moment:%a} {moment.day} {moment:%b %H:%M}"
 
 
+def spoken_day(epoch_ms: float, zone: tzinfo) -> str:
+    moment = to_datetime(epoch_ms, zone)
+    return f"{moment:%a} {moment.day} {moment:%b %Y}"
+
+
+def spoken_time(epoch_ms: float, zone: tzinfo) -> str:
+    return f"{spoken_day(epoch_ms, zone)} {to_datetime(epoch_ms, zone):%H:%M}"
+
+
+def data_state(view: StationView) -> str:
+    """Say where the recordings are. "All uploaded" means that this machine holds no only copy."""
+    if not view.has_store:
+        return "ONLY ON THIS STATION"
+    is_downloading = any(cable.sensor.stage in ("downloading", "checking") for cable in view.cables)
+    if waiting := view.uploads_waiting:
+        return f"{waiting} waiting to upload"
+    if is_downloading or view.unfinished:
+        return "a download is not finished"
+    return "notes waiting to upload" if view.records_waiting else "all uploaded"
+
+
 def recording_state(recording: RecordingView) -> str:
     return (
         ("stored" if recording.stored else "waiting to upload")
@@ -117,10 +134,15 @@ def notices(view: StationView, now: datetime) -> list[str]:
         if cut.mac not in shown
     ]
     lines += [
-        f"{recording.recording_id} needs a decision. {recording.needs_decision} Press F9."
+        f"The recording from sensor {recording.label or recording.mac[-5:]} needs a decision. Press F9."
         for recording in view.recordings
         if recording.needs_decision
     ]
+    unassigned = [
+        each for each in view.recordings if not (each.participant or each.needs_decision or each.excluded)
+    ]
+    if unassigned:
+        lines.append(f"Recordings with no participant: {len(unassigned)}. Press F9 to say whose they are.")
     lines += [
         f"{recording.participant or recording.recording_id}: {' '.join(recording.warnings)}"
         for recording in view.recordings
@@ -129,4 +151,4 @@ def notices(view: StationView, now: datetime) -> list[str]:
         and recording.recording_id not in shown
         and now - datetime.fromisoformat(recording.returned) < _NEWS_FOR
     ]
-    return lines + [problem.summary for problem in view.problems]
+    return lines + [problem.summary for problem in view.problems] + ([] if view.has_store else [NO_STORE])

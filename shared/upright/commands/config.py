@@ -155,6 +155,11 @@ def _warnings(path: Path, settings: Settings, from_metaprocessor: bool) -> Itera
         place = getattr(getattr(settings, table), key)
         if place and not (place.lower().startswith(("~", "s3:")) or Path(place).is_absolute()):
             yield f"{name} is a relative path, so it depends on where a command is run. Give the whole path."
+    for one, other in settings.station.look_alike_cables():
+        yield (
+            f"The {one.colour} cable ({one.usb_port}) and the {other.colour} cable ({other.usb_port}) look "
+            "alike on the station's monitor. Give one of them another colour."
+        )
     if from_metaprocessor and settings.analysis.time_zone:
         yield (
             "MetaProcessor's utc-offset ignores daylight saving. Run `upright config init`, then set "

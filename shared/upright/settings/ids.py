@@ -82,6 +82,23 @@ def checked_id(text: str, kind: str, pattern: str | None) -> str:
     for choice in (text, text.upper()):
         if fits(choice, pattern):
             return choice
-    raise UsageError(
-        f"{text!r} is not a {kind} of this study: it must fit {pattern}. Check it and try again."
-    )
+    raise IdMisfit(text, kind, pattern or "")
+
+
+class IdMisfit(UsageError):
+    """An id that does not fit its pattern. Staff, who read no regular expressions, are shown `example`."""
+
+    def __init__(self, text: str, kind: str, pattern: str) -> None:
+        super().__init__(
+            f"{text!r} is not a {kind} of this study: it must fit {pattern}. Check it and try again."
+        )
+        self.text, self.kind, self.example = text, kind, _example_of(pattern)
+
+
+def _example_of(pattern: str) -> str | None:
+    """Return an id that fits a simple pattern, such as BHC0000-0. None if the pattern is too intricate."""
+    text = re.sub(r"\((?:\?:)?([^()|]*)(?:\|[^()]*)?\)", r"\1", pattern).partition("|")[0]
+    text = re.sub(r"\[(\w)[^\]]*\]", r"\1", text.replace(r"\d", "0").replace(r"\w", "A"))
+    text = re.sub(r"(.)\{(\d\d?)(?:,\d*)?\}", lambda repeat: repeat[1] * int(repeat[2]), text)
+    text = re.sub(r"[\\^$+*?]", "", text)
+    return text if fits(text, pattern) else None

@@ -1,5 +1,6 @@
 """The `[station]` table."""
 
+from itertools import combinations
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -7,6 +8,8 @@ from msgspec import Meta
 from upright.settings.section import Section, about, check_zone
 
 Colour = Literal["red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "grey", "black"]
+
+_SHADES = {"purple", "pink"}  # The Linux console has only a dark and a bright magenta for these.
 
 
 class Cable(Section, frozen=True):
@@ -51,3 +54,11 @@ class StationSettings(Section, frozen=True):
         check_zone(self.time_zone)
         if len({cable.usb_port for cable in self.cables}) < len(self.cables):
             raise ValueError("two cables have the same usb_port")
+
+    def look_alike_cables(self) -> list[tuple[Cable, Cable]]:
+        """Return the pairs whose colours are hard to tell apart on the clinic's monitor."""
+        return [
+            (one, other)
+            for one, other in combinations(self.cables, 2)
+            if one.colour == other.colour or {one.colour, other.colour} == _SHADES
+        ]

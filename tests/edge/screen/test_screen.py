@@ -13,8 +13,8 @@ from upright_edge.emulator.behaviour import Behaviour
 pytestmark = pytest.mark.skipif(not shutil.which("tmux"), reason="tmux is not installed")
 
 
-def panel_of(screen_text, cable):
-    return screen_text.split(f"{cable} CABLE")[1].split("╝")[0]
+def bar_of(screen_text, cable):
+    return screen_text.split(f"{cable} CABLE")[1].splitlines()[0]
 
 
 def test_from_plug_in_to_safe_to_unplug_to_ready_to_wear(clinic):
@@ -25,45 +25,50 @@ def test_from_plug_in_to_safe_to_unplug_to_ready_to_wear(clinic):
             assert screen.shows("RED CABLE", "GREEN CABLE", "BLUE CABLE", "Nothing plugged in")
 
             sensor = clinic.sensor(20, name="green", behaviour=Behaviour(bytes_per_s=20_000))
-            assert "%, about" in panel_of(screen.shows("WAIT", "Downloading: ", " left"), "GREEN")
+            assert "%, about" in bar_of(screen.shows("WAIT", "Downloading: ", " left"), "GREEN")
             sensor.firmware.behaviour = Behaviour()
             text = screen.shows("Safe to unplug", "Whose is it?", "Short: only 20 min")
-            assert ("OK" in panel_of(text, "GREEN"), "FREE" in panel_of(text, "RED")) == (True, True)
+            assert ("SAVED" in bar_of(text, "GREEN"), "FREE" in bar_of(text, "RED")) == (True, True)
 
             screen.scan("BHC0123-2")  # A scan at the wrong moment must do nothing.
             screen.press("F2")
             screen.shows("Say whose recording this is")
-            screen.press("Enter")
-            screen.shows("Taken off at")
-            screen.scan("BHC0345-1")
-            screen.shows("participant BHC0345-1", "to start a recording, or add a note")
-
+            screen.scan("BHC0123-2")
+            screen.shows("Nothing is typed or scanned here", "Say whose recording this is")
             screen.press("F2")
-            screen.shows("Start a recording for the next patient")
-            screen.press("Enter")
-            screen.shows("Label on the case")
-            screen.scan("[red]401")
-            screen.shows("[red]401")
-            screen.scan("D007")
-            screen.shows("'[red]401' is not a participant id")
+            screen.scan("BHC0345-1")
+            screen.shows("Give this recording to BHC0345-1?", "Dates", "Your initials")
+            screen.press("a", "b", "F10")
+            screen.shows("participant BHC0345-1", "Start it again, or add a note")
+
+            screen.press("F2", "F1")
+            screen.scan("[red]401\rD007")  # With no pause, each key must still reach its own field.
+            screen.shows("'[red]401' is not a participant id", "BHC0000-0")
             screen.scan("BHC0401-1")
-            screen.shows("Ready to wear", "Sensor D007, participant BHC0401-1", "Sensors: 1 out")
+            screen.shows("Start this recording?", "BHC0401-1", "D007", "should last about 5.6 days")
+            screen.press("F10")
+            screen.shows("GIVE", "Ready to wear", "Sensor D007, participant BHC0401-1", "Sensors: 1 out")
             assert sensor.logging
 
             screen.press("F2")
-            screen.shows("End the recording now")
-            screen.press("Down", "Enter")
-            screen.shows("No, let it go on recording")
+            screen.shows("F5  The patient has finished")
+            screen.press("F5")
+            screen.shows("Has the patient finished?")
             screen.press("Enter")
-            wait_for(lambda: "No, let it" not in screen.text())
+            screen.shows("Nothing has been done yet")
+            screen.press("Escape")
+            screen.shows("RED CABLE")
 
             screen.press("F9")
-            screen.shows("out until")
-            screen.press("Enter")
-            screen.shows("Taken off at")
-            screen.press("Tab")
+            screen.scan("0345")
+            screen.shows("1 of 1")
+            screen.press("F10")
+            screen.shows("The recording of BHC0345-1")
+            screen.press("F1", "Tab")
             screen.scan("Came back wet")
-            wait_for(lambda: "Taken off at" not in screen.text())
+            screen.shows("Save this change?")
+            screen.press("a", "b", "F10")
+            screen.shows("Done.")
 
             with terminal(command("station", "screen"), 120, 40) as second:
                 second.shows("Ready to wear")
