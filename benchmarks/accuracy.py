@@ -10,12 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import scenes, scoring
-from benchmarks.ground_truth import SETTINGS, UPSIDE_DOWN, Trial, load_set, remounted, slowed, turned
+from benchmarks.fit_gait import STUDIES, Examples, collect_examples, fit_model
+from benchmarks.ground_truth import (
+    SETTINGS,
+    UPSIDE_DOWN,
+    Trial,
+    load_set,
+    mirrored,
+    remounted,
+    slowed,
+    turned,
+)
 from benchmarks.harness import TEST_DATA
 from benchmarks.scoring import ON_FOOT, Scored, during, score, step_errors_against_truth_pct, step_errors_pct
 from upright.analysis.run import analyze_legs
 
 PAGE = Path(__file__).parents[1] / "docs" / "accuracy.md"
+PATIENTS = ("stroke", "parkinson")
 START, END = "<!-- The benchmark rewrites from here -->", "<!-- to here. -->"
 
 
@@ -46,8 +57,18 @@ def trials(name: str) -> list[Trial]:
 
 
 @cache
+def examples() -> Examples:
+    return collect_examples({study: trials(study) for study in STUDIES})
+
+
+@cache
 def results(name: str) -> list[Scored]:
-    return scoring.score_left_out(trials(name)) if name == "hugadb" else [score(t) for t in trials(name)]
+    if name == "hugadb-saturated":  # Other people of the same study.
+        model = fit_model(examples(), examples().take(examples().study != "hugadb"))
+        return [score(trial, model) for trial in trials(name)]
+    if name in STUDIES:
+        return scoring.score_left_out(name, trials(name), examples())
+    return [score(trial) for trial in trials(name)]
 
 
 @cache
@@ -64,7 +85,7 @@ def tilt_lines() -> Iterator[Line]:
         partial(scoring.vqf_tilt_deg, offline=False),
         partial(scoring.vqf_tilt_deg, offline=True),
     )
-    for name, limit in (("broad", 0.8), ("neura", 2.5)):
+    for name, limit in (("broad", 0.8), ("neura", 2.5), ("optical", 2.5)):
         ours, *others = (scoring.mean_rmse_deg(trials(name), method) for method in methods)
         yield Line(f"Mean RMSE, `{name}`", ours, "{:.2f}°", at_most=limit, others=tuple(others))
 
@@ -83,25 +104,61 @@ def upright_lines() -> Iterator[Line]:
 
 
 def step_lines() -> Iterator[Line]:
-    for name in ("hugadb", "clemson", "hugadb-saturated"):
-        ours = step_errors_against_truth_pct(results(name))
+    everyone = []
+    for names, limits in (
+        *(((name,), (2, 8)) for name in ("hugadb", "clemson", "hugadb-saturated")),
+        (PATIENTS, (1, 4)),
+        *(((name,), (None, None)) for name in (*PATIENTS, "short-walks")),
+    ):
+        ours = np.concatenate([step_errors_against_truth_pct(results(name)) for name in names])
+        everyone += list(ours) if len(names) == 1 else []
         legacy = [
-            step_errors_pct(
-                (each.trial, row[column], each.trial.truth["step"].sum()) for row, each in published(name)
-            )
+            np.concatenate([_legacy_errors_pct(name, column) for name in names])
             for column in ("steps_legacy_x", "steps_legacy_y")
         ]
-        for word, summary, limit in (("Mean", np.mean, 2), ("Largest", np.max, 8)):
+        sets = " and ".join(f"`{name}`" for name in names)
+        for word, summary, limit in zip(("Mean", "Largest"), (np.mean, np.max), limits, strict=True):
             others = tuple(map(summary, legacy))
-            yield Line(f"{word} error, `{name}`", summary(ours), "{:.1f}%", at_most=limit, others=others)
+            yield Line(f"{word} error, {sets}", summary(ours), "{:.1f}%", at_most=limit, others=others)
+    yield Line("Mean error, all six sets", np.mean(everyone), "{:.1f}%")
+    by_foot = [each for name in (*PATIENTS, "short-walks") for each in results(name)]
+    for shortest_m, longest_m, limit in ((0.1, 0.3, 85), (0.1, 0.2, None), (0.3, 3, None)):
+        found_pct = scoring.strides_found_pct(by_foot, shortest_m, longest_m)
+        yield Line(
+            f"Strides of {shortest_m} to {longest_m} m that are found", found_pct, "{:.1f}%", at_least=limit
+        )
     for what, name, activities, limit in (
         ("cycling", "hugadb", ("cycling",), 2),
         ("lying or standing still", "dsads-still", ("lying", "standing"), 0),
-        ("standing with arm tasks", "umafall", ("clapping", "hands_up", "phone_call", "bending"), None),
-        ("sitting or lying down and getting up", "umafall", ("sit_down", "lie_down"), None),
+        ("standing with arm tasks", "umafall", ("clapping", "hands_up", "phone_call", "bending"), 0.75),
+        ("sitting or lying down and getting up", "umafall", ("sit_down", "lie_down"), 3.3),
     ):
         a_minute = 60 * 25 * during(results(name), "steps", *activities).mean()
         yield Line(f"Steps a minute, {what}, `{name}`", a_minute, "{:.1f}", at_most=limit)
+
+
+def _legacy_errors_pct(name: str, column: str) -> np.ndarray:
+    return step_errors_pct(
+        (each.trial, row[column], each.trial.truth["step"].sum()) for row, each in published(name)
+    )
+
+
+def stairs_lines() -> Iterator[Line]:
+    for names, limits in ((PATIENTS, (2, 10)), *(((name,), (None, None)) for name in ("terrain", "hugadb"))):
+        false_pct = np.concatenate([scoring.false_stairs_pct(results(name)) for name in names])
+        sets = " and ".join(f"`{name}`" for name in names)
+        for word, summary, limit in zip(("mean", "largest"), (np.mean, np.max), limits, strict=True):
+            yield Line(
+                f"Level walking called stairs, {word}, {sets}", summary(false_pct), "{:.1f}%", at_most=limit
+            )
+    yield Line(
+        "Stairs found, `terrain`", scoring.stairs_found_pct(results("terrain")), "{:.0f}%", at_least=75
+    )
+    for name in ("terrain", "hugadb"):
+        for kind in scoring.STAIRS:
+            yield Line(
+                f"`{kind}` found, `{name}`", scoring.stairs_found_pct(results(name), [kind]), "{:.0f}%"
+            )
 
 
 def disguise_lines() -> Iterator[Line]:
@@ -140,6 +197,8 @@ def wear_lines() -> Iterator[Line]:
     for what, parts, limit in (
         ("8 h of sleep, 90 motionless minutes between turns", [scenes.sleep(8)], {"at_most": 0}),
         ("A day in bed, 4 motionless hours between turns", [scenes.sleep(24, 240)], {"at_most": 0}),
+        ("The same on either side, with the case level", [scenes.bed_bound(24)], {"at_most": 0}),
+        ("8 h level on a table that is knocked", [scenes.knocked(scenes.FLAT, 8)], {"at_least": 7.9}),
         (
             "Set down upright for a 40 min shower",
             [walk, scenes.still(scenes.UPRIGHT, 40), walk],
@@ -154,6 +213,15 @@ def wear_lines() -> Iterator[Line]:
     ):
         daily = analyze_legs([scenes.recording_of(*parts)], SETTINGS).daily
         yield Line(what, sum(row["nonwear_hours"] for row in daily), "{:.1f} h", **limit)
+    shares_pct = [
+        scoring.found_or_doubtful_pct(mirrored(trial)) for trial in trials("accelerometer-only/table")
+    ]
+    yield Line(
+        "Found or doubtful: the real `table`, followed by itself in reverse",
+        min(shares_pct),
+        "{:.0f}%",
+        at_least=80,
+    )
 
 
 def salvage_lines() -> Iterator[Line]:
@@ -183,10 +251,11 @@ TABLES = (
     ("Tilt", tilt_lines, ("Upright", "Published angle", "VQF", "VQF, offline")),
     ("Share of the time that scores as upright", upright_lines, ("Corrected", "Published")),
     ("Steps", step_lines, ("Upright", "Published, x", "Published, y")),
+    ("Stairs", stairs_lines, ("Upright",)),
     ("Steps in disguise", disguise_lines, ("Largest change for a person",)),
     ("Activity", activity_lines, ("`hugadb` and `dsads-still`", "`hugadb-saturated`")),
     ("Kind of stepping at the ankle, in `umafall`", ankle_lines, ("Share of the stepping that is named so",)),
-    ("Non-wear found in made-up signals", wear_lines, ("Upright",)),
+    ("Non-wear found", wear_lines, ("Upright",)),
     (
         "UpTime from the accelerometer alone",
         salvage_lines,

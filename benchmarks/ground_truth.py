@@ -13,6 +13,7 @@ from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Samples, Timeline
 
 SETTINGS = AnalysisSettings(time_zone="UTC")
+LEVEL = ("walking", "walking_or_standing", "freezing")  # The sets' labels for level ground.
 UPSIDE_DOWN = Rotation.from_euler("z", 180, degrees=True)
 
 
@@ -27,6 +28,10 @@ class Trial:
     @property
     def person(self) -> str:
         return self.name.split("_")[0]
+
+    @property
+    def leg(self) -> str:
+        return f"{self.person} {self.name.rpartition('_')[2]}"
 
     @property
     def recording(self) -> Recording:
@@ -59,6 +64,9 @@ def load_trial(path: Path) -> Trial:
     }
     if "activity" in truth:
         truth["activity"] = np.char.replace(truth["activity"].astype(str), "trial_", "")
+    elif path.parent.name in ("stroke", "short-walks"):  # From the first step to the last, all is walking.
+        steps = np.cumsum(truth["step"])
+        truth["activity"] = np.where((steps > 0) & (steps < steps[-1]), "walking", "unlabelled")
     return Trial(path.stem, columns["epoch_ms"].astype(float), acc_g, gyr_dps, truth)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from upright.base.arrays import stretches
-from upright.recording import ArrayStream, Recording
+from upright.recording import STANDARD_GRAVITY_MS2, ArrayStream, Recording
 from upright_edge.emulator.person import ACTIVITIES, Person
 
 RATE_HZ = 25
@@ -91,6 +91,22 @@ def rocking(up, axis: int, rate_hz: float, sweep_deg: float, seconds: float = 60
     about = np.eye(3)[axis]
     acc_g = Rotation.from_rotvec(np.outer(-sweep_deg / 2 * np.sin(phase), about), degrees=True).apply(up).T
     return np.vstack([acc_g, np.outer(about, np.pi * rate_hz * sweep_deg * np.cos(phase))])
+
+
+def strides(
+    count: int, length_m: float, rise_m: float = 0, sweep_deg: float = 40, seconds: float = 1.6
+) -> np.ndarray:
+    """A foot that moves so far with each swing, and is flat on the ground between them."""
+    phase = np.arange(round(seconds * RATE_HZ)) / (seconds * RATE_HZ)
+    swing = np.clip((phase - 0.5) / 0.35, 0, 1)
+    push_g = 2 * np.pi * np.sin(2 * np.pi * swing) / (0.35 * seconds) ** 2 / STANDARD_GRAVITY_MS2
+    forward, back = np.sin(np.pi * swing) ** 2, 1 - 0.9 * np.cos(2 * np.pi * (phase - 0.15))
+    back = back * (forward < 1e-9)
+    rate_dps = sweep_deg * RATE_HZ * (forward / forward.sum() - back / back.sum())
+    angle = np.radians(np.cumsum(rate_dps) - rate_dps / 2) / RATE_HZ
+    shank = Rotation.from_rotvec(np.outer(angle - angle.mean(), [0, 0, 1]))
+    acc_g = shank.inv().apply(np.outer(push_g, [length_m, rise_m, 0]) + UPRIGHT).T
+    return np.tile(np.vstack([acc_g, np.outer([0, 0, 1], rate_dps)]), count)
 
 
 @cache

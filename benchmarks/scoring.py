@@ -9,8 +9,8 @@ import pyarrow as pa
 from sklearn.metrics import f1_score
 from vqf import VQF, offlineVQF
 
-from benchmarks.fit_gait import collect_examples, fit_model
-from benchmarks.ground_truth import SETTINGS, Trial, vqf_inputs, vqf_up
+from benchmarks.fit_gait import Examples, fit_model
+from benchmarks.ground_truth import LEVEL, SETTINGS, Trial, vqf_inputs, vqf_up
 from upright.analysis.run import analyze_legs
 from upright.measures.day import measure
 from upright.measures.first_pass import make_first_pass
@@ -19,6 +19,7 @@ from upright.measures.gait_model import GaitModel, shipped_model
 from upright.timeline import Timeline
 from upright.timeline.spans import total_length
 
+STAIRS = ("stairs_up", "stairs_down")
 ON_FOOT = ("walking", "stairs_up", "stairs_down", "running")
 _STILL = ("sitting", "standing", "standing_elevator")
 _NOT_SCORED = ("sit_down", "stand_up")
@@ -34,6 +35,7 @@ class Scored:
     upright: np.ndarray
     steps: np.ndarray
     activity: np.ndarray
+    land_ms: np.ndarray  # Of each stride that is a step.
 
     def truth(self, column: str) -> np.ndarray:
         return self.trial.truth_at(column, self.epoch_ms)
@@ -46,7 +48,10 @@ def score(trial: Trial, model: GaitModel | None = None) -> Scored:
     samples = timeline.read(-np.inf, np.inf)
     measured = measure(samples, first_pass, timeline.period_ms, SETTINGS.critical_angle_deg)
     activity = np.array([*ACTIVITIES, "unknown"])[measured.activity]
-    return Scored(trial, samples.epoch_ms, measured.tilt_deg, measured.upright, measured.steps, activity)
+    land_ms = measured.gait.land_ms[measured.gait.steps > 0]
+    return Scored(
+        trial, samples.epoch_ms, measured.tilt_deg, measured.upright, measured.steps, activity, land_ms
+    )
 
 
 def published(trial: Trial) -> tuple[dict, pa.Table]:
@@ -56,12 +61,16 @@ def published(trial: Trial) -> tuple[dict, pa.Table]:
     return row, tables[0]
 
 
-def score_left_out(trials: Sequence[Trial]) -> list[Scored]:
-    """Each person by a model fitted without them. Cycling has one person, so there it is each recording."""
-    examples = collect_examples(trials)
+def score_left_out(study: str, trials: Sequence[Trial], examples: Examples) -> list[Scored]:
+    """Stairs by weights that were fitted without this study, and the other kinds without this person.
+
+    Cycling has one person, so there it is without this recording.
+    """
+    other_studies = examples.take(examples.study != study)
     folds = {trial.name: trial.name if "cycling" in trial.name else trial.person for trial in trials}
-    fold_of = np.array([folds[name] for name in examples.trial])
-    models = {fold: fit_model(examples.take(fold_of != fold)) for fold in set(folds.values())}
+    folds = folds if study == "hugadb" else dict.fromkeys(folds, "all")
+    fold_of = np.array([folds.get(name, "") if study == "hugadb" else "" for name in examples.trial])
+    models = {fold: fit_model(examples.take(fold_of != fold), other_studies) for fold in set(folds.values())}
     return [score(trial, models[folds[trial.name]]) for trial in trials]
 
 
@@ -78,16 +87,41 @@ def mean_rmse_deg(trials: Iterable[Trial], tilt_deg: Callable[[Trial], np.ndarra
 
 
 def step_errors_pct(counts: Iterable[tuple[Trial, float, float]]) -> np.ndarray:
-    """From counts and their references: the absolute error of each person, or `clemson` recording."""
+    """From counts and references: the absolute error of each person, patient's leg or `clemson` walk."""
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for trial, count, reference in counts:
         if "cycling" not in trial.name:
-            totals[trial.person if "activity" in trial.truth else trial.name] += count, reference
+            who = trial.person if "activity" in trial.truth else trial.name
+            totals[trial.leg if "this_foot_m" in trial.truth else who] += count, reference
     return np.array([100 * abs(count / reference - 1) for count, reference in totals.values()])
 
 
 def step_errors_against_truth_pct(results: Iterable[Scored]) -> np.ndarray:
     return step_errors_pct((each.trial, each.steps.sum(), each.trial.truth["step"].sum()) for each in results)
+
+
+def false_stairs_pct(results: Iterable[Scored]) -> np.ndarray:
+    """For each leg, the share of its level walking that is called stairs."""
+    legs = defaultdict(list)
+    for each in results:
+        legs[each.trial.leg if "this_foot_m" in each.trial.truth else each.trial.person].append(each)
+    return np.array([100 * np.isin(during(leg, "activity", *LEVEL), STAIRS).mean() for leg in legs.values()])
+
+
+def stairs_found_pct(results: Sequence[Scored], kinds: Sequence[str] = STAIRS) -> float:
+    """The share of the time on stairs that is called so, and in the right direction."""
+    return 100 * np.concatenate([during(results, "activity", kind) == kind for kind in kinds]).mean()
+
+
+def strides_found_pct(results: Iterable[Scored], shortest_m: float, longest_m: float) -> float:
+    """The share of this foot's moves of such a length that have a landing just before the foot is flat."""
+    found = []
+    for each in results:
+        moved_m = each.trial.truth["this_foot_m"]
+        flat_ms = each.trial.epoch_ms[(moved_m >= shortest_m) & (moved_m < longest_m)]
+        first, last = np.searchsorted(each.land_ms, flat_ms + np.array([[-600], [200]]))
+        found.append(last > first)
+    return 100 * np.concatenate(found).mean()
 
 
 def found_or_doubtful_pct(trial: Trial) -> float:

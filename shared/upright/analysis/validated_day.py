@@ -16,6 +16,7 @@ from upright.measures.movement import intensity_figures
 from upright.timeline import Day
 
 _POSTURES = (Activity.LYING, Activity.STILL)
+_SWINGS = (Activity.WALKING, Activity.RUNNING, Activity.CYCLING)  # The gyroscope alone shows these.
 
 
 def validated_figures(
@@ -38,7 +39,7 @@ def validated_figures(
 
     seconds = minutes.sum(measured.activity_samples * worn[:, None]).T * (period_ms / 1000)
     for activity in Activity:
-        needs_gyroscope, needs_posture = activity not in _POSTURES, activity > Activity.CYCLING
+        needs_gyroscope, needs_posture = activity not in _POSTURES, activity not in _SWINGS
         known = (stepping if needs_gyroscope else worn) & (published_upright is not None or not needs_posture)
         if known.any():
             figures.daily[f"{ACTIVITIES[activity]}_minutes"] = seconds[activity].sum() * 1000 / MS_PER_MINUTE

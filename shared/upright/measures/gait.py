@@ -8,19 +8,20 @@ import numpy as np
 from upright.base.arrays import Rows, group_totals
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
-from upright.measures.stride_shape import FEATURES, TRAVEL_OFFSET_M
-from upright.measures.strides import Strides
+from upright.measures.stairs import stairs_log_odds
+from upright.measures.strides import SHORTEST_STRIDE_MS, Strides
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 LONGEST_STRIDE_MS = 4000.0  # 30 steps a minute. A longer wait ends a walking bout.
 LONGEST_COAST_MS = 60_000.0
-_SHORTEST_STRIDE_MS = 480.0  # 250 steps a minute. Quicker than this is jiggling or hopping.
 _LONGEST_PAUSE_MS = 10_000.0  # Strides this close are judged together.
 _FULL_SWEEP_DEG = 25.0
 _ABOUT_TURN_DEG = 135.0  # A planted foot cannot twist this far, so it took a stride on the spot.
 _LEAST_UPRIGHTNESS = 0.35  # Lifting the legs onto a bed is a forward swing too, but does not end upright.
 _ROUGHEST_PEDALLING = -1.5
-_LEAST_TRAVEL_M = 0.15
+_LEAST_TRAVEL_M = 0.12
+_HIGHEST_STRIDE_M = 0.45
+_SMALL_SWING_WEIGHT = 0.25  # Towards `_FEWEST_TRAVELLING`.
 _FEWEST_REVOLUTIONS = 8
 _MOST_PUSHES = 6
 _CLEAR_CERTAINTY = 0.6  # Walking gives about 1, and a sensor waved by hand about 0.1.
@@ -67,8 +68,8 @@ class Gait(Rows):
 
 def find_gait(strides: Strides, model: GaitModel) -> Gait:
     strides = strides.take(_plausible(strides))
-    opens = _waits_ms(strides) > _LONGEST_PAUSE_MS
-    activity = _likeliest_path(_costs(strides.features, model), opens)
+    opens = after_pause(strides)
+    activity = _likeliest_path(_costs(strides, opens, model), opens)
     cycling = _cycling(strides, activity)
     kept = cycling | _stepping(strides, activity, cycling)
     strides, activity = strides.take(kept), activity[kept]
@@ -81,7 +82,7 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
         np.arctan2(np.where(upside_down, -1, 1) * strides.right[:, 0], strides.right[:, 2])
     )
     clear = in_bout & (strides.certainty > _CLEAR_CERTAINTY) & (strides.sweep_deg > _CLEAR_SWEEP_DEG)
-    clear &= ~np.isnan(strides.features[:, -1])
+    clear &= ~np.isnan(strides.feature("travel_m"))
     return Gait(
         start_ms=strides.start_ms,
         land_ms=strides.land_ms,
@@ -94,6 +95,10 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
     )
 
 
+def after_pause(strides: Strides) -> np.ndarray:
+    return _waits_ms(strides) > _LONGEST_PAUSE_MS
+
+
 def _waits_ms(strides: Strides) -> np.ndarray:
     return np.where(strides.after_gap, np.inf, np.diff(strides.swing_ms, prepend=-np.inf))
 
@@ -102,7 +107,7 @@ def _plausible(strides: Strides) -> np.ndarray:
     """Leave out a quick beat, and a small swing on its own."""
     before_ms = _waits_ms(strides)
     after_ms = np.roll(before_ms, -1)
-    quick = np.minimum(before_ms, after_ms) < _SHORTEST_STRIDE_MS
+    quick = np.minimum(before_ms, after_ms) < SHORTEST_STRIDE_MS
     beating = quick & (group_totals(quick, ~quick) >= _FEWEST_BEATS)
     alone = np.minimum(before_ms, after_ms) > LONGEST_STRIDE_MS
     return ~beating & ~(alone & (strides.sweep_deg < _FULL_SWEEP_DEG))
@@ -115,14 +120,17 @@ def _halves(strides: Strides, waits_ms: np.ndarray) -> np.ndarray:
     return (strides.peak_dps < _HALF_STRIDE_PEAK_SHARE * beside_dps) & (strides.sweep_deg < _FULL_SWEEP_DEG)
 
 
-def _costs(features: np.ndarray, model: GaitModel) -> np.ndarray:
+def _costs(strides: Strides, opens: np.ndarray, model: GaitModel) -> np.ndarray:
     """(strides, 5): minus the log probability of each way of stepping, and of pedalling."""
-    pedalling = np.minimum(-model.pedalling.log_probabilities(features), _MOST_EVIDENCE)
-    rough = features[:, FEATURES.index("log_roughness")] > _ROUGHEST_PEDALLING
-    pedalling[rough, 0] = 0  # An odd stride may pass among pedal strokes, but is no sign of them.
-    kinds = model.stepping.log_probabilities(features)
-    unknown = np.isnan(features[:, -1])
-    kinds[unknown] = model.stepping_by_gyroscope.log_probabilities(features[unknown])
+    odds = model.pedalling.log_odds(strides.features)
+    pedalling = np.minimum(np.logaddexp(0, odds * [1, -1]), _MOST_EVIDENCE)
+    # An odd stride may pass among pedal strokes, but is no sign of them.
+    pedalling[strides.feature("log_roughness") > _ROUGHEST_PEDALLING, 0] = 0
+    stairs = stairs_log_odds(strides, opens, model.climbing)
+    running = model.running.log_odds(strides.features)
+    running = np.where(np.isnan(running), model.running_by_gyroscope.log_odds(strides.features), running)
+    kinds = np.hstack([np.zeros_like(running), stairs])
+    kinds = np.hstack([kinds, running + np.logaddexp.reduce(kinds, axis=1, keepdims=True)])
     kinds = np.minimum(kinds.max(axis=1, keepdims=True) - kinds, _MOST_EVIDENCE)
     return np.hstack([pedalling[:, :1] + kinds, pedalling[:, 1:]])
 
@@ -164,7 +172,7 @@ def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
     """
     pedalling = np.flatnonzero(activity == Activity.CYCLING)
     opens = np.diff(strides.land_ms[pedalling], prepend=-np.inf) > LONGEST_COAST_MS
-    lift = strides.features[pedalling, FEATURES.index("lift_with_rate")]
+    lift = strides.feature("lift_with_rate")[pedalling]
     round_and_wide = ~(lift > _PEDAL_LIFT_CORRELATION) & (strides.sweep_deg[pedalling] > _FULL_SWEEP_DEG)
     needed = np.maximum(group_totals(~round_and_wide, opens), _FEWEST_REVOLUTIONS)
     cycling = np.zeros(len(strides), bool)
@@ -175,15 +183,17 @@ def _cycling(strides: Strides, activity: np.ndarray) -> np.ndarray:
 def _stepping(strides: Strides, activity: np.ndarray, cycling: np.ndarray) -> np.ndarray:
     """Mark the steps: upright strides that come in a group, move the foot, and do not push a bicycle off."""
     stepping = activity != Activity.CYCLING
-    opens = (_waits_ms(strides) > _LONGEST_PAUSE_MS) | (stepping != np.roll(stepping, 1))
+    opens = after_pause(strides) | (stepping != np.roll(stepping, 1))
     stepping &= strides.uprightness > _LEAST_UPRIGHTNESS
     around_ms = strides.land_ms + np.array([[-_LONGEST_PAUSE_MS], [_LONGEST_PAUSE_MS]])
     by_bicycle = np.subtract(*np.searchsorted(strides.land_ms[cycling], around_ms)) < 0
     stepping &= ~(by_bicycle & (group_totals(stepping, opens) <= _MOST_PUSHES))
-    travels = stepping & ~(
-        strides.features[:, FEATURES.index("log_travel")] < np.log(_LEAST_TRAVEL_M + TRAVEL_OFFSET_M)
-    )
-    enough = group_totals(travels, opens) >= np.maximum(
-        group_totals(stepping, opens) / _TRAVELLING_ONE_IN, _FEWEST_TRAVELLING
+    travel_m = np.minimum(strides.feature("travel_m"), strides.feature("reach_m"))
+    travels = stepping & ~(travel_m < _LEAST_TRAVEL_M)
+    enough = group_totals(travels, opens) >= group_totals(stepping, opens) / _TRAVELLING_ONE_IN
+    # A foot that is lifted onto a bed or a pedal travels too, but ends higher than any stair.
+    grounded = travels & ~(np.abs(strides.feature("rise_m")) > _HIGHEST_STRIDE_M)
+    enough &= (
+        group_totals(grounded * np.where(strides.sure, 1, _SMALL_SWING_WEIGHT), opens) >= _FEWEST_TRAVELLING
     )
     return stepping & enough & (group_totals(travels * strides.sweep_deg, opens) >= 2 * _FULL_SWEEP_DEG)

@@ -1,4 +1,4 @@
-"""The three logistic regressions that tell strides apart. `python -m benchmarks.fit_gait` fits them."""
+"""The logistic regressions that tell strides apart. `python -m benchmarks.fit_gait` fits them."""
 
 from functools import cache
 from pathlib import Path
@@ -10,26 +10,23 @@ MODEL_FILE = Path(__file__).with_name("gait_model.json")
 
 
 class Regression(msgspec.Struct, frozen=True):
-    """A logistic regression.
-
-    For each class, an intercept and then a weight for each of the first features.
-    """
+    """A logistic regression. Each class but the usual one has an intercept, then its weights."""
 
     features: tuple[str, ...]
     weights: dict[str, tuple[float, ...]]
 
-    def log_probabilities(self, features: np.ndarray) -> np.ndarray:
+    def log_odds(self, features: np.ndarray) -> np.ndarray:
+        """Return each class's log odds against the usual one. Further columns of `features` are ignored."""
         weights = np.array(list(self.weights.values()))
-        scores = weights[:, 0] + np.einsum("nf,cf->nc", features[:, : len(self.features)], weights[:, 1:])
-        scores -= scores.max(axis=1, keepdims=True)
-        return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
+        return weights[:, 0] + np.einsum("nf,cf->nc", features[:, : len(self.features)], weights[:, 1:])
 
 
 class GaitModel(msgspec.Struct, frozen=True):
     origin: str
-    pedalling: Regression  # Stepping, or pedalling.
-    stepping: Regression  # Walking, stairs up, stairs down or running.
-    stepping_by_gyroscope: Regression
+    pedalling: Regression  # Against stepping.
+    running: Regression  # Against other stepping.
+    running_by_gyroscope: Regression
+    climbing: Regression  # Stairs up and stairs down, against level walking.
 
 
 @cache

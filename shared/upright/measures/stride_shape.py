@@ -1,4 +1,4 @@
-"""Ten numbers that describe a stride. None depends on how the sensor is strapped on."""
+"""The numbers that describe a stride. None depends on how the sensor is strapped on."""
 
 import math
 
@@ -9,7 +9,6 @@ from upright.recording import STANDARD_GRAVITY_MS2
 from upright.timeline import Samples
 
 # Source: ours. These keep each logarithm finite, and are small beside the values of real walking.
-TRAVEL_OFFSET_M = 0.1
 _ROUGHNESS_OFFSET = 0.01
 _SHAKE_OFFSET_G2 = 1e-4
 
@@ -25,24 +24,29 @@ GYROSCOPE_FEATURES = (
     "late_stance_turn",  # The same for its third quarter.
     "log_duration",  # Of the stride, in seconds.
 )
-FEATURES = (
+RUNNING_FEATURES = (
     *GYROSCOPE_FEATURES,
-    "slope",  # The sine of the slope from one stance to the next.
-    "log_travel",  # The distance between them, in metres, plus 0.1.
     "log_shake",  # The RMS acceleration without gravity, in g.
     "lift_with_rate",  # The correlation of the vertical acceleration with the shank's rate.
+)
+FEATURES = (
+    *RUNNING_FEATURES,
+    "rise_m",  # From one foothold to the next.
+    "reach_m",  # The distance between those footholds.
+    "travel_m",  # From the stride's start to its stop.
 )
 
 
 def describe_strides(
     samples: Samples, marks: np.ndarray, up: np.ndarray, right: np.ndarray, rate_hz: float
 ) -> np.ndarray:
-    """A row of FEATURES for each row of `marks`: the samples of a stride's start, lift, landing and stop.
+    """Return a row of FEATURES for each row of `marks`.
 
+    Those are the samples of a stride's start, lift, landing and stop, and of the footholds before and after.
     Without an accelerometer, all but GYROSCOPE_FEATURES are NaN.
     """
     features = np.empty((len(marks), len(FEATURES)))
-    work = np.empty((4, (marks[:, 3] - marks[:, 0]).max(initial=0)))
+    work = np.empty((4, np.ptp(marks, axis=1).max(initial=0) + 1))
     axes = np.stack([np.cross(up, right), up, right], axis=1)
     _describe(samples.acc_g, samples.gyr_dps, marks, axes, 1 / rate_hz, work, features)
     return features
@@ -59,11 +63,13 @@ def _describe(
     features: np.ndarray,
 ) -> None:
     for stride in range(len(marks)):
-        start = marks[stride, 0]
-        lift, land, count = marks[stride, 1] - start, marks[stride, 2] - start, marks[stride, 3] - start
-        _steady_frame(acc_g, gyr_dps, start, count, axes[stride], dt_s, work)
-        _describe_turning(work, lift, land, count, dt_s, features[stride])
-        _describe_travel(work, count, dt_s, features[stride])
+        start, lift, land, stop, before, after = marks[stride]
+        first, out = min(start, before), features[stride]
+        _steady_frame(acc_g, gyr_dps, first, max(stop, after + 1) - first, axes[stride], dt_s, work)
+        _describe_turning(work[:, start - first :], lift - start, land - start, stop - start, dt_s, out)
+        _describe_shaking(work[:, start - first :], stop - start, out)
+        out[8], out[9] = _movement_m(work[:, before - first :], after - before, dt_s)
+        out[10] = _movement_m(work[:, start - first :], stop - 1 - start, dt_s)[1]
 
 
 @kernel
@@ -131,28 +137,35 @@ def _describe_turning(
 
 
 @kernel
-def _describe_travel(work: np.ndarray, count: int, dt_s: float, out: np.ndarray) -> None:
-    """Fill in the features that need the accelerometer.
-
-    The foot is still at both ends, so the mean acceleration is gravity, and the rest gives travel.
-    """
+def _describe_shaking(work: np.ndarray, count: int, out: np.ndarray) -> None:
     mean_rate = first = second = 0.0
     for k in range(count):
         mean_rate, first, second = mean_rate + work[0, k], first + work[2, k], second + work[3, k]
     length = math.sqrt(first * first + second * second) + 1e-9
     mean_rate, gravity, sine, cosine = mean_rate / count, length / count, first / length, second / length
-    along = rise = shake = lifts = rates = crossed = 0.0
+    shake = lifts = rates = crossed = 0.0
     for k in range(count):
         level = work[2, k] * cosine - work[3, k] * sine
         vertical = work[2, k] * sine + work[3, k] * cosine - gravity
         rate = work[0, k] - mean_rate
-        along, rise = along + level * (count - k), rise + vertical * (count - k)
         shake += level * level + vertical * vertical
         lifts, rates, crossed = lifts + vertical * vertical, rates + rate * rate, crossed + vertical * rate
+    out[6], out[7] = math.log(shake / count + _SHAKE_OFFSET_G2) / 2, crossed / math.sqrt(lifts * rates + 1e-9)
+
+
+@kernel
+def _movement_m(work: np.ndarray, count: int, dt_s: float) -> tuple[float, float]:
+    """Return how far the sensor rose, and how far it moved, in `count` intervals.
+
+    It is still at both ends, so the speed that it seems to gain is gravity's, and the rest gives the travel.
+    """
+    speed_x = speed_y = x = y = 0.0
+    for k in range(count):
+        speed_x, speed_y = (
+            speed_x + (work[2, k] + work[2, k + 1]) / 2,
+            speed_y + (work[3, k] + work[3, k + 1]) / 2,
+        )
+        x, y = x + speed_x, y + speed_y
     to_metres = STANDARD_GRAVITY_MS2 * dt_s * dt_s
-    travel_m = math.sqrt(along * along + rise * rise) * to_metres
-    out[6], out[7] = (
-        rise * to_metres / math.sqrt(travel_m * travel_m + TRAVEL_OFFSET_M**2),
-        math.log(travel_m + TRAVEL_OFFSET_M),
-    )
-    out[8], out[9] = math.log(shake / count + _SHAKE_OFFSET_G2) / 2, crossed / math.sqrt(lifts * rates + 1e-9)
+    x, y = (x - speed_x * (count + 1) / 2) * to_metres, (y - speed_y * (count + 1) / 2) * to_metres
+    return (x * speed_x + y * speed_y) / (math.hypot(speed_x, speed_y) + 1e-9), math.hypot(x, y)

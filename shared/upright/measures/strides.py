@@ -1,7 +1,4 @@
-"""Forward swings of the shank, and the stride around each.
-
-Swings are told by the angle that they sweep and not by their speed, so slow walking loses none.
-"""
+"""The stride around each forward swing of the shank."""
 
 from dataclasses import dataclass
 
@@ -9,23 +6,19 @@ import numpy as np
 
 from upright.base.arrays import Rows
 from upright.measures.blocks import Blocks, kernel
-from upright.measures.stride_shape import describe_strides
+from upright.measures.stride_shape import FEATURES, describe_strides
 from upright.measures.swing import Swinging, find_swinging
+from upright.measures.turns import Turns, find_swings
 from upright.timeline import Samples
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
-_SMALLEST_SWEEP_DEG = 12.0
-_SWINGING_DPS = 8.0
-_SHORTEST_SWING_S = 0.14
-_LONGEST_SWING_S = 2.0
+SHORTEST_STRIDE_MS = 480.0  # 250 steps a minute. Quicker than this is jiggling or hopping.
+_SHORTEST_STRIDE_M = 0.1
 _LONGEST_TURN_S = 7.0
-_SWING_END_SHARE = 0.08  # Of its peak rate.
 _LONGEST_STANCE_SWINGS = 4  # A stance of this many swings' length is a pause.
-
-# A forward turn under load, against the true swing next to it: each is a ratio to that swing's own.
-_LOADED_PEAK = 0.7
-_LOADED_SWEEP = 0.5
-_LOADED_WAIT_AFTER, _LOADED_WAIT_BEFORE = 1.5, 1.2
+_STILL_REACH_S = 0.08
+_USUAL_STRIDE_S, _USUAL_STRIDE_SWINGS = 1.6, 4  # Beside a pause, a foothold is sought within the longer.
+_SWING_REACH = 0.2  # Of a stride, to either side of the middle of its swing.
 
 
 @dataclass(frozen=True)
@@ -41,6 +34,7 @@ class Strides(Rows):
     stop_ms: np.ndarray
     after_gap: np.ndarray  # Whether the recording broke off since the stride before.
     sweep_deg: np.ndarray
+    sure: np.ndarray  # As in `Turns`.
     peak_dps: np.ndarray
     twist_deg: np.ndarray  # About the vertical, between the swing before and this one.
     uprightness: np.ndarray  # The least cosine of the shank's mean tilt: before, on landing and after.
@@ -49,44 +43,107 @@ class Strides(Rows):
     certainty: np.ndarray
     features: np.ndarray  # See `stride_shape`.
 
+    def feature(self, name: str) -> np.ndarray:
+        return self.features[:, FEATURES.index(name)]
+
 
 def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
     swinging = find_swinging(samples.acc_g, samples.gyr_dps, blocks)
-    lift, land, row, sweep_deg, peak_dps, middle = _swings(samples.gyr_dps, blocks, swinging, rate_hz)
-    run_edges = np.append(blocks.edges[:-1][blocks.starts_run], blocks.edges[-1])
-    run = np.searchsorted(run_edges, lift, side="right") - 1
-    after_gap = np.diff(run, prepend=-1) > 0
-    # Next to a pause there is no middle of the stance, so the stride ends where it would have had one.
-    swing = land - lift
-    stance = np.where(
-        after_gap, len(samples) + _LONGEST_STANCE_SWINGS * swing.max(initial=0), lift - np.roll(land, 1)
-    )
-    start = np.maximum(
-        lift - np.where(stance < _LONGEST_STANCE_SWINGS * swing, stance // 2, swing), run_edges[run]
-    )
-    stance = np.roll(stance, -1)
-    stop = np.minimum(
-        land + np.where(stance < _LONGEST_STANCE_SWINGS * swing, (stance + 1) // 2, swing), run_edges[run + 1]
-    )
-    up, right = swinging.up[row], swinging.right[row]
+    swings = find_swings(samples.gyr_dps, blocks, swinging, rate_hz)
+    swings = swings.take(_real(samples, blocks, swinging, swings, rate_hz))
+    lift, land, up, right = swings.lift, swings.land, swinging.up[swings.row], swinging.right[swings.row]
+    start, stop, after_gap = _bounds(swings, blocks)
+    marks = np.stack([start, lift, land, stop, *_footholds(samples.gyr_dps, swings, blocks, rate_hz)], axis=1)
     epoch_ms, period_ms = samples.epoch_ms, 1000 / rate_hz
     return Strides(
         start_ms=epoch_ms[start],
-        swing_ms=epoch_ms[lift] + middle * period_ms,
+        swing_ms=epoch_ms[lift] + swings.middle * period_ms,
         land_ms=epoch_ms[land - 1],
         stop_ms=epoch_ms[stop - 1] + period_ms / 2,
         after_gap=after_gap,
-        sweep_deg=sweep_deg,
-        peak_dps=peak_dps,
+        sweep_deg=swings.sweep_deg,
+        sure=swings.sure,
+        peak_dps=swings.peak_dps,
         twist_deg=_twists_deg(samples.gyr_dps, np.roll(land, 1), lift, up, rate_hz),
         uprightness=np.min(
             [_uprightness(blocks, *at) for at in ((start, -1), (land - 1, 1), (stop - 1, 1))], axis=0
         ),
         up=up,
         right=right,
-        certainty=swinging.certainty[row],
-        features=describe_strides(samples, np.stack([start, lift, land, stop], axis=1), up, right, rate_hz),
+        certainty=swinging.certainty[swings.row],
+        features=describe_strides(samples, marks, up, right, rate_hz),
     )
+
+
+def _real(samples: Samples, blocks: Blocks, swinging: Swinging, swings: Turns, rate_hz: float) -> np.ndarray:
+    """Mark the sure swings, and the small ones that have a stride's time to themselves and move the foot."""
+    waits_ms = np.diff(samples.epoch_ms[swings.lift] + swings.middle * (1000 / rate_hz), prepend=-np.inf)
+    small = ~swings.sure & (np.minimum(waits_ms, np.roll(waits_ms, -1)) >= SHORTEST_STRIDE_MS)
+    start, stop, _ = _bounds(swings, blocks)
+    marks, row = np.stack([start, swings.lift, swings.land, stop, start, start], axis=1), swings.row[small]
+    features = describe_strides(samples, marks[small], swinging.up[row], swinging.right[row], rate_hz)
+    small[small] = features[:, FEATURES.index("travel_m")] >= _SHORTEST_STRIDE_M
+    return swings.sure | small
+
+
+def _runs_of(swings: Turns, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample of the run that holds each swing, and the one after its last."""
+    run_edges = np.append(blocks.edges[:-1][blocks.starts_run], blocks.edges[-1])
+    run = np.searchsorted(run_edges, swings.lift, side="right") - 1
+    return run_edges[run], run_edges[run + 1]
+
+
+def _bounds(swings: Turns, blocks: Blocks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each stride's first sample, the one after its last, and whether it follows a gap."""
+    run_start, run_stop = _runs_of(swings, blocks)
+    after_gap = np.diff(run_start, prepend=-1) > 0
+    # Next to a pause there is no middle of the stance, so the stride ends where it would have had one.
+    swing = swings.land - swings.lift
+    longest = _LONGEST_STANCE_SWINGS * swing
+    stance = np.where(after_gap, longest.max(initial=0), swings.lift - np.roll(swings.land, 1))
+    start = swings.lift - np.where(stance < longest, stance // 2, swing)
+    stance = np.roll(stance, -1)
+    stop = swings.land + np.where(stance < longest, (stance + 1) // 2, swing)
+    return np.maximum(start, run_start), np.minimum(stop, run_stop), after_gap
+
+
+def _footholds(gyr_dps: np.ndarray, swings: Turns, blocks: Blocks, rate_hz: float) -> list[np.ndarray]:
+    """Return the samples at which the foot is flat, before and after each swing.
+
+    The middle of the stance will not do, since on stairs the heel is rising by then.
+    """
+    run_start, run_stop = _runs_of(swings, blocks)
+    halfway = swings.lift + swings.middle.astype(np.int64)
+    longest = np.maximum(round(_USUAL_STRIDE_S * rate_hz), _USUAL_STRIDE_SWINGS * (swings.land - swings.lift))
+    waits = np.diff(halfway, prepend=-np.inf, append=np.inf)
+    footholds = []
+    for way, wait in ((-1, waits[:-1]), (1, waits[1:])):
+        near, far = (
+            (halfway + way * share * np.minimum(wait, longest))
+            .round()
+            .clip(run_start, run_stop - 1)
+            .astype(np.int64)
+            for share in (_SWING_REACH, 1 - _SWING_REACH)
+        )
+        starts, stops = np.minimum(near, far), np.maximum(near, far) + 1
+        footholds.append(_stillest(gyr_dps, starts, stops, round(_STILL_REACH_S * rate_hz)))
+    return footholds
+
+
+@kernel
+def _stillest(gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray, reach: int) -> np.ndarray:
+    """Return the sample of each range around which the shank turns least. The foot is flat there."""
+    stillest = (starts + stops - 1) // 2
+    for row in range(len(starts)):
+        least, total = np.inf, 0.0
+        for i in range(starts[row], stops[row]):
+            total += gyr_dps[0, i] ** 2 + gyr_dps[1, i] ** 2 + gyr_dps[2, i] ** 2
+            old = i - 2 * reach
+            if old >= starts[row]:
+                if total < least:
+                    least, stillest[row] = total, i - reach
+                total -= gyr_dps[0, old] ** 2 + gyr_dps[1, old] ** 2 + gyr_dps[2, old] ** 2
+    return stillest
 
 
 def _uprightness(blocks: Blocks, sample: np.ndarray, outwards: int) -> np.ndarray:
@@ -111,66 +168,3 @@ def _twists_deg(
                 total += x * gyr_dps[0, i] + y * gyr_dps[1, i] + z * gyr_dps[2, i]
             twists[row] = abs(total) / rate_hz
     return twists
-
-
-def _swings(
-    gyr_dps: np.ndarray, blocks: Blocks, swinging: Swinging, rate_hz: float
-) -> tuple[np.ndarray, ...]:
-    block = swinging.block
-    fresh = blocks.starts_run[block] | (np.diff(block, prepend=-2) > 1)
-    found = _forward_turns(
-        gyr_dps, blocks.edges[block], blocks.edges[block + 1], fresh, swinging.right, rate_hz
-    )
-    lift, land, row = found[:, :3].T.astype(np.int64)
-    sweep_deg, peak_dps, middle, back_deg = found[:, 3:].T
-    # On stairs the shank also turns forward under load, gently and too close to a swing to be another:
-    # going up as the knee straightens, before the shank has gone back; going down as the heel rises.
-    duration, between = land - lift, lift[1:] - land[:-1]
-    in_stance = np.zeros(len(lift), bool)
-    in_stance[1:] = (
-        (peak_dps[1:] < _LOADED_PEAK * peak_dps[:-1])
-        & (back_deg[1:] < _LOADED_SWEEP * sweep_deg[:-1])
-        & (between < _LOADED_WAIT_AFTER * duration[:-1])
-    )
-    in_stance[:-1] |= (sweep_deg[:-1] < _LOADED_SWEEP * sweep_deg[1:]) & (
-        between < _LOADED_WAIT_BEFORE * duration[1:]
-    )
-    return tuple(column[~in_stance] for column in (lift, land, row, sweep_deg, peak_dps, middle))
-
-
-@kernel
-def _forward_turns(
-    gyr_dps: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    fresh: np.ndarray,
-    right: np.ndarray,
-    rate_hz: float,
-) -> np.ndarray:
-    """A row for each turn forward.
-
-    It holds the first sample, the one after the last, the first one's row in `starts`, the angle, the peak
-    rate, the samples to the middle of the angle, and the angle turned back since the turn before.
-    """
-    found = np.empty(((stops - starts).sum() // 3 + 1, 7))  # A turn takes more than three samples.
-    count = lift = lift_row = 0
-    sweep = peak = moment = back = x = y = z = 0.0
-    for row in range(len(starts)):
-        closes = row + 1 == len(starts) or fresh[row + 1]
-        for i in range(starts[row], stops[row] + closes):
-            if sweep == 0:  # A turn keeps the axis that it began with.
-                lift, lift_row, peak, moment = i, row, 0.0, 0.0
-                x, y, z = right[row, 0], right[row, 1], right[row, 2]
-            at = np.uint64(i)
-            rate = x * gyr_dps[0, at] + y * gyr_dps[1, at] + z * gyr_dps[2, at] if i < stops[row] else 0.0
-            if rate > max(_SWINGING_DPS, _SWING_END_SHARE * peak):
-                sweep, peak = sweep + rate / rate_hz, max(peak, rate)
-                moment += (i - lift) * rate / rate_hz
-                continue
-            if sweep >= _SMALLEST_SWEEP_DEG and _SHORTEST_SWING_S <= (i - lift) / rate_hz <= _LONGEST_SWING_S:
-                found[count, 0], found[count, 1], found[count, 2] = lift, i, lift_row
-                found[count, 3], found[count, 4] = sweep, peak
-                found[count, 5], found[count, 6] = moment / sweep, back
-                count, back = count + 1, 0.0
-            sweep, back = 0.0, back - min(rate, 0.0) / rate_hz
-    return found[:count]

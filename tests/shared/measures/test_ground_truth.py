@@ -9,12 +9,13 @@ from benchmarks.ground_truth import UPSIDE_DOWN, load_set, mirrored, remounted, 
 from benchmarks.scoring import ON_FOOT, during, score
 from support.measures import analyse
 from support.processes import upright
+from upright.base.arrays import stretches
 
 
 @pytest.fixture(scope="module")
 def scored(test_data):
-    names = ("hugadb", "hugadb-saturated", "clemson", "dsads-still", "broad", "neura")
-    return {name: [score(trial) for trial in load_set(test_data, name)] for name in names}
+    names = ("hugadb", "hugadb-saturated", "clemson", "dsads-still", "broad", "neura", "stroke", "parkinson")
+    return {name: [score(trial) for trial in load_set(test_data, name)] for name in (*names, "terrain")}
 
 
 @pytest.mark.parametrize(("name", "limit_deg"), [("broad", 0.8), ("neura", 2.5)])
@@ -38,6 +39,22 @@ def test_corrected_uptime(scored):
 def test_steps(scored, name):
     errors_pct = scoring.step_errors_against_truth_pct(scored[name])
     assert errors_pct.mean() <= 2 and errors_pct.max() <= 8
+
+
+def test_patients_steps_are_counted_and_are_no_stairs(scored):
+    patients = [scored["stroke"], scored["parkinson"]]
+    errors_pct = np.concatenate([scoring.step_errors_against_truth_pct(each) for each in patients])
+    assert errors_pct.mean() <= 1 and errors_pct.max() <= 4
+    false_pct = np.concatenate([scoring.false_stairs_pct(each) for each in patients])
+    assert false_pct.mean() <= 2 and false_pct.max() <= 10
+    assert scoring.strides_found_pct(scored["stroke"] + scored["parkinson"], 0.1, 0.3) >= 85
+
+
+def test_stairs_are_found_and_no_flight_loses_its_steps(scored):
+    assert scoring.stairs_found_pct(scored["terrain"]) >= 75
+    for each in scored["terrain"]:
+        for start, stop in zip(*stretches(each.truth("activity") == "stairs_up"), strict=True):
+            assert stop - start < 100 or 1500 * each.steps[start:stop].mean() > 60
 
 
 def test_no_steps_in_cycling_or_at_rest(scored):

@@ -14,6 +14,7 @@ from benchmarks.scenes import (
     sleep,
     still,
     strapped,
+    strides,
     turn,
     walk,
 )
@@ -21,7 +22,8 @@ from support.measures import analyse, analyse_scene
 from upright.base.threads import using_cores
 from upright.measures.gait import ACTIVITIES
 from upright.measures.gait_model import shipped_model
-from upright.measures.stride_shape import FEATURES, GYROSCOPE_FEATURES, PEDALLING_FEATURES
+from upright.measures.stairs import CLIMBING_FEATURES
+from upright.measures.stride_shape import GYROSCOPE_FEATURES, PEDALLING_FEATURES, RUNNING_FEATURES
 from upright.recording import ArrayStream
 
 PAUSE = still(UPRIGHT, 0.25)
@@ -76,6 +78,25 @@ def test_a_slow_walk_has_as_many_steps(factor):
     slow = np.array([np.interp(np.arange(0, rows[-1], 1 / factor), rows, axis) for axis in signals])
     slow[3:] /= factor
     assert analyse_scene(slow).day["steps"] == pytest.approx(steps, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("length_m", "rise_m", "sweep_deg", "expected"),
+    [
+        (0.55, 0.34, 35, "stairs_up"),
+        (0.55, -0.34, 60, "stairs_down"),
+        (0.55, 0, 35, "walking"),
+        (0.2, 0, 9, "walking"),
+    ],
+)
+def test_only_height_makes_stairs_of_short_slow_strides(length_m, rise_m, sweep_deg, expected):
+    day = analyse_scene(strides(20, length_m, rise_m, sweep_deg)).day
+    assert day["steps"] == pytest.approx(40, abs=2)
+    assert day[f"{expected}_minutes"] > 0.85 * 60 * day["hours_recorded"]
+
+
+def test_small_swings_that_go_nowhere_are_no_steps():
+    assert analyse_scene(strides(20, 0, 0, 9)).day["steps"] == 0
 
 
 def test_a_walk_of_two_strides_counts():
@@ -147,6 +168,7 @@ def test_without_an_accelerometer_steps_are_known_and_posture_is_not():
     found = analyse_scene(PAUSE, walk()[0], accelerometer=None)
     assert found.day["steps"] == walk()[1]
     unknown = ("uptime_corrected_pct", "nonwear_hours", "lying_minutes", "still_minutes", "upright_bouts")
+    assert found.day["stairs_up_minutes"] is None
     assert [found.day[name] for name in unknown] == [None] * 5
     assert {found.samples[name].null_count for name in ("tilt_deg", "upright_corrected")} == {
         len(found.samples)
@@ -183,5 +205,6 @@ def test_any_signal_gives_figures_in_range(seed, rows, size, with_gaps):
 def test_the_shipped_weights_are_for_todays_features():
     model = shipped_model()
     assert model.pedalling.features == PEDALLING_FEATURES
-    assert model.stepping_by_gyroscope.features == GYROSCOPE_FEATURES
-    assert (model.stepping.features, tuple(model.stepping.weights)) == (FEATURES, ACTIVITIES[:4])
+    assert model.running.features == RUNNING_FEATURES
+    assert model.running_by_gyroscope.features == GYROSCOPE_FEATURES
+    assert (model.climbing.features, tuple(model.climbing.weights)) == (CLIMBING_FEATURES, ACTIVITIES[1:3])
