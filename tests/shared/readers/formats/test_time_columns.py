@@ -55,6 +55,7 @@ def clean(tmp_path_factory):
 def test_a_short_or_long_day_from_midnight_is_one_whole_day(tmp_path, date, hours):
     epoch_ms = stamps_ms(hours * 3600, local_ms(date))
     standing = postures(1000, upright_share=1).astype(np.float32)
+    standing[0, :500] += 0.1  # A leg shifts, as a shelf does not.
     path = write_plain_table(tmp_path / "a.parquet", epoch_ms, np.tile(standing, hours * 90))
     (day,) = analyzed(path, DENVER).daily
     assert (str(day["date"]), day["hours_recorded"], day["valid"]) == (date, hours, True)
