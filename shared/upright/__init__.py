@@ -9,10 +9,12 @@ from upright.version import __version__
 __all__ = [
     "AnalysisSettings",
     "Result",
+    "StudyTables",
     "UprightError",
     "__version__",
     "acom",
     "analyze",
+    "analyze_study",
     "compat",
     "extract_features",
     "read",
@@ -24,13 +26,17 @@ if TYPE_CHECKING:
     from upright.api import analyze, read
     from upright.features.api import extract_features
     from upright.settings.analysis import AnalysisSettings
+    from upright.study.api import analyze_study
+    from upright.study.tables import StudyTables
 else:
     # Loaded on first use, so that the station and `--help` never pay for the numeric stack.
     _MODULES = ("acom", "compat")
     _HOMES = {
         "AnalysisSettings": "upright.settings.analysis",
         "Result": "upright.analysis.result",
+        "StudyTables": "upright.study.tables",
         "analyze": "upright.api",
+        "analyze_study": "upright.study.api",
         "extract_features": "upright.features.api",
         "read": "upright.api",
     }

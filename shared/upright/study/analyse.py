@@ -2,21 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from upright.study import enrolment
+from upright.study.exploratory import explore
 from upright.study.findings import Finding, Findings, Note
 from upright.study.inputs.daily import LEG_COLUMNS
+from upright.study.inputs.days import POSSIBLE_VALUES
 from upright.study.inputs.features import HOURS
 from upright.study.plan import HUA, UPTIME
+from upright.study.primary import Primary, parallel_trial, primary_result, treatment_effects
 from upright.study.stats import groups, paired, variability
 from upright.study.stats.classifier import classifier
-from upright.study.stats.control_chart import ControlChart, control_chart
+from upright.study.stats.control_chart import ControlChart, control_chart, variation_of
 from upright.study.stats.event import event
 from upright.study.stats.features import false_discovery_rates, follows_day_length, rank_features
-from upright.study.stats.mixed import mixed_model
+from upright.study.stats.mixed import group_by_day, mixed_model
 from upright.study.stats.sample import Sample
 from upright.study.stats.separation import separation
 from upright.study.stats.sequential import sequential_anova
@@ -32,6 +37,7 @@ _ROUNDING_PCT = 0.1
 @dataclass(frozen=True)
 class StudyResults:
     findings: Findings
+    primary: Primary
     other_measures: tuple[str, ...]
     charts: dict[str, ControlChart]  # By participant.
     hua_days: pd.DataFrame  # group, reported and measured, both as percentages of the day.
@@ -46,9 +52,16 @@ def analyse(study: Study) -> StudyResults:
 
 
 def _analyse(study: Study) -> StudyResults:
-    found = Findings()
-    if study.measure:
-        _main_measure(found, study, study.measure)
+    found, primary = Findings(), Primary()
+    if measure := study.measure:
+        differences = study.plan.trial_differences or (_UPTIME_TRIAL_DIFFERENCES if measure == UPTIME else ())
+        _pooled_tests(found, study, measure, differences)
+        primary = primary_result(found, study, measure)
+        found.attempt("flow", measure, enrolment.flow(study, primary.people))
+        if study.protocol.is_trial:
+            found.attempt("visit_mean", measure, enrolment.visit_means(study))
+        explore(found, study, measure, differences)
+    found.attempt("table1", "", enrolment.table1(study))
     others = _other_measures(found, study)
     hua_days, hua_people = _hua_pairs(study)
     for analysis, pairs in (("agreement_means", hua_people), ("agreement_days", hua_days)):
@@ -59,22 +72,29 @@ def _analyse(study: Study) -> StudyResults:
         found.attempt("legs_means", UPTIME, paired.legs("legs_means", leg_days.groupby("participant").mean()))
         found.attempt("legs_days", UPTIME, paired.legs("legs_days", leg_days))
     ranked = _features(found, study)
-    return StudyResults(found, others, _charts(study), hua_days, hua_people, leg_days, ranked)
+    return StudyResults(found, primary, others, _charts(study), hua_days, hua_people, leg_days, ranked)
 
 
-def _main_measure(found: Findings, study: Study, measure: str) -> None:
+def _is_by_day(study: Study, measure: str | None) -> bool:
+    return measure in study.daily_measures and measure not in study.recording_measures
+
+
+def _pooled_tests(found: Findings, study: Study, measure: str, differences: tuple[float, ...]) -> None:
     sample, plan = study.sample(measure), study.plan
     if not sample.order:
         found.notes.append(Note("group_mean", "No day can be used, so there are no results yet.", measure))
         return
     _group_tests(found, study, measure, sample, plan.trend_threshold)
-    if measure in study.daily_measures:
+    if _is_by_day(study, measure):
+        if "day" in found.terms("mixed_model", measure) and not (
+            study.is_long_wear or study.protocol.is_trial
+        ):
+            found.attempt("group_by_day", measure, group_by_day(sample))
         if plan.event_day is not None:
             found.attempt("event", measure, event(sample, plan.event_day))
         found.attempt("variability", measure, variability.variability(sample))
         found.attempt("icc", measure, variability.reliability(sample))
     patients = sample.only([name for name in sample.order if name != study.control])
-    differences = plan.trial_differences or (_UPTIME_TRIAL_DIFFERENCES if measure == UPTIME else ())
     found.attempt("sample_size", measure, variability.sample_size(patients, differences))
 
 
@@ -82,7 +102,7 @@ def _group_tests(
     found: Findings, study: Study, measure: str, sample: Sample, threshold: float | None
 ) -> None:
     tests: dict[str, Iterable[Finding | Note]] = {"group_mean": groups.group_means(sample)}
-    if measure in study.daily_measures:
+    if _is_by_day(study, measure):
         tests |= {"mixed_model": mixed_model(sample), "sequential_anova": sequential_anova(sample)}
     tests |= {
         "anova_means": groups.one_way_anova(sample),
@@ -100,10 +120,13 @@ def _other_measures(found: Findings, study: Study) -> tuple[str, ...]:
     """Test every measure but the main one. Each test's p is adjusted across all the other measures."""
     skipped = {study.measure, *LEG_COLUMNS.values()}
     others, first = [], len(found.rows)
+    has_effects = study.protocol.design == "parallel" and len(study.protocol.arms) > 1
     for measure in (*study.daily_measures, *study.person_measures):
         if measure not in skipped:
             others.append(measure)
             _group_tests(found, study, measure, study.sample(measure), None)
+            if has_effects and measure in study.visit_values:
+                treatment_effects(found, parallel_trial(study, measure), measure)
     families: dict[tuple[str, str], list[int]] = {}
     for at, row in enumerate(found.rows[first:], first):
         if row.analysis not in _OWN_CORRECTION:
@@ -136,13 +159,22 @@ def _leg_pairs(study: Study) -> pd.DataFrame:
 
 
 def _charts(study: Study) -> dict[str, ControlChart]:
-    if study.measure not in study.daily_measures:
+    if not _is_by_day(study, study.measure):
         return {}
+    plan, people, protocol = study.plan, study.roll.people, study.protocol
     days = study.days[["participant", "visit", "day", "date"]].assign(value=study.days[study.measure])
-    by_person = days[study.days["usable"]].dropna(subset="value").groupby("participant")
+    days = days[study.days["usable"]].dropna(subset="value")
+    sets = (people["arm"] + "\n" + people["group"]).reindex(days["participant"], fill_value="").to_numpy()
+    variation = variation_of(days.assign(set=sets), plan.visit_sd)
+    name = study.measure or ""
+    usual = (
+        0 if days["value"].min() >= 0 else -inf,
+        100 if name.endswith("_pct") and days["value"].max() <= 100 else inf,
+    )
+    possible, baseline = POSSIBLE_VALUES.get(name, usual), protocol.baseline if protocol.is_trial else None
     return {
-        str(name): control_chart(own, study.plan.event_day, study.plan.baseline_days)
-        for name, own in by_person
+        str(person): control_chart(own, plan.event_day, plan.baseline_days, variation, possible, baseline)
+        for person, own in days.groupby("participant")
     }
 
 

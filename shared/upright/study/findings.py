@@ -66,7 +66,9 @@ class Findings:
             found = [Note(analysis, str(reason))]
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             found = [Note(analysis, f"The calculation failed ({error}).")]
-        self.rows += [replace(each, measure=measure) for each in found if isinstance(each, Finding)]
+        self.rows += [
+            replace(each, measure=each.measure or measure) for each in found if isinstance(each, Finding)
+        ]
         self.notes += [replace(each, measure=measure) for each in found if isinstance(each, Note)]
 
     def terms(self, analysis: str, measure: str) -> dict[str, Finding]:
@@ -81,6 +83,13 @@ class Findings:
 def difference(first: str, second: str) -> str:
     """The term for `first` minus `second`."""
     return f"{first} - {second}"
+
+
+def reversed_difference(row: Finding) -> Finding:
+    """Return a difference the other way round, under the same term."""
+    return replace(
+        row, estimate=-row.estimate, ci_low=-row.ci_high, ci_high=-row.ci_low, statistic=-row.statistic
+    )
 
 
 def is_constant(values: ArrayLike) -> bool:

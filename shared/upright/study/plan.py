@@ -1,7 +1,7 @@
 """The study file: where the inputs are, and every choice that changes a study's result."""
 
 import re
-import tomllib
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,13 +11,15 @@ from msgspec.structs import replace
 
 from upright.errors import SettingsError
 from upright.settings.section import Section, explain
-from upright.tables.decoding import decode_text
+from upright.settings.syntax import parse_toml
 
 UPTIME = "uptime_pct"
 HUA = "hua"
 
 DateOrder = Literal["day-first", "month-first"]
 Numbers = str | int | list[int]  # Such as "2-6", "1, 3 to 5", "2-" or [2, 3, 4].
+Design = Literal["parallel", "crossover", "single-arm", "groups"]
+Visit = str | int  # A name or a number.
 
 _RANGE = re.compile(r"(-?\d+)(\s*(?:-|–|to|\.\.)\s*(-?\d+)?)?")
 
@@ -34,6 +36,7 @@ class Survey(Section, frozen=True):
     per: Literal["day", "person"] | None = None
     date_order: DateOrder | None = None
     shift_days: Annotated[int, Meta(ge=-366, le=366)] = 0  # -1 for a survey that asks about yesterday.
+    missing_codes: tuple[float, ...] | None = None  # Unset: the study's.
 
 
 class OuraExport(Section, frozen=True):
@@ -51,8 +54,10 @@ class Plan(Section, frozen=True):
     oura: tuple[OuraExport, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)  # Our name to theirs, in DAILY and the groups file.
     date_order: DateOrder | None = None
+    missing_codes: tuple[float, ...] | None = None  # Unset: the usual ones, if far from all other values.
+    labels: dict[str, str] = field(default_factory=dict)  # A column's name to its words in the report.
 
-    measure: str | None = None  # Unset: UpTime, or else the table's first measure.
+    measure: str | None = None  # Unset: UpTime, or else the table's only measure.
     days: Numbers | None = None
     visits: Numbers | None = None
     valid_day_hours: Annotated[float, Meta(ge=0, le=25)] | None = None  # Unset: the table's `valid` column.
@@ -67,10 +72,68 @@ class Plan(Section, frozen=True):
     trend_threshold: float | None = None
     trial_differences: tuple[Annotated[float, Meta(gt=0, le=1e12)], ...] = ()
     permutations: Annotated[int, Meta(ge=19)] = 199
+    visit_sd: Annotated[float, Meta(ge=0, le=1e12)] | None = None  # For control charts. Unset: estimated.
+
+    design: Design | None = None
+    blinded: bool = False
+    arm: str | None = None  # A column, as are visit_date, start_date, covariates, anchor and symptoms.
+    control_arm: str | int | None = None
+    arm_labels: dict[str, str] = field(default_factory=dict)
+    visit_order: tuple[Visit, ...] = ()
+    visit_labels: dict[str, str] = field(default_factory=dict)
+    visit_date: str | None = None
+    start_date: str | None = None
+    visit_windows: dict[str, tuple[int, int]] = field(default_factory=dict)  # Days from `start_date`.
+    baseline_visit: Visit | bool | None = None  # False for none.
+    primary_visit: Visit | None = None
+    primary_analysis: Literal["mmrm", "ancova"] | None = None
+    covariates: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    min_valid_days: Annotated[int, Meta(ge=1)] | None = None
+    responder_change: float | None = None
+    retest_visits: tuple[Visit, Visit] | None = None
+    anchor: str | None = None
+    anchor_improved: tuple[str | float, ...] = ()
+    anchor_unchanged: tuple[str | float, ...] = ()
+    expected_dropout: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    baseline_correlation: Annotated[float, Meta(gt=-1, lt=1)] | None = None
+    symptoms: tuple[str, ...] = ()
+    max_lag: Annotated[int, Meta(ge=0, le=28)] = 2
+    long_wear: bool | None = None
 
     def __post_init__(self) -> None:
         for choice in (self.days, self.visits):
             ranges_of(choice)
+        ends = [end for window in sorted(self.visit_windows.values()) for end in (window[0], window[1] + 0.5)]
+        anchor = (self.anchor, self.anchor_improved, self.anchor_unchanged)
+        faults = {
+            "visit_windows must each run from a first day to a last, and not overlap": any(
+                later < earlier for earlier, later in pairwise(ends)
+            ),
+            "visit_windows and start_date go together": bool(self.visit_windows) != bool(self.start_date),
+            "Give visit_date or visit_windows, not both": self.visit_date and self.visit_windows,
+            "visit_order names a visit twice": len(set(self.ordered_visits)) < len(self.ordered_visits),
+            "baseline_visit is a name, a number or false": self.baseline_visit is True,
+            "responder_change must be a rise or a fall": not 0
+            < abs(self.responder_change or 0)
+            < float("inf")
+            and self.responder_change is not None,
+            "anchor, anchor_improved and anchor_unchanged go together": any(anchor) and not all(anchor),
+            "anchor_improved and anchor_unchanged share an answer": set(anchor[1]) & set(anchor[2]),
+        }
+        for fault, is_present in faults.items():
+            if is_present:
+                raise ValueError(fault)
+
+    def without_groups(self) -> "Plan":
+        """Return the plan for a blinded study, in which everyone is in one group."""
+        return replace(self, group_order=(), control_group=None)
+
+    @property
+    def ordered_visits(self) -> tuple[str, ...]:
+        """The visits' names in the order that the study file gives, if it gives one."""
+        by_window = sorted(self.visit_windows, key=self.visit_windows.__getitem__)
+        return tuple(map(str, self.visit_order or by_window))
 
 
 def ranges_of(choice: Numbers | None) -> list[tuple[float, float]]:
@@ -93,9 +156,7 @@ def spoken(choice: Numbers) -> str:
 def load_plan(path: Path) -> Plan:
     """Read a study file. Paths in the file count from the file's own folder."""
     try:
-        plan = msgspec.convert(
-            tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(path.read_bytes()))), Plan, strict=False
-        )
+        plan = msgspec.convert(parse_toml(path.read_bytes()), Plan, strict=False)
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}. Check the path of the study file.") from error
     except msgspec.ValidationError as error:

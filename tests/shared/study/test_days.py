@@ -229,7 +229,7 @@ def test_study_file_paths_count_from_its_folder(tmp_path):
     [
         ("event_dya = 4", "event_dya"),
         ('days = "6-2"', "not a choice of days"),
-        ("days = 2-6", "not valid TOML"),
+        ("days = [2, 6", "not valid TOML"),
     ],
 )
 def test_faulty_study_file(tmp_path, text, message):

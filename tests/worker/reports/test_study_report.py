@@ -49,8 +49,8 @@ def full(tmp_path_factory):
 def test_report_reads_from_the_answer_down(full, open_page):
     page = open_page(full / "report.html")
     assert page.eval_on_selector_all("h2", "all => all.map(each => each.id)") == [
-        *("included", "differences", "event", "agreement", "variability", "legs", "angle", "others"),
-        *("features", "planning", "people", "methods"),
+        *("included", "differences", "event", "time", "agreement", "variability", "legs", "angle", "others"),
+        *("features", "planning", "methods", "people", "accounting"),
     ]
     assert page.eval_on_selector_all("img", "all => all.every(each => each.naturalWidth > 0)")
     text = page.inner_text("main")
@@ -80,9 +80,10 @@ def test_figures_are_svg_and_300_dpi_png(full):
     assert {path.stem for path in (full / "figures").glob("*.svg")} == main | {
         "feature_grid",
         "best_features",
+        *("primary", "individuals", "residuals"),
     }
     drawings = list((full / "figures").rglob("*.svg"))
-    assert len(drawings) == 11 + 1 + 9
+    assert len(drawings) == 14 + 1 + 9
     for path in drawings:
         assert ElementTree.parse(path).getroot().tag.endswith("svg")
         with Image.open(path.with_suffix(".png")) as image:
@@ -102,7 +103,8 @@ def test_workbook_holds_the_tables_and_no_formula(full):
 
 
 def test_every_analysis_is_documented(full):
-    manual = (Path(__file__).parents[3] / "docs" / "study.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[3] / "docs"
+    manual = "".join((docs / name).read_text(encoding="utf-8") for name in ("study.md", "trials.md"))
     assert [
         row["analysis"] for row in read_csv(full / "statistics.csv") if f"`{row['analysis']}`" not in manual
     ] == []

@@ -21,7 +21,7 @@ def study(
     ] = None,
     groups: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="A table of participant and group, if DAILY has no group."),
+        typer.Option(metavar="FILE", help="A table of each participant's group or arm, and covariates."),
     ] = None,
     out: Annotated[str | None, typer.Option(metavar="DIR", help="Where the report goes.")] = None,
     study_file: Annotated[
@@ -50,7 +50,7 @@ def study(
         str | None, typer.Option(metavar="PATH", help="A table or a folder from `upright features`.")
     ] = None,
 ) -> None:
-    """Compare groups: statistics, figures, a report and a page for each person."""
+    """Compare groups, or a trial's arms: statistics, figures, a report and a page for each person."""
     if daily and daily.suffix.lower() == ".toml" and not study_file:
         daily, study_file = None, daily
     plan = load_plan(study_file) if study_file else Plan()
@@ -67,7 +67,7 @@ def study(
     )
     if not plan.daily or not plan.out:
         raise UsageError("Give DAILY and --out DIR, or a study file that sets `daily` and `out`.")
-    _run(Path(plan.daily), plan, Path(plan.out))
+    _run(Path(plan.daily), plan, Path(plan.out), study_file)
 
 
 def _oura_export(option: str) -> OuraExport:
@@ -75,20 +75,22 @@ def _oura_export(option: str) -> OuraExport:
     return OuraExport(path, participant) if equals and not Path(option).exists() else OuraExport(option)
 
 
-def _run(daily: Path, plan: Plan, out: Path) -> None:
+def _run(daily: Path, plan: Plan, out: Path, study_file: Path | None) -> None:
     from upright_worker.reports.study import files
     from upright_worker.reports.study.publish import publish_study
-    from upright_worker.reports.study.summary import main_answer
+    from upright_worker.reports.study.summary import assumptions, main_answer
     from upright_worker.reports.study.wording import count
 
-    study, results = publish_study(daily, plan, out)
+    study, results = publish_study(daily, plan, out, study_file=study_file)
     for warning in study.audit_trail.warnings:
         note(f"Warning: {warning}")
-    if not len(study.used):
+    if not len(study.used) and not len(study.counted):
         usual = "".join(f" (most often: {reason})" for reason in study.days["reason"].mode()[:1])
         raise InputError(f"No day of {daily} can be used{usual}. The reasons are in {out / files.LEFT_OUT}.")
-    say(" ".join(main_answer(study, results)))
-    say(f"Used {count(len(study.used), 'day')} from {count(len(study.included), 'person', 'people')}.")
+    for sentence in (*main_answer(study, results), *assumptions(study, results)):
+        say(sentence)
+    days = study.days_in_use
+    say(f"Used {count(len(days), 'day')} from {count(days['participant'].nunique(), 'person', 'people')}.")
     if entries := len(study.audit_trail.left_out()):
         say(
             f"Left out, unmatched or averaged: {count(entries, 'entry', 'entries')} in {out / files.LEFT_OUT}"

@@ -6,7 +6,7 @@ Build, and export, a figure inside `with figure_style():`. Without pyplot, no fi
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +14,8 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from upright_worker.reports.fonts import fonts_for
 
 INK = "#1b2430"
 MUTED = "#566171"
@@ -25,6 +27,7 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, RED, SKY, INK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 
 PNG_DPI = 300
+PHONE_WIDTH_IN = 4.8  # At most this wide, a figure's text is legible on a phone.
 
 _STYLE = {
     "font.size": 9,
@@ -63,11 +66,15 @@ def marker(index: int) -> str:
 
 
 @contextmanager
-def figure_style() -> Iterator[None]:
-    """Upright's style, whatever the user's own matplotlib settings are."""
+def figure_style(texts: Iterable[str] = ()) -> Iterator[None]:
+    """Apply Upright's style, whatever the user's own matplotlib settings are.
+
+    `texts` holds the names that the figures will show, so that fonts can be found for their scripts.
+    """
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
+        matplotlib.rcParams["font.family"] = ["sans-serif", *fonts_for(texts)[0]]
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # The SVG still holds the right text.
         yield
 

@@ -9,6 +9,10 @@ import pandas as pd
 LEFT_OUT_COLUMNS = ("source", "line", "participant", "visit", "day", "date", "reason")
 
 
+def names_someone(text: str, is_meant: Callable[[str], bool]) -> bool:
+    return any(map(is_meant, [text, *re.findall(r"[\w-]+", text), *re.findall(r"[^\W_]+", text)]))
+
+
 @dataclass
 class AuditTrail:
     readings: list[tuple[str, str]] = field(default_factory=list)  # A source, and how it was read.
@@ -26,15 +30,16 @@ class AuditTrail:
 
     def withhold(self, is_withdrawn: Callable[[str], bool]) -> None:
         """Drop what names someone who has withdrawn. The study's own files may still list them."""
-
-        def names_one(text: str) -> bool:
-            return any(map(is_withdrawn, [text, *re.findall(r"[\w-]+", text)]))
-
         self._entries = [
             rows[~rows["participant"].astype(str).map(is_withdrawn)] if "participant" in rows else rows
             for rows in self._entries
         ]
-        self.warnings = [text for text in self.warnings if not names_one(text)]
+        self.warnings = [text for text in self.warnings if not names_someone(text, is_withdrawn)]
+        self.readings = [
+            (source, text)
+            for source, text in self.readings
+            if not names_someone(f"{source} {text}", is_withdrawn)
+        ]
 
     def left_out(self) -> pd.DataFrame:
         entries = pd.concat(self._entries, ignore_index=True) if self._entries else pd.DataFrame()

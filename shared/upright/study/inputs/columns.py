@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from upright.errors import InputError
 from upright.study.inputs.audit_trail import AuditTrail
+from upright.study.inputs.headers import ARM_NAMES, EVENT_NAMES, is_duration, is_hua
 from upright.study.plan import HUA, UPTIME, DateOrder
 from upright.tables import Table, column_key
 from upright.tables.dates import is_moment
@@ -22,11 +23,11 @@ USUAL_NAMES = {
     ),
     "group": ("group", "study_group", "cohort", "condition", "severity", "diagnosis", "arm"),
     "recording_id": ("recording_id",),
-    "visit": ("visit", "visit_number", "timepoint"),
+    "visit": ("visit", "visit_number", "timepoint", "visit_name"),
     "leg": ("leg", "side"),
     "day": ("day", "day_number", "study_day"),
     "date": ("date",),
-    "valid": ("valid",),
+    "valid": ("valid", "valid_day", "is_valid", "day_valid", "is_valid_day"),
     "in_mail": ("in_mail",),
     "hours_recorded": ("hours_recorded",),
     "nonwear_hours": ("nonwear_hours",),
@@ -34,18 +35,21 @@ USUAL_NAMES = {
     "uptime_left_pct": ("uptime_left_pct", "uptime_left", "left_uptime"),
     "uptime_right_pct": ("uptime_right_pct", "uptime_right", "right_uptime"),
 }
-EXPECTED_NAMES = [name for names in USUAL_NAMES.values() for name in names]
+EXPECTED_NAMES = [name for names in (*USUAL_NAMES.values(), ARM_NAMES, EVENT_NAMES) for name in names]
 
 # Columns that the joined tables have of their own. A measure with such a name gets another.
 RESERVED_NAMES = frozenset(
     {"participant", "group", "recording_id", "visit", "leg", "day", "date", "valid", "in_mail", "line"}
     | {"usable", "used", "reason", "included", "visits", "days_used", "days_left_out", "stated_day", "slot"}
+    | {"counted", "spell_day"}
 )
 
-_HUA = re.compile(r"hua|(daily|reported)hua|hua(h|hrs?|hours|daily|total)|.*hours(of)?uprightactivity.*")
-_IDENTIFIER = re.compile(
-    r"(^|[\W_])((tele)?phone|mobile|fax|mrn|ssn|cpr|zip(code)?|postcode|postal|id|dob|birth|record number)"
-    r"([\W_\d]|$)",
+BOOKKEEPING = re.compile(
+    r"redcap[_ ].*|Repeat Instance|Survey Identifier|.*___\w+|.*\(choice=.*", re.IGNORECASE
+)
+
+_HOURS_AND_MINUTES = re.compile(
+    r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d))?| ?h(?:rs?|ours?)? ?([0-5]?\d) ?(?:m|mins?|minutes?)?)",
     re.IGNORECASE,
 )
 _PLAIN_NUMBERS = re.compile(r"((-?\d+(\.\d+)?(e[+-]?\d+)?|-?inf|nan)?\n)*+", re.ASCII)
@@ -53,9 +57,16 @@ _PLAIN_DECIMAL = re.compile(r"\.(\d\d?\n|\d{4})|inf")  # 1.234 alone could be a 
 _DAY = re.compile(r"(?:d(?:ay)?[ _]*)?(-?\d{1,5})(?:[.,]0+)?", re.IGNORECASE | re.ASCII)
 
 
-def position(table: Table, name: str, chosen: str | None = None) -> int | None:
-    """Where our column `name` is: under the header that the user chose, or else under a usual one."""
-    header = table.require(chosen) if chosen else table.find(*USUAL_NAMES.get(name, (name,)))
+def position(
+    table: Table, name: str, chosen: str | None = None, stated: Mapping[str, str] | None = None
+) -> int | None:
+    """Return where our column `name` is: under the header that the user chose, or else under a usual one.
+
+    A `chosen` header must be there. One among the `stated` may be meant for another table.
+    """
+    if chosen:
+        return table.columns.index(table.require(chosen))
+    header = table.find(*([stated[name]] if stated and name in stated else USUAL_NAMES.get(name, (name,))))
     return None if header is None else table.columns.index(header)
 
 
@@ -63,16 +74,22 @@ def required_position(table: Table, name: str, chosen: str | None = None) -> int
     return table.columns.index(table.require(*([chosen] if chosen else USUAL_NAMES[name])))
 
 
-def is_hua(header: str) -> bool:
-    return bool(_HUA.fullmatch(column_key(header)))
-
-
-def is_identifier(header: str) -> bool:
-    """Return whether a column holds identifiers.
-
-    Numbers such as these are no measure, and must not be copied into a report.
-    """
-    return bool(_IDENTIFIER.search(header))
+def name_the_unused(
+    table: Table,
+    used: Collection[int],
+    what: str,
+    audit_trail: AuditTrail,
+    besides: Collection[str | None] = (),
+) -> None:
+    """List the columns that nothing reads. `besides` holds the headers of some that something does."""
+    known = {column_key(header) for header in besides if header}
+    unused = [
+        header or "(no name)"
+        for at, header in enumerate(table.columns)
+        if at not in used and column_key(header) not in known
+    ]
+    if unused:
+        audit_trail.readings.append((table.path.name, f"{what}: {', '.join(unused)}."))
 
 
 def free_name(header: str, taken: Collection[str]) -> str:
@@ -112,6 +129,8 @@ def measure_values(table: Table, at: int, rows: pd.DataFrame, audit_trail: Audit
     """
     if (plain := plain_numbers(table, at)) is not None:
         return plain
+    if is_duration(table.columns[at]):
+        table = with_decimal_hours(table, at)
     if not table.is_numeric(at):
         return None
     try:
@@ -126,6 +145,19 @@ def measure_values(table: Table, at: int, rows: pd.DataFrame, audit_trail: Audit
             for row, odd in zip(table.rows, stray, strict=True)
         )
         return numbers(replace(table, rows=kept), at)
+
+
+def with_decimal_hours(table: Table, at: int) -> Table:
+    """Return the table with 3:15 or 3 h 15 as 3.25 in one column."""
+    if not any(_HOURS_AND_MINUTES.fullmatch(row[at]) for row in table.rows):
+        return table
+
+    def decimal(cell: str) -> str:
+        if not (match := _HOURS_AND_MINUTES.fullmatch(cell)):
+            return cell
+        return f"{int(match[1]) + int(match[2] or match[4]) / 60 + int(match[3] or 0) / 3600:.12f}"
+
+    return replace(table, rows=tuple((*row[:at], decimal(row[at]), *row[at + 1 :]) for row in table.rows))
 
 
 def day_numbers(table: Table, at: int | None) -> pd.Series:
@@ -153,43 +185,11 @@ def holds_dates(table: Table, at: int) -> bool:
     return sum(is_moment(cell) and (named or not is_number(cell)) for cell in filled) > len(filled) / 2
 
 
-class Roster:
-    """The participants of the daily table, and how other files may spell them."""
-
-    def __init__(self, participants: Iterable[str]) -> None:
-        self.names = dict.fromkeys(name for name in participants if name)
-        spellings: dict[str, list[str]] = {}
-        for name in self.names:
-            spellings.setdefault(spelling(name), []).append(name)
-        self.lookalikes = [names for names in spellings.values() if len(names) > 1]
-        self._only: Mapping[str, str] = {key: names[0] for key, names in spellings.items() if len(names) == 1}
-
-    def name_of(self, text: str) -> str:
-        """Return the participant whom `text` names, or `text` itself where it is nobody here."""
-        return text if text in self.names else self._only.get(spelling(text), text)
-
-    def resolve(self, texts: pd.Series, source: str, audit_trail: AuditTrail) -> pd.Series:
-        names = {text: self.name_of(text) for text in texts.unique()}
-        if respelt := [f"{text} as {name}" for text, name in names.items() if text != name]:
-            audit_trail.readings.append(
-                (source, f"Participants were read under other spellings: {', '.join(respelt)}.")
-            )
-        return texts.map(names)
-
-    def column_in(self, table: Table, chosen: str | None) -> int:
-        """The likeliest id column that names someone here. REDCap puts its record id first."""
-        if not chosen:
-            usual = (table.find(name) for name in (*USUAL_NAMES["participant"], "recording_id"))
-            for at in [*(table.columns.index(header) for header in usual if header), 0]:
-                if any(self.name_of(text) in self.names for text in set(labels(table, at))):
-                    return at
-        return required_position(table, "participant", chosen)
-
-
 def spelling(name: str) -> str:
     """Return a key for comparing ids.
 
-    Equal for spellings of one name. Spreadsheets strip the zeros from 007, and people vary the case.
+    Equal for spellings of one name. Spreadsheets make 7 or 7.00 of 007, and people vary the case.
     """
     key = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
-    return key.lstrip("0") if key.isdigit() else key
+    whole = re.fullmatch(r"0*(\d+)([.,]0+)?", key)
+    return whole[1] if whole else key

@@ -10,25 +10,34 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from upright.drive import DAILY_TABLE, Drive
-from upright.drive.features import DAILY_FEATURE_TABLES, provenance_of
+from upright.analysis.columns import CLOCK_TIMES, FILES
+from upright.drive import DAILY_TABLE, DATA_DICTIONARY, Drive
+from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET, provenance_of
 from upright.errors import InputError
-from upright.study.inputs import columns
+from upright.study.inputs import columns, headers
 from upright.study.inputs.audit_trail import AuditTrail
-from upright.study.plan import UPTIME, Plan
-from upright.tables import Table, read_table
+from upright.study.inputs.clock_times import clock_times, unwrapped
+from upright.study.inputs.missing_codes import without_codes
+from upright.study.plan import HUA, UPTIME, Plan
+from upright.tables import Table, column_key, read_table
 from upright.tables.files import PARQUET_MAGIC, as_text_table, read_columnar
 
 LEG_COLUMNS = {"left": "uptime_left_pct", "right": "uptime_right_pct"}
+INDISTINCT_REST = "rest_indistinct"
 
 _FEATURE = re.compile(r"[ag][xyz]__")
 _LABELS = ("participant", "group", "recording_id", "visit", "leg")
 _KEYS = (*_LABELS, "day", "date", "valid", "in_mail")
+_TABLE_ENDINGS = (".csv", ".tsv", ".csv.gz", ".xlsx", ".parquet", ".feather")
+_OUR_COLUMNS = {column.name for column in FILES[DAILY_TABLE]}
+_OUR_TABLES = {*FILES, *DAILY_FEATURE_TABLES, WINDOWS_PARQUET, DATA_DICTIONARY}
+_MOST_MARKS = 4  # A column with more values than this marks no days as in or out.
 
 
 @dataclass(frozen=True)
 class DailyTable:
     source: str
+    cells: Table
     rows: pd.DataFrame  # line and the `_KEYS`. `valid` is 1, 0 or NaN.
     measures: pd.DataFrame
     features: pd.DataFrame
@@ -43,14 +52,46 @@ def feature_file(path: Path) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def daily_file(path: Path) -> Path:
+def daily_file(path: Path, plan: Plan) -> Path:
+    """Return the table that `path` is, or holds. A folder's groups file and surveys are not it."""
     if (path / DAILY_TABLE).is_file():
         return path / DAILY_TABLE
-    if (found := feature_file(path)) is None:
-        raise InputError(
-            f"{path} holds no {DAILY_TABLE} or features.parquet. Give a results folder or a table."
+    if found := feature_file(path):
+        return found
+    tables = _other_tables(path, plan)
+    if len(tables) == 1:
+        return tables[0]
+    held = f"several tables ({', '.join(each.name for each in tables[:6])})" if tables else "no table"
+    raise InputError(
+        f"{path} holds no {DAILY_TABLE}, and {held}. Give a results folder, or the table itself."
+    )
+
+
+def name_other_tables(daily: Path, read: Path, plan: Plan, audit_trail: AuditTrail) -> None:
+    """List the tables in a folder that were passed over."""
+    others = _other_tables(daily, plan) if daily.is_dir() else []
+    if names := [path.name for path in others if path != read and path.name not in _OUR_TABLES]:
+        audit_trail.warnings.append(
+            f"Of the tables in {daily.resolve().name}, {read.name} was read, and not {', '.join(names)}. "
+            "If one holds groups or scores, give it with --groups or --survey."
         )
-    return found
+
+
+def _other_tables(folder: Path, plan: Plan) -> list[Path]:
+    """Return a folder's tables that the study names for no other use."""
+    named = (
+        plan.groups,
+        plan.features,
+        *(each.file for each in plan.surveys),
+        *(each.file for each in plan.oura),
+    )
+    taken = {Path(name).resolve() for name in named if name}
+    tables = (
+        path for path in folder.iterdir() if path.name.lower().endswith(_TABLE_ENDINGS) and path.is_file()
+    )
+    return sorted(
+        path for path in tables if not path.name.startswith((".", "~$")) and path.resolve() not in taken
+    )
 
 
 def read_daily(path: Path, plan: Plan, audit_trail: AuditTrail) -> DailyTable:
@@ -64,7 +105,8 @@ def read_daily(path: Path, plan: Plan, audit_trail: AuditTrail) -> DailyTable:
     for name in ("valid", "in_mail"):
         rows[name] = np.array(table.booleans(places[name]), dtype=float) if name in places else np.nan
     measures = _measures(table, plan, set(places.values()), rows, audit_trail)
-    return DailyTable(path.name, rows, measures, features, frozenset(places))
+    _account_for_keys(table, places, audit_trail)
+    return DailyTable(path.name, table, rows, measures, features, frozenset(places))
 
 
 def _key_places(table: Table, plan: Plan) -> dict[str, int]:
@@ -78,11 +120,51 @@ def _key_places(table: Table, plan: Plan) -> dict[str, int]:
     }
     if "participant" not in places and "recording_id" not in places:
         columns.required_position(table, "participant", plan.columns.get("participant"))
+    event = None if "visit" in places else table.find(*headers.EVENT_NAMES)
+    if event and not any(re.match(r"day[ _]?\d", text, re.IGNORECASE) for text in set(table.texts(event))):
+        places["visit"] = table.columns.index(event)
     if "day" in places and columns.holds_dates(table, places["day"]):
         places.setdefault("date", places.pop("day"))
     if "day" not in places and "date" not in places:
         columns.required_position(table, "day", plan.columns.get("day"))
     return places
+
+
+def _account_for_keys(table: Table, places: dict[str, int], audit_trail: AuditTrail) -> None:
+    """Say which columns sorted the rows, and warn of others that look as if they should have."""
+    source, used = table.path.name, set(places.values())
+    read = (f"“{table.columns[at]}” as {name}" for name, at in places.items() if name != "group")
+    audit_trail.readings.append((source, f"Read {', '.join(read)}."))
+    firsts = {column_key(header): at for at, header in reversed(list(enumerate(table.columns)))}
+    for at, header in enumerate(table.columns):
+        if (
+            at in used
+            or (header in _OUR_COLUMNS and firsts[column_key(header)] == at)
+            or _FEATURE.match(header)
+        ):
+            continue
+        twin = firsts[column_key(header)]
+        if header and twin != at and table.texts(twin) != table.texts(at):
+            audit_trail.warnings.append(
+                f"{source} has two columns called “{header}”, which differ. Remove one."
+            )
+        elif headers.may_choose_days(header) and 1 < len(set(table.texts(at))) <= _MOST_MARKS:
+            audit_trail.warnings.append(
+                f"“{header}” in {source} was not used to choose days. If it should be, "
+                "make it a column called "
+                "`valid`, with yes for the days that count."
+            )
+        elif "participant" in places and column_key(header) in map(
+            column_key, columns.USUAL_NAMES["participant"]
+        ):
+            pairs = set(zip(table.texts(places["participant"]), table.texts(at), strict=True))
+            if len({person for person, _ in pairs}) < len(pairs) < len(table.rows):
+                audit_trail.warnings.append(
+                    f"People in {source} are told apart by “{table.columns[places['participant']]}”, "
+                    f"but “{header}” "
+                    "splits some of them. If that is the id, "
+                    "set `participant` under [columns] in the study file."
+                )
 
 
 def _measures(
@@ -94,24 +176,38 @@ def _measures(
         if (at := columns.position(table, name, plan.columns.get(name))) is not None and at not in keys:
             names.setdefault(at, name)
     measures: dict[str, np.ndarray] = {}
-    skipped = []
+    used = keys | {at for at, header in enumerate(table.columns) if _FEATURE.match(header)}
     for at, header in enumerate(table.columns):
-        if at in keys or _FEATURE.match(header):
+        if at in used or (values := _values(table, at, at in names, plan, rows, audit_trail)) is None:
             continue
-        if at in names:
-            measures[columns.free_name(names[at], measures)] = columns.numbers(table, at)
-        elif not header or columns.is_identifier(header):
-            skipped.append(header or "(no name)")
-        elif (values := columns.measure_values(table, at, rows, audit_trail)) is None:
-            skipped.append(header)
-        else:
-            measures[columns.free_name(header, [*measures, *names.values()])] = values
-    if skipped:
-        audit_trail.readings.append((table.path.name, f"Not taken as measures: {', '.join(skipped)}."))
+        name = columns.free_name(names.get(at, header), [*measures, *(() if at in names else names.values())])
+        if plan.missing_codes or name not in (*_OUR_COLUMNS, HUA, *LEG_COLUMNS.values()):
+            values = without_codes(values, name, plan.missing_codes, rows, table.path.name, audit_trail)
+        measures[name] = values
+        used.add(at)
+    columns.name_the_unused(table, used, "Not taken as measures", audit_trail)
     frame = pd.DataFrame(measures, index=rows.index)
     if UPTIME not in frame and set(LEG_COLUMNS.values()) <= set(frame):
         frame.insert(0, UPTIME, frame[list(LEG_COLUMNS.values())].mean(axis=1))
     return frame
+
+
+def _values(
+    table: Table, at: int, is_named: bool, plan: Plan, rows: pd.DataFrame, audit_trail: AuditTrail
+) -> np.ndarray | None:
+    """Return a column's numbers, or None where it is no measure. One that the study names is always one."""
+    header = table.columns[at]
+    if header in CLOCK_TIMES:
+        return unwrapped(clock_times(table, at), rows["participant"]).to_numpy()
+    if header == INDISTINCT_REST:
+        return np.array(table.booleans(at), dtype=float)
+    if is_named and not headers.is_duration(header):
+        return columns.numbers(table, at)
+    if is_named:
+        return columns.numbers(columns.with_decimal_hours(table, at), at)
+    if not headers.may_be_measure(header, plan):
+        return None
+    return columns.measure_values(table, at, rows, audit_trail)
 
 
 def _read(path: Path, expected: list[str]) -> tuple[Table, pd.DataFrame]:

@@ -29,10 +29,12 @@ def validity(daily: DailyTable, plan: Plan) -> tuple[pd.Series, str]:
         tests["Not marked as a valid day"], rule = daily.rows["valid"] != 1, "was marked as valid"
     elif "hours_recorded" in daily.measures:
         hours = AnalysisSettings().valid_day_hours if plan.valid_day_hours is None else plan.valid_day_hours
-        tests[f"Under {hours:g} hours are known to be recorded"] = ~(
-            daily.measures["hours_recorded"] >= hours
+        off = daily.measures.reindex(columns=["nonwear_hours"])["nonwear_hours"].fillna(0)
+        what = "worn" if "nonwear_hours" in daily.measures else "recorded"
+        tests[f"Under {hours:g} hours are known to be {what}"] = ~(
+            daily.measures["hours_recorded"] - off >= hours
         )
-        rule = f"had at least {hours:g} recorded hours"
+        rule = f"had at least {hours:g} {what} hours"
     else:
         rule = "had a value (the table states neither validity nor hours recorded)"
     if (most := plan.max_nonwear_hours) is not None:
@@ -57,7 +59,7 @@ def judge(rows: pd.DataFrame, values: pd.DataFrame, measure: str | None, plan: P
     if measure in values:
         tests[f"No value of {measure}"] = values[measure].isna()
     if plan.days is not None:
-        tests[f"Not among the days chosen ({spoken(plan.days)})"] = ~is_chosen(rows["day"], plan.days)
+        tests[f"Not among the days chosen ({spoken(plan.days)})"] = ~is_chosen(rows["spell_day"], plan.days)
     return rows["reason"].where(rows["reason"] != "", _last_failure(tests, rows.index))
 
 

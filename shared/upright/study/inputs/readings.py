@@ -7,8 +7,10 @@ from typing import Literal
 import pandas as pd
 
 from upright.study.inputs.audit_trail import AuditTrail
-from upright.study.inputs.days import POSSIBLE_VALUES
-from upright.study.plan import HUA
+from upright.study.inputs.days import POSSIBLE_VALUES, is_chosen
+from upright.study.plan import HUA, Numbers, spoken
+
+_ANY_VALUE = (-float("inf"), float("inf"))
 
 
 @dataclass(frozen=True)
@@ -18,19 +20,20 @@ class Readings:
     measure: str
     source: str
     joined_by: Literal["date", "day", "participant"]
-    rows: pd.DataFrame  # participant and value, with line, date, day and visit where they are known.
+    rows: pd.DataFrame  # participant and value, with line, date, day, visit and event where they are known.
 
 
 def join_readings(
-    readings: Sequence[Readings], days: pd.DataFrame, audit_trail: AuditTrail
+    readings: Sequence[Readings], days: pd.DataFrame, visits: Numbers | None, audit_trail: AuditTrail
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The daily measures, indexed as `days`, and the per-person ones, indexed by participant."""
+    """Return the daily measures, indexed as `days`, and the per-person ones, indexed by participant."""
     participants = pd.Index(days["participant"].unique())
     daily: dict[str, list[pd.DataFrame]] = {}
     personal: dict[str, list[pd.DataFrame]] = {}
     for each in readings:
         rows = _believable(each, participants, audit_trail)
         if each.joined_by == "participant":
+            rows = _of_chosen_visits(each, rows, visits, audit_trail)
             personal.setdefault(each.measure, []).append(rows.assign(slot=rows["participant"]))
         else:
             daily.setdefault(each.measure, []).append(_on_days(each, rows, days, audit_trail))
@@ -41,6 +44,39 @@ def join_readings(
     return joined
 
 
+def scores_by_visit(readings: Sequence[Readings]) -> dict[str, pd.Series]:
+    """Return the scores that belong to a visit, by participant and visit. They need no days of wear."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for each in readings:
+        if each.joined_by == "participant" and each.rows["visit"].notna().any():
+            rows = each.rows[each.rows["value"].between(*POSSIBLE_VALUES.get(each.measure, _ANY_VALUE))]
+            parts.setdefault(each.measure, []).append(rows.dropna(subset="visit").astype({"visit": int}))
+    return {
+        name: pd.concat(own).groupby(["participant", "visit"])["value"].mean() for name, own in parts.items()
+    }
+
+
+def _of_chosen_visits(
+    readings: Readings, rows: pd.DataFrame, visits: Numbers | None, audit_trail: AuditTrail
+) -> pd.DataFrame:
+    source, unmatched = readings.source, rows["visit"].isna()
+    if unmatched.all():
+        if visits is not None and rows.groupby("participant")["event"].nunique().max() > 1:
+            audit_trail.warnings.append(
+                f"No event in {source} matches a visit, so `visits` cannot choose among them, "
+                "and they are averaged. "
+                "Match them with visit_labels, or choose with `events`."
+            )
+        return rows
+    reasons = "The event " + rows["event"].replace("", "with no name") + " matches no visit"
+    audit_trail.enter(source, rows[unmatched], reasons)
+    if visits is None:
+        return rows
+    chosen = is_chosen(rows["visit"], visits)
+    audit_trail.enter(source, rows[~chosen & ~unmatched], f"Not among the visits chosen ({spoken(visits)})")
+    return rows[chosen]
+
+
 def _believable(readings: Readings, participants: pd.Index, audit_trail: AuditTrail) -> pd.DataFrame:
     rows, source = readings.rows.dropna(subset="value"), readings.source
     unnamed, known = rows["participant"] == "", rows["participant"].isin(participants)
@@ -48,7 +84,7 @@ def _believable(readings: Readings, participants: pd.Index, audit_trail: AuditTr
     audit_trail.enter_people(
         source, rows.loc[~known & ~unnamed, "participant"].unique(), "Has no days in the study"
     )
-    low, high = POSSIBLE_VALUES.get(readings.measure, (-float("inf"), float("inf")))
+    low, high = POSSIBLE_VALUES.get(readings.measure, _ANY_VALUE)
     possible = rows["value"].between(low, high)
     audit_trail.enter(source, rows[known & ~possible], f"{readings.measure} is outside {low} to {high}")
     return rows[known & possible].assign(source=source)
@@ -77,7 +113,9 @@ def _on_days(
 
 def _averaged(parts: list[pd.DataFrame], unit: str, audit_trail: AuditTrail) -> pd.Series:
     rows = pd.concat(parts, ignore_index=True)
-    for source, repeats in rows[rows.duplicated("slot", keep=False)].groupby("source"):
+    # A score at each visit is no repeat: trials take them apart, and the methods say that the rest pool them.
+    key = ["slot", "visit"] if unit == "person" else ["slot"]
+    for source, repeats in rows[rows.duplicated(key, keep=False)].groupby("source"):
         audit_trail.enter(str(source), repeats, f"Averaged with the same {unit}'s other values")
     return rows.groupby("slot")["value"].mean()
 

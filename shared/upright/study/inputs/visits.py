@@ -1,33 +1,84 @@
 """Numbering each person's visits, and the days within them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
+
+from upright.study.inputs.audit_trail import AuditTrail
+from upright.study.inputs.person_sheets import PersonSheet
+from upright.study.inputs.schedule import Schedule, schedule_of, warn_of_contrary_dates
+from upright.study.inputs.visit_dates import name_spells
+from upright.study.plan import Plan
 
 _NEW_VISIT_GAP_DAYS = 7  # In a table that has only dates.
 
 
-def number_visits(rows: pd.DataFrame) -> pd.DataFrame:
-    """`rows` with whole numbers for `visit` and `day`. Each has a participant, and a day or a date."""
+def number_visits(
+    rows: pd.DataFrame, sheets: Sequence[PersonSheet], plan: Plan, source: str, audit_trail: AuditTrail
+) -> tuple[pd.DataFrame, Schedule]:
+    """Return `rows` with whole numbers for `visit` and `day`, and the study's visits.
+
+    Each row has a participant, and a day or a date. It gains `spell_day`, which the choice of days goes by:
+    where a visit pools two spells of wear, `day` counts on from the first, and `spell_day` starts again.
+    """
     rows = rows.assign(serial=(rows["date"] - pd.Timestamp(0)).dt.days)
+    by_dates = bool(plan.visit_date or plan.visit_windows)
     if (rows["visit"] != "").any():
-        rows = rows.assign(visit=_stated_visits(rows))
-    elif rows["serial"].isna().all():
-        rows = rows.assign(visit=_rank(rows, ["participant", "leg"], "recording_id", "line"))
+        if by_dates:
+            audit_trail.warnings.append(
+                f"{source} names its visits, so visit_date and visit_windows are not used."
+            )
+        rows, schedule = _named_visits(rows, plan, source, audit_trail)
+        rows = _with_days(rows)
+    elif by_dates:
+        rows = name_spells(_with_days(_spells(rows)), sheets, plan, source, audit_trail)
+        rows, schedule = _named_visits(rows, plan, source, audit_trail)
+        day_zero = (
+            (rows["serial"] - rows["day"]).groupby([rows["participant"], rows["visit"]]).transform("min")
+        )
+        rows["day"] = (rows["serial"] - day_zero).fillna(rows["day"])
     else:
-        rows = _dated_visits(rows)
+        rows = _with_days(_spells(rows))
+        numbered = {int(n): plan.visit_labels.get(str(n), str(n)) for n in sorted(rows["visit"].unique())}
+        schedule = Schedule(
+            dict(enumerate(plan.ordered_visits, 1)) or numbered, plan.visit_labels, are_spells=True
+        )
+        beyond = ~rows["visit"].isin(schedule.names)
+        audit_trail.enter(source, rows[beyond], "This spell of wear is beyond the last visit in visit_order")
+        rows = rows[~beyond]
+    return rows.drop(columns="serial").astype({"visit": int, "day": int, "spell_day": int}), schedule
+
+
+def _named_visits(
+    rows: pd.DataFrame, plan: Plan, source: str, audit_trail: AuditTrail
+) -> tuple[pd.DataFrame, Schedule]:
+    schedule = schedule_of(rows, plan, source, audit_trail)
+    numbers = schedule.numbers_of(rows["visit"])
+    outside = rows[numbers.isna()]
+    if plan.ordered_visits:
+        reasons = "The visit " + outside["visit"].replace("", "with no name") + " is not in visit_order"
+        audit_trail.enter(source, outside.drop(columns="visit"), reasons)
+    else:
+        audit_trail.enter(source, outside, "Names no visit, so it counts only where visits are pooled")
+        numbers = numbers.fillna(max(schedule.names, default=0) + 1)
+    rows = rows.assign(visit=numbers)[numbers.notna()]
+    warn_of_contrary_dates(rows, schedule, audit_trail)
+    return rows, schedule
+
+
+def _spells(rows: pd.DataFrame) -> pd.DataFrame:
+    """Number each person's spells of wear, as their `visit`."""
+    if rows["serial"].isna().all():
+        return rows.assign(visit=_rank(rows, ["participant", "leg"], "recording_id", "line"))
+    return _dated_visits(rows)
+
+
+def _with_days(rows: pd.DataFrame) -> pd.DataFrame:
     visit = [rows["participant"], rows["visit"]]
     day_zero = (rows["serial"] - rows["day"]).groupby(visit).transform("min")
     day_zero = day_zero.fillna(rows["serial"].groupby(visit).transform("min") - 1)
-    rows = rows.assign(day=rows["day"].fillna(rows["serial"] - day_zero))
-    return rows.drop(columns="serial").astype({"visit": int, "day": int})
-
-
-def _stated_visits(rows: pd.DataFrame) -> pd.Series:
-    """Number the visits that the table states. Names are ordered by date, or else as they first appear."""
-    if rows["visit"].str.fullmatch(r"[0-9]{1,6}").all():
-        return rows["visit"].astype(int)
-    if rows["serial"].notna().all():
-        return _rank(rows, ["participant"], "visit", "serial")
-    return pd.Series(pd.factorize(rows["visit"])[0] + 1, index=rows.index)
+    days = rows["day"].fillna(rows["serial"] - day_zero)
+    return rows.assign(day=days, spell_day=days)
 
 
 def _rank(rows: pd.DataFrame, owner: list[str], label: str, by: str) -> pd.Series:

@@ -6,14 +6,16 @@ statsmodels' MixedLM, which often fails to converge on a dozen people, is the cr
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from upright.study.findings import ALPHA, Finding, Note, Unanswerable, difference, is_constant
+from upright.study.stats.linear import independent_columns
 from upright.study.stats.sample import Sample
 
 ANALYSIS = "mixed_model"
@@ -98,6 +100,33 @@ def mixed_model(sample: Sample) -> Iterator[Finding | Note]:
             "The person SD is estimated as zero, so the model counts days as independent. "
             "Check it against the tests on people's means.",
         )
+
+
+def group_by_day(sample: Sample) -> Iterator[Finding]:
+    """Test whether the groups follow different courses over the days, in a model that adds that term."""
+    sample = sample.comparable()
+    groups, days = sample.indicators("group"), sample.indicators("day")
+    crossed = (groups[:, :, None] * days[:, None, :]).reshape(len(groups), -1)
+    design = np.column_stack([np.ones(len(groups)), groups, days, crossed])
+    kept = independent_columns(design)
+    if not (tested := sum(at >= design.shape[1] - crossed.shape[1] for at in kept)):
+        raise Unanswerable("The group by day term needs two groups that share two day numbers.")
+    test = _fit(sample, design[:, kept]).f_test("group:day", np.eye(len(kept))[-tested:])
+    yield replace(test, analysis="group_by_day")
+
+
+def residuals(sample: Sample) -> pd.DataFrame:
+    """Return each day's group, and its `fitted` value and `residual` given its person's predicted level."""
+    sample = sample.comparable()
+    design = np.column_stack(
+        [np.ones(len(sample.days)), sample.indicators("group"), sample.indicators("day")]
+    )
+    fit, values = _fit(sample, design), sample.days["value"]
+    departures = values - values.mean() - design @ fit.effects
+    by_person = departures.groupby(sample.days["participant"])
+    shrinkage = fit.person_sd**2 / (fit.person_sd**2 + fit.residual_sd**2 / by_person.transform("size"))
+    residual = departures - shrinkage * by_person.transform("mean")
+    return sample.days[["group"]].assign(fitted=values - residual, residual=residual)
 
 
 def _fit(sample: Sample, design: np.ndarray) -> _Fit:

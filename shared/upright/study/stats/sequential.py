@@ -1,4 +1,4 @@
-"""The sequential ANOVA on group, day and person that the published studies used, and Tukey's HSD on it."""
+"""The sequential ANOVA on group, day and person of the pilot study's conference paper, with Tukey's HSD."""
 
 from collections.abc import Iterator
 

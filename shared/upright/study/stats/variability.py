@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -82,13 +83,33 @@ def sample_size(sample: Sample, differences: Sequence[float]) -> Iterator[Findin
     The SD is that of all people in `sample`. Without `differences`, they are 0.3, 0.5 and 0.8 of it.
     """
     means = sample.people["mean"]
+    require_spread(means)
+    yield _sd("sample_size", "sd", means.var(), len(means) - 1)
+    yield from _arm_sizes("sample_size", means.std(), differences)
+
+
+def adjusted_sample_size(
+    sd: float, df: int, differences: Sequence[float], dropout: float
+) -> Iterator[Finding]:
+    """Return the people in each arm of a trial that adjusts for baseline, given the residual SD.
+
+    One more than the t-test's pays for the baseline: Borm and others (2007), J Clin Epidemiol 60:1234.
+    """
+    yield _sd("sample_size_ancova", "sd", sd**2, df)
+    for row in _arm_sizes("sample_size_ancova", sd, differences):
+        yield replace(row, estimate=math.ceil((row.estimate + 1) / (1 - dropout) - 1e-9))
+
+
+def require_spread(means: pd.Series) -> None:
     if len(means) < 4 or is_negligible(means.std(), means):
         raise Unanswerable("A trial's size needs the spread of at least four patients who differ.")
-    yield _sd("sample_size", "sd", means.var(), len(means) - 1)
-    for wanted in differences or [float(f"{share * means.std():.2g}") for share in (0.3, 0.5, 0.8)]:
+
+
+def _arm_sizes(analysis: str, sd: float, differences: Sequence[float]) -> Iterator[Finding]:
+    for wanted in differences or [float(f"{share * sd:.2g}") for share in (0.3, 0.5, 0.8)]:
         for power in POWERS:
-            size = _arm_size(wanted / means.std(), power)
-            yield Finding("sample_size", f"difference {wanted:g}: power {power}", size, statistic=wanted)
+            size = _arm_size(wanted / sd, power)
+            yield Finding(analysis, f"difference {wanted:g}: power {power}", size, statistic=wanted)
 
 
 def _arm_size(effect: float, power: float) -> int:

@@ -32,12 +32,16 @@ def write_person_pages(study: Study, results: StudyResults, folder: Path) -> lis
     if not study.measure or not results.charts:
         return []
     (folder / PEOPLE).mkdir()
-    measure, pages = Measure.of(study.measure, study.days[study.measure].dropna()), []
+    measure, pages = Measure.of(study.measure, study.days[study.measure].dropna(), study.plan.labels), []
     days = study.days[["participant", "visit", "day", "date", "usable", "reason"]]
     by_person = days.assign(value=study.days[study.measure]).groupby("participant")
     for participant, name in file_names(results.charts).items():
         chart, group = results.charts[participant], study.people.at[participant, "group"]
-        svg = save_figure(control_chart_figure(participant, chart, measure), folder / FIGURES / PEOPLE, name)
+        svg = save_figure(
+            control_chart_figure(participant, chart, measure, study.schedule.names),
+            folder / FIGURES / PEOPLE,
+            name,
+        )
         image = inline_svg(svg, f"Control chart of {participant}")
         own = by_person.get_group(participant)
         page = render_page(
@@ -52,6 +56,7 @@ def write_person_pages(study: Study, results: StudyResults, folder: Path) -> lis
             answer=answer(chart, measure),
             is_rough=chart.has_limits and len(chart.baseline) < FIRM_BASELINE_DAYS,
             visits=_visits(chart),
+            visit_names=study.schedule.names,
             days=own.assign(date=_date_text(own["date"]), baseline=chart.days["baseline"]).itertuples(),
         )
         (folder / PEOPLE / f"{name}.html").write_text(page, encoding="utf-8")

@@ -18,6 +18,7 @@ from upright.study.plan import Plan, load_plan
 from upright.study.study import Study
 from upright.version import __version__
 from upright_worker.reports.study import files
+from upright_worker.reports.study.choices import sources_of
 from upright_worker.reports.study.report import write_study
 
 _DRAFT = ".study-draft"
@@ -33,35 +34,46 @@ class Contents(Document, frozen=True, kw_only=True):
 
 
 def publish_study(
-    daily: Path, plan: Plan, out: Path, made_from: str = "", is_withdrawn: Callable[[str], bool] | None = None
+    daily: Path,
+    plan: Plan,
+    out: Path,
+    made_from: str = "",
+    is_withdrawn: Callable[[str], bool] | None = None,
+    *,
+    study_file: Path | None = None,
+    daily_table: Path | None = None,
 ) -> tuple[Study, StudyResults]:
-    study = assemble(daily, plan)
-    if is_withdrawn:
-        study.audit_trail.withhold(is_withdrawn)
+    inputs = input_files(daily, plan, daily_table)
+    sources = sources_of(study_file, inputs, is_withdrawn)
+    study = assemble(daily, plan, is_withdrawn, daily_table)
     results = analyse(study)
-    _replace_contents(
-        out, lambda draft: write_study(study, results, draft), made_from, input_files(daily, plan)
-    )
+    _replace_contents(out, lambda draft: write_study(study, results, sources, draft), made_from, inputs)
     return study, results
 
 
 def refresh_study(
-    study_file: Path, results: Path, out: Path, is_withdrawn: Callable[[str], bool] | None = None
+    study_file: Path,
+    results: Path,
+    out: Path,
+    is_withdrawn: Callable[[str], bool] | None = None,
+    daily: Path | None = None,
 ) -> bool:
     """Bring `out` up to date with a results folder, and say whether anything had changed.
 
+    `daily` is read in place of the folder's own.
     When that fails, a notice replaces the report before the error is raised: the old pages
     could show someone who has since withdrawn.
     """
     try:
         plan = load_plan(study_file)
-        if not (results / DAILY_TABLE).exists():
+        if not (table := daily or results / DAILY_TABLE).exists():
             return post_notice(out, "There are no results yet.")
-        digests = [f"{path} {sha256_of(path)}" for path in (study_file, *input_files(results, plan))]
+        inputs = (study_file, *input_files(results, plan, table))
+        digests = [f"{DAILY_TABLE if path == table else path} {sha256_of(path)}" for path in inputs]
         made_from = _digest(__version__, *digests)
         if _is_current(out, made_from):
             return False
-        publish_study(results, plan, out, made_from, is_withdrawn)
+        publish_study(results, plan, out, made_from, is_withdrawn, study_file=study_file, daily_table=table)
     except Exception as error:
         with suppress(OSError, UprightError):
             post_notice(out, f"The report could not be brought up to date. {describe(error)}")

@@ -7,28 +7,48 @@ import pandas as pd
 
 from upright.base.pages import render_page
 from upright.study.analyse import StudyResults
+from upright.study.exploratory import symptom_names
 from upright.study.findings import ALPHA, difference
+from upright.study.inputs.membership import is_graded
 from upright.study.study import Study
+from upright.study.tables import tables_of
 from upright_worker.reports.figures import figure_style
-from upright_worker.reports.study import files
+from upright_worker.reports.fonts import fonts_for
+from upright_worker.reports.study import files, grids
+from upright_worker.reports.study.choices import Sources, choices
 from upright_worker.reports.study.gallery import draw_figures, draw_measure_figures
+from upright_worker.reports.study.methods import methods
 from upright_worker.reports.study.people import write_person_pages
-from upright_worker.reports.study.summary import main_answer, methods
+from upright_worker.reports.study.summary import assumptions, main_answer
 from upright_worker.reports.study.tables import write_tables
 from upright_worker.reports.study.wording import TEMPLATE_HELPERS, Measure
 
 _MOST_NAMES = 12  # In one cell of the table of what was left out.
 
 
-def write_study(study: Study, results: StudyResults, folder: Path) -> None:
-    left_out = study.audit_trail.left_out()
-    write_tables(study, results, left_out, folder)
-    with figure_style():
-        figures = draw_figures(study, results, folder)
-        measure_figures = draw_measure_figures(study, results, folder)
-        people = write_person_pages(study, results, folder)
+def write_study(study: Study, results: StudyResults, sources: Sources, folder: Path) -> None:
     names = [*filter(None, [study.measure]), *results.other_measures]
-    measures = {name: Measure.of(name, study.sample(name).days["value"]) for name in names}
+    measures = {name: Measure.of(name, study.sample(name).days["value"], study.plan.labels) for name in names}
+    texts = [
+        *study.people.index,
+        *study.order,
+        *study.protocol.arms,
+        *study.set_order,
+        *study.schedule.names.values(),
+    ]
+    texts += [measure.name for measure in measures.values()]
+    if fonts_for(texts)[1]:
+        study.audit_trail.warnings.append(
+            "This machine has no font for some names, so the PNG figures show boxes there. The SVG figures "
+            "have the text. Install a font for that script, such as Debian's fonts-noto-cjk."
+        )
+    frames = tables_of(study, results)
+    write_tables(study, results, frames, folder)
+    with figure_style(texts):
+        figures = draw_figures(study, results, measures, folder)
+        measure_figures = draw_measure_figures(study, results, measures, folder)
+        people = write_person_pages(study, results, folder)
+    measure = measures.get(study.measure or "")
     page = render_page(
         __package__,
         "report.html",
@@ -36,15 +56,25 @@ def write_study(study: Study, results: StudyResults, folder: Path) -> None:
         alpha=ALPHA,
         files=files,
         study=study,
+        protocol=study.protocol,
         results=results,
         found=results.findings,
-        measure=measures.get(study.measure or ""),
+        measure=measure,
+        measures=measures,
         others=_other_measures(results, measures),
+        symptoms=files.file_names(symptom_names(study)),
         answer=main_answer(study, results),
+        assumptions=assumptions(study, results),
         methods=methods(study, results),
+        choices=choices(study, sources),
+        sources=sources,
         inclusion=_inclusion(study),
-        omissions=_omissions(left_out),
+        table1=grids.table1_rows(study, frames.table1),
+        by_day=grids.people_by_days(study, measure),
+        indistinct=grids.indistinct_nights(study),
+        omissions=_omissions(frames.left_out),
         pairs=[(a, b, difference(a, b), difference(b, a)) for a, b in combinations(study.order, 2)],
+        is_graded=is_graded(study.order, study.plan) and not study.roll.groups_are_arms,
         figures=figures,
         measure_figures=measure_figures,
         people=people,

@@ -1,63 +1,121 @@
-"""The two passages that are written from the results: the main answer, and the methods."""
+"""What the report and the terminal open with: the primary result, and what was assumed to get it."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 
 from upright.study.analyse import FEATURES, StudyResults
-from upright.study.findings import ALPHA
-from upright.study.plan import spoken
-from upright.study.stats.classifier import SELECTED_FEATURES
+from upright.study.findings import ALPHA, Finding
+from upright.study.primary import PRIMARY, covariates
 from upright.study.study import Study
-from upright.version import __version__
-from upright_worker.reports.study.wording import Measure, count, f_phrase, p_phrase
+from upright_worker.reports.study.wording import Measure, count, listed, minus, p_phrase, visit_words
 
-_HEADLINE_TESTS = {"mixed_model": "mixed model", "anova_means": "ANOVA on people's means"}
-
-# A sentence stands in the methods only if its analysis gave a result for the main measure.
-_MAIN_METHODS = {
-    "anova_means": "People's means were compared by one-way ANOVA.",
-    "welch": "Pairs of groups were compared on people's means by Welch's and Student's t-tests, "
-    "with Hedges' g and a noncentral-t interval.",
-    "tukey_means": "Tukey's HSD and Bonferroni's method, on the pooled SD, corrected for multiple pairs.",
-    "cochran_armitage": "Trend across the ordered groups was tested by Cochran and Armitage's method.",
-    "shapiro_wilk": "The normality of people's means was checked by the Shapiro-Wilk test.",
-    "sequential_anova": "For comparison with earlier studies, a sequential ANOVA on group, day and person "
-    "was run on the days, with Tukey's HSD.",
-    "event": "In each group, a one-way ANOVA compared baseline (each person's mean before day {event_day}) "
-    "with each day from then on.",
-    "event_change": "A paired t-test compared people's means before and after.",
-    "icc": "Reliability is the one-way random-effects ICC of a single day, "
-    "extended to several days by the Spearman-Brown formula.",
-    "roc_area": "ROC areas of patients against {control} have DeLong's intervals, "
-    "or Newcombe's where the two do not overlap.",
-    "sample_size": "Trial sizes are for a two-sided t-test at the 5% level with the patients' observed SD.",
+MODELS = {
+    "mmrm": "MMRM",
+    "ancova": "ANCOVA",
+    "crossover": "cross-over model",
+    "before_after": "paired t-test",
+    "mixed_model": "mixed model",
+    "adjusted_groups": "ANOVA on people's means",
 }
 
 
 def main_answer(study: Study, results: StudyResults) -> list[str]:
-    if not len(study.used):
+    if not len(study.days_in_use):
         return ["No day can be used yet, so there are no results."]
-    return [*_about_the_measure(study, results), *_about_the_features(results)]
+    if study.plan.blinded:
+        return [
+            "This study is blinded, so no arms or groups are compared, and nobody's arm is shown.",
+            "To lift that, remove `blinded` from the study file.",
+        ]
+    return [
+        *_about_the_measure(study, results),
+        *(() if study.protocol.is_trial else _about_the_features(results)),
+    ]
 
 
 def _about_the_measure(study: Study, results: StudyResults) -> Iterator[str]:
-    if not study.measure or not (sample := study.sample(study.measure)).order:
+    if not study.measure:
         return
-    measure, found = Measure.of(study.measure, sample.days["value"]), results.findings
-    for analysis, name in _HEADLINE_TESTS.items():
-        if test := found.terms(analysis, study.measure).get("group"):
-            verdict = "differs" if test.p < ALPHA else "shows no clear difference"
-            tested = sample.comparable().order
-            groups = "the groups" if tested == sample.order else _listed(list(tested))
-            yield f"{measure.name} {verdict} between {groups} ({name}: {f_phrase(test)}, {p_phrase(test.p)})."
-            break
-    means = [
-        f"{measure.amount(values.mean())} in {name} ({count(len(values), 'person', 'people')})"
-        for name, values in sample.means.items()
-    ]
-    yield f"Mean {measure.name} was {_listed(means)}."
-    if not test and len(sample.order) > 1:
-        yield from found.reasons(study.measure, "anova_means")
+    sample, found = study.sample(study.measure), results.findings
+    measure = Measure.of(study.measure, sample.days["value"], study.plan.labels)
+    if rows := list(found.terms(PRIMARY, study.measure).values()):
+        yield from _primary(study, results, measure, rows)
+    elif study.protocol.is_trial:
+        yield "There is no primary result."
+    if not study.protocol.is_trial and sample.order:
+        means = [
+            f"{measure.amount(values.mean())} in {name} ({count(len(values), 'person', 'people')})"
+            for name, values in sample.means.items()
+        ]
+        yield f"Mean {measure.name} was {listed(means)}."
+    yield from found.reasons(study.measure, PRIMARY)
+
+
+def _primary(study: Study, results: StudyResults, measure: Measure, rows: list[Finding]) -> Iterator[str]:
+    protocol, primary, is_one = study.protocol, results.primary, len(rows) == 1
+    how = f"{_model(study, primary.analysis)}; {count(len(primary.people), 'person', 'people')}"
+    how += "" if is_one else f"; Holm's correction for {len(rows)} comparisons"
+    is_clear = any(row.p_adjusted < ALPHA for row in rows)
+    when = f" at {visit_words(protocol.name(protocol.primary_visit))}" * (protocol.design == "parallel")
+
+    def size(row: Finding, signed: bool) -> str:
+        amount = measure.number(row.estimate if signed else abs(row.estimate))
+        return amount + measure.difference_unit
+
+    def sureness(row: Finding) -> str:
+        low, high = measure.number(row.ci_low), measure.number(row.ci_high)
+        return f"95% CI {low} to {high}; {p_phrase(row.p_adjusted)}"
+
+    if is_one and protocol.is_trial:
+        first, second = primary.pairs[rows[0].term]
+        sides = f"with {first} than with {second}"
+        if protocol.design == "single-arm":
+            sides = f"at {visit_words(first)} than at {visit_words(second)}"
+        up, down = ("later", "earlier") if measure.is_clock_time else ("higher", "lower")
+        change = f"{size(rows[0], False)} {up if rows[0].estimate >= 0 else down}"
+        yield f"{measure.name}{when} was {change} {sides} ({sureness(rows[0])})."
+        yield f"This is the primary result, {minus(rows[0].term)} ({how})."
+    else:
+        between = "the arms" if protocol.is_trial or study.roll.groups_are_arms else "the groups"
+        yield (
+            f"{measure.name}{when} {'differs' if is_clear else 'shows no clear difference'} between "
+            f"{between} ({how})."
+        )
+        for row in rows:
+            yield f"{' − '.join(primary.pairs[row.term])}: {size(row, True)} ({sureness(row)})."
+    if not is_clear:
+        yield "That does not show that there is no difference: any value in the interval fits the data."
+    if protocol.design == "single-arm":
+        yield "With no control arm, time, placebo and regression to the mean could each explain a change."
+
+
+def _model(study: Study, analysis: str) -> str:
+    adjusted = list(map(str, covariates(study))) if analysis in ("mmrm", "ancova", "adjusted_groups") else []
+    if analysis in ("mmrm", "ancova") and study.protocol.baseline is not None:
+        adjusted.insert(0, "baseline")
+    return MODELS[analysis] + (f", adjusted for {listed(adjusted)}" if adjusted else "")
+
+
+def assumptions(study: Study, results: StudyResults) -> list[str]:
+    """Return the choices behind a comparison of arms that no plan fixed."""
+    plan, protocol, sentences, assumed = study.plan, study.protocol, [], []
+    compares_arms = protocol.is_trial or study.roll.groups_are_arms
+    if plan.blinded or not compares_arms:
+        return []
+    if len(protocol.arms) > 1 and not protocol.control_is_known:
+        sentences.append(
+            f"No one arm is named like a control, so the first, {protocol.arms[0]}, is the reference. "
+            "To change that, set control_arm."
+        )
+    elif len(protocol.arms) > 1 and plan.control_arm is None:
+        assumed.append(f"{protocol.arms[0]} is the control")
+    if protocol.design in ("parallel", "single-arm"):
+        if plan.baseline_visit is None and protocol.baseline is not None:
+            assumed.append(f"the baseline visit is {visit_words(protocol.name(protocol.baseline))}")
+        if plan.primary_visit is None and protocol.primary_visit is not None:
+            assumed.append(f"the primary visit is {visit_words(protocol.name(protocol.primary_visit))}")
+    if assumed:
+        sentences.append(f"Assumed, and fixed by no plan: {listed(assumed)}.")
+    return sentences
 
 
 def _about_the_features(results: StudyResults) -> Iterator[str]:
@@ -73,83 +131,4 @@ def _about_the_features(results: StudyResults) -> Iterator[str]:
         yield (
             f"A classifier's balanced accuracy on new people was {score.estimate:.0%}, "
             f"against {chance.estimate:.0%} by chance ({p_phrase(score.p)})."
-        )
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
-def methods(study: Study, results: StudyResults) -> str:
-    libraries = [
-        "SciPy",
-        "statsmodels",
-        *(["scikit-learn"] * bool(results.findings.terms("classifier", FEATURES))),
-    ]
-    software = _listed([f"{name} {version(name)}" for name in libraries])
-    closing = (
-        f"Tests are two-sided and intervals are 95%. The software was Upright {__version__}, with {software}."
-    )
-    return " ".join(
-        [*_data_methods(study), *_main_methods(study, results), *_further_methods(study, results), closing]
-    )
-
-
-def _data_methods(study: Study) -> Iterator[str]:
-    plan, people = study.plan, count(len(study.included), "person", "people")
-    yield f"The analysis used {count(len(study.used), 'day')} from {people}."
-    yield f"A day counted if it {study.day_rule}."
-    if "hours_recorded" in study.daily_measures and study.used["hours_recorded"].notna().any():
-        yield f"The shortest had {study.used['hours_recorded'].min():.1f} recorded hours."
-    for what, choice in (("days", plan.days), ("visits", plan.visits)):
-        if choice is not None:
-            yield f"Only {what} {spoken(choice)} were used."
-    if (study.used.groupby("participant")["visit"].nunique() > 1).any():
-        yield "A person's visits were pooled, with days numbered within each visit."
-    if "uptime_left_pct" in study.daily_measures and study.used["uptime_left_pct"].notna().any():
-        yield "With two sensors, a day's value is the mean of the valid legs."
-    yield "Missing days were not imputed."
-
-
-def _main_methods(study: Study, results: StudyResults) -> Iterator[str]:
-    measure = study.measure or ""
-    if model := results.findings.terms("mixed_model", measure):
-        fixed = "group and day as fixed factors" if "day" in model else "group as a fixed factor"
-        yield (
-            f"{Measure.of(measure, []).name} was compared between groups by a linear mixed model "
-            f"with {fixed} and a random intercept for each person, fitted by REML, "
-            "with Satterthwaite's degrees of freedom."
-        )
-    for analysis, sentence in _MAIN_METHODS.items():
-        if results.findings.terms(analysis, measure):
-            yield sentence.format(event_day=study.plan.event_day, control=study.control)
-    if any(chart.has_limits for chart in results.charts.values()):
-        yield "Each person's control limits are their baseline mean ± 2.66 mean moving ranges."
-
-
-def _further_methods(study: Study, results: StudyResults) -> Iterator[str]:
-    done = {row.analysis for row in results.findings.rows}
-    if done & {"agreement_means", "agreement_days"}:
-        yield (
-            "Self-reported hours of upright activity (HUA), as a percentage of 24 hours, were compared "
-            "with UpTime by regression, Pearson's r, a paired t-test, limits of agreement "
-            "and Lin's concordance."
-        )
-    if done & {"legs_means", "legs_days"}:
-        yield "Legs were compared by paired t-tests on the days when both were valid."
-    if len(study.angle_curve):
-        yield "The critical-angle curve is the mean and SD over the days used."
-    if tested := sum(bool(results.findings.terms("anova_means", name)) for name in results.other_measures):
-        yield (
-            f"For {count(tested, 'other measure')}, groups were compared by one-way ANOVA on people's means, "
-            "with Benjamini and Hochberg's false-discovery correction across the measures."
-        )
-    if FEATURES in done:
-        yield "Features had a one-way ANOVA on people's means, with a Benjamini-Hochberg correction."
-    if found := results.findings.terms("classifier", FEATURES):
-        yield (
-            f"Group was predicted from people's mean features by logistic regression, in stratified "
-            f"{found['folds'].estimate:.0f}-fold cross-validation by person, "
-            f"with up to {SELECTED_FEATURES} features chosen and scaled inside each fold, "
-            f"and compared with {study.plan.permutations} shuffles of the groups."
         )

@@ -13,28 +13,23 @@ from openpyxl.utils import get_column_letter
 
 from upright.base.terminal import printable
 from upright.study.analyse import StudyResults
-from upright.study.findings import STATISTICS_COLUMNS
 from upright.study.study import Study
+from upright.study.tables import StudyTables
 from upright.tables.writing import csv_text
 from upright_worker.reports.study import files
 from upright_worker.reports.study.plots.features import by_channel
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header.
-_CHART_COLUMNS = (
-    "baseline_mean",
-    "limit_low",
-    "limit_high",
-    "later_mean",
-    "days_above",
-    "days_below",
-    "change",
-)
 
 
-def write_tables(study: Study, results: StudyResults, left_out: pd.DataFrame, folder: Path) -> None:
-    statistics = pd.DataFrame(map(vars, results.findings.rows), columns=STATISTICS_COLUMNS)
-    people = participants_table(study, results)
-    tables = {files.STATISTICS: statistics, files.PARTICIPANTS: people, files.LEFT_OUT: left_out}
+def write_tables(study: Study, results: StudyResults, frames: StudyTables, folder: Path) -> None:
+    tables = {
+        files.STATISTICS: frames.statistics,
+        files.PARTICIPANTS: frames.participants,
+        files.TABLE1: frames.table1,
+        files.VISITS: frames.visits,
+        files.LEFT_OUT: frames.left_out,
+    }
     if len(study.angle_curve):
         tables[files.ANGLE_CURVE] = study.angle_curve.reset_index()
     if len(ranked := results.ranked_features):
@@ -44,40 +39,8 @@ def write_tables(study: Study, results: StudyResults, left_out: pd.DataFrame, fo
         rows = (dict(zip(table.columns, row, strict=True)) for row in _plain_rows(table))
         (folder / name).write_text(csv_text(list(table.columns), rows), encoding="utf-8", newline="")
 
-    keys = ["participant", "group", "visit", "day", "date", "recording_id", "used", "reason"]
-    notes = pd.DataFrame(map(vars, results.findings.notes), columns=["analysis", "measure", "text"])
-    sheets = {
-        "statistics": statistics,
-        "participants": people,
-        "daily": study.days[[*keys, *study.daily_measures]],
-    }
-    _write_workbook(sheets | {"left_out": left_out, "notes": notes}, folder / files.WORKBOOK)
-
-
-def participants_table(study: Study, results: StudyResults) -> pd.DataFrame:
-    """Everyone in the daily table, with their means over the days used and their control chart's verdict."""
-    everyone, used = study.days.groupby("participant"), study.used.groupby("participant")
-    people = study.people[["group"]].assign(included=study.people.index.isin(study.included.index))
-    people["reason"] = np.select(
-        [people["included"], people["group"] == ""], ["", "Has no group"], "Has no day that can be used"
-    )
-    people["visits"] = everyone["visit"].nunique()
-    people["days_used"] = everyone["used"].sum()
-    people["days_left_out"] = everyone.size() - people["days_used"]
-    charts = {
-        name: (
-            *(chart.centre, chart.low, chart.high, chart.later.mean() if len(chart.later) else None),
-            *((None, None) if chart.verdict == "unknown" else (chart.above, chart.below)),
-            chart.verdict,
-        )
-        for name, chart in results.charts.items()
-    }
-    verdicts = pd.DataFrame(charts.values(), index=list(charts), columns=_CHART_COLUMNS, dtype=object)
-    means = (
-        used[list(study.daily_measures)].mean().join(study.people[list(study.person_measures)], how="outer")
-    )
-    means = means.rename(columns={name: f"{name} (mean)" for name in _CHART_COLUMNS})
-    return people.join(means).join(verdicts).reset_index()
+    sheets = ("statistics", "participants", "daily", "left_out", "notes", "table1", "visits")
+    _write_workbook({name: getattr(frames, name) for name in sheets}, folder / files.WORKBOOK)
 
 
 def _plain_rows(table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:

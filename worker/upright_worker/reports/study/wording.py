@@ -1,23 +1,59 @@
 """Measures' names and numbers, as readers see them."""
 
 import math
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from upright.analysis.columns import CLOCK_TIMES
+from upright.base.clock_times import clock_text
 from upright.base.pages import UNKNOWN
-from upright.study.findings import Finding
+from upright.study.findings import Finding, difference, reversed_difference
 from upright.study.plan import HUA, UPTIME
 
 _SMALLEST_P = 0.00001
+_UNITS = {"pct": "%", "hours": " h", "h": " h", "minutes": " min", "ms": " ms", "mg": " mg", "bpm": " bpm"}
+_UNITS |= {"spm": " steps/min", "deg": "°", "kg": " kg", "lb": " lb", "cm": " cm"}
 _NAMES = {
     UPTIME: ("UpTime", "%"),
     "uptime_corrected_pct": ("Corrected UpTime", "%"),
     "uptime_worn_pct": ("UpTime while worn", "%"),
+    "uptime_corrected_worn_pct": ("Corrected UpTime while worn", "%"),
+    "nonwear_hours": ("Time not worn", " h"),
+    "rest_indistinct": ("Share of nights with no distinct rest", ""),
     HUA: ("HUA", " h"),
+    "sf36_pf": ("SF-36 physical function", ""),
+    "rand36_pf": ("RAND-36 physical function", ""),
+    "pgic": ("Patient's impression of change", ""),
 }
+_WORDS = {
+    "uptime": "UpTime",
+    "sf36": "SF-36",
+    "rand36": "RAND-36",
+    "oura": "Oura",
+    "r2": "r²",
+    "gini": "Gini",
+}
+_WORDS |= {
+    word: word.upper() for word in ("bmi", "bdi", "bp", "hrv", "mad", "enmo", "fev1", "pef", "l5", "m10")
+}
+_RHYTHM_WORDS = {"is": "interdaily stability", "iv": "intradaily variability", "ra": "relative amplitude"}
+
+
+def words_for(column: str, labels: Mapping[str, str]) -> tuple[str, str]:
+    """Return a column's name in words, and its unit. `labels` holds the study file's own."""
+    name, unit = _NAMES.get(column, (column, "%" if column.endswith("_pct") else ""))
+    if column not in _NAMES and re.fullmatch(r"[a-z0-9]+(_[a-z0-9]+)*", column):
+        *first, last = column.split("_")
+        words, unit = (first, _UNITS[last]) if first and last in _UNITS else ([*first, last], "")
+        known = _WORDS | (_RHYTHM_WORDS if words[0] == "rhythm" else {})
+        name = " ".join(known.get(word, word) for word in words)
+        name = name[0].upper() + name[1:]
+    return labels.get(column, name), " h" if column in CLOCK_TIMES else unit
 
 
 @dataclass(frozen=True)
@@ -28,15 +64,21 @@ class Measure:
     decimals: int
 
     @classmethod
-    def of(cls, column: str, values: ArrayLike) -> "Measure":
+    def of(cls, column: str, values: ArrayLike, labels: Mapping[str, str]) -> "Measure":
         """Choose a measure's format: three digits of its largest value."""
-        name, unit = _NAMES.get(column, (column, "%" if column.endswith("_pct") else ""))
-        largest = np.abs(np.asarray(values, dtype=float)).max(initial=0)
-        decimals = 1 if unit or not largest else max(0, 2 - math.floor(math.log10(largest)))
+        name, unit = words_for(column, labels)
+        largest = np.nanmax(np.abs(np.asarray(values, dtype=float)), initial=0)
+        decimals = 1 if unit == "%" or not largest else max(0, 2 - math.floor(math.log10(largest)))
         return cls(column, name, unit, decimals)
 
     @property
+    def is_clock_time(self) -> bool:
+        return self.column in CLOCK_TIMES
+
+    @property
     def axis_label(self) -> str:
+        if self.is_clock_time:
+            return f"{self.name} (time of day)"
         return f"{self.name} ({self.unit.strip()})" if self.unit else self.name
 
     @property
@@ -47,7 +89,21 @@ class Measure:
         return number(value, self.decimals)
 
     def amount(self, value: float) -> str:
-        return self.number(value) + self.unit
+        return self.level(value) + ("" if self.is_clock_time else self.unit)
+
+    def level(self, value: float) -> str:
+        """Format a value or a mean, as against a difference or an SD."""
+        return clock_text(value) if self.is_clock_time and math.isfinite(value) else self.number(value)
+
+    def mean(self, row: Finding) -> str:
+        ends = (
+            f" ({self.level(row.ci_low)} to {self.level(row.ci_high)})" if math.isfinite(row.ci_low) else ""
+        )
+        return self.level(row.estimate) + ends
+
+    @property
+    def difference_label(self) -> str:
+        return f"Difference ({self.difference_unit.strip()})" if self.unit else "Difference"
 
     def interval(self, row: Finding) -> str:
         return interval(row, self.decimals)
@@ -88,17 +144,20 @@ def count(amount: float, one: str, many: str = "") -> str:
     return f"{amount:,.0f} {one if amount == 1 else many or one + 's'}"
 
 
-def reversed_difference(row: Finding) -> Finding:
-    """Return a difference the other way round.
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
-    The t-tests take the earlier group first, as R does. The report shows every difference one way.
-    """
-    return replace(
-        row, estimate=-row.estimate, ci_low=-row.ci_high, ci_high=-row.ci_low, statistic=-row.statistic
-    )
+
+def visit_words(name: str) -> str:
+    """Return a visit's name for a sentence or an axis, where a bare number would not do."""
+    return f"Visit {name}" if name.isdecimal() else name.replace("_", " ")
+
+
+def minus(term: str) -> str:
+    return term.replace(" - ", " − ")
 
 
 TEMPLATE_HELPERS = {
     each.__name__: each
     for each in (number, interval, p_value, p_phrase, degrees, f_phrase, count, reversed_difference)
-}
+} | {each.__name__: each for each in (listed, visit_words, minus, difference)}

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from upright.settings.analysis import CRITICAL_ANGLE_DEG
 from upright.study.findings import Finding
-from upright_worker.reports.figures import BLUE, INK, MUTED, new_figure
+from upright_worker.reports.figures import BLUE, INK, MUTED, PHONE_WIDTH_IN, new_figure
 from upright_worker.reports.study.plots.common import group_legend, look, points
 from upright_worker.reports.study.wording import number
 
 
 def hua_figure(pairs: pd.DataFrame, found: Mapping[str, Finding], order: Sequence[str]) -> Figure:
-    figure = new_figure(7.0, 3.4)
+    figure = new_figure(PHONE_WIDTH_IN, 2.8)
     left, right = figure.subplots(1, 2)
     for name, own in pairs.groupby("group"):
         x, y, style = own["reported"], own["measured"], look(str(name), order) | points(len(pairs))
@@ -51,7 +51,7 @@ def _draw_limits(axes: Axes, limits: Finding) -> None:
 
 
 def angle_figure(curve: pd.DataFrame) -> Figure:
-    figure = new_figure(7.0, 2.8)
+    figure = new_figure(PHONE_WIDTH_IN, 2.4)
     panels = (
         ("uptime_pct", "uptime_sd_pct", "UpTime (%)"),
         ("slope_pct_per_deg", "slope_sd_pct_per_deg", "Slope (points per degree)"),

@@ -1,21 +1,35 @@
 """What the study's plots share."""
 
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from upright.base.terminal import printable
 from upright_worker.reports.figures import colour, marker
+from upright_worker.reports.study.wording import Measure
 
 MANY_POINTS = 2000  # Beyond this, points are drawn as pixels, or the SVG would be megabytes.
 
+_MOST_LINES = 6  # Only a paragraph is cut.
+_LEGEND_CHARACTERS = 60
 
-def label(text: str, width: int = 28, lines: int = 2) -> str:
-    """A user's text, cut to fit."""
-    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+
+def label(text: str, width: int = 28) -> str:
+    """Return a user's text whole, in lines that fit."""
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text) / max(1, len(text))
+    return textwrap.fill(
+        printable(text), int(width / (1 + 0.7 * wide)), max_lines=_MOST_LINES, placeholder="…"
+    )
+
+
+def show_clock_times(axis: Axis, measure: Measure) -> None:
+    if measure.is_clock_time:
+        axis.set_major_formatter(lambda hours, _: measure.level(hours))
 
 
 def look(group: str, order: Sequence[str]) -> dict[str, Any]:
@@ -32,5 +46,6 @@ def points(total: int) -> dict[str, Any]:
 def group_legend(axes: Axes, order: Sequence[str]) -> None:
     if len(order) > 1:
         handles = [Line2D([], [], linestyle="", **look(name, order)) for name in order]
-        names = [label(name, 24, 1) for name in order]
-        axes.figure.legend(handles, names, loc="outside upper center", ncols=min(len(order), 4))
+        names = [label(name, 50) for name in order]
+        across = max(1, _LEGEND_CHARACTERS // (max(map(len, order)) + 7))
+        axes.figure.legend(handles, names, loc="outside upper center", ncols=min(len(order), across))

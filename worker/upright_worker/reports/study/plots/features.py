@@ -35,7 +35,7 @@ def grid_figure(ranked: pd.DataFrame) -> Figure:
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5, color=ink)
     axes.set_xticks(np.arange(p.shape[1]) + 0.5, p.columns)
     names = [name if len(name) <= 56 else f"{name[:24]}…{name[-31:]}" for name in p.index]
-    axes.set_yticks(np.arange(len(p)) + 0.5, [label(name, 60, 1) for name in names], fontsize=6.5)
+    axes.set_yticks(np.arange(len(p)) + 0.5, [label(name, 60) for name in names], fontsize=6.5)
     axes.invert_yaxis()
     axes.tick_params(length=0, labeltop=True, labelbottom=False, labelcolor=INK)
     axes.spines[:].set_visible(False)
