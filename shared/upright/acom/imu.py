@@ -1,6 +1,6 @@
 """aCOM from ordinary IMU recordings, one for each segment, on a shared clock."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -17,7 +17,11 @@ DEFAULT_FORWARD = "x"
 
 
 def predict_from_imus(
-    model: Model, recordings: Mapping[str, Recording], forward: Mapping[str, str]
+    model: Model,
+    recordings: Mapping[str, Recording],
+    forward: Mapping[str, str],
+    *,
+    on_note: Callable[[str], object] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Seconds and aCOM at each sample of the pelvis's accelerometer. NaN wherever a sensor has no data."""
     streams = {name: _streams(name, recordings.get(name)) for name in model.segments}
@@ -34,7 +38,7 @@ def predict_from_imus(
             own_ms = epoch_ms[rows]
             count = max(FEWEST_ROWS, round((own_ms[-1] - own_ms[0]) / clock.period_ms) + 1)
             even_ms = np.linspace(own_ms[0], own_ms[-1], count)
-            estimate = predict(model, _motion(streams, even_ms, forward))
+            estimate = predict(model, _motion(streams, even_ms, forward), on_note=on_note)
             com_acc_ms2[:, rows] = [np.interp(own_ms, even_ms, axis) for axis in estimate]
     if np.isnan(com_acc_ms2).all():
         names = ", ".join(recordings[name].recording_id for name in model.segments)

@@ -1,7 +1,7 @@
 """A fitted model: making it, its JSON file, and applying it."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import msgspec
@@ -9,6 +9,7 @@ import numpy as np
 
 from upright.acom.comparison import signals_of
 from upright.acom.families import FAMILIES, Family, Sex, family_named
+from upright.acom.likeness import Ranges, unlikeness, usual_ranges
 from upright.acom.moments import Candidate, Moments
 from upright.acom.motion import AXES, PELVIS, SEGMENTS, Motion, Trial, chosen_segments
 from upright.acom.signals import Signals
@@ -30,6 +31,7 @@ class Training(msgspec.Struct, frozen=True):
     rows: int
     rates_hz: list[float]
     cut_into_steps: bool
+    acceleration_sd_ms2: Ranges = msgspec.field(default_factory=dict)  # The first release did not store it.
 
 
 class Model(Document, frozen=True, kw_only=True):
@@ -87,13 +89,19 @@ def fit(
             rows=sum(len(trial.rows) for trial in used),
             rates_hz=sorted({trial.motion.rate_hz for trial in used}),
             cut_into_steps=any(trial.stepped for trial in used),
+            acceleration_sd_ms2=usual_ranges(used, candidate.segments),
         ),
         cross_validation=cross_validate(moments, candidate, folds, sex).scores(folds.members[activity]),
     )
 
 
-def predict(model: Model, motion: Motion) -> np.ndarray:
-    """Return the model's aCOM for each row of `motion`: in m/s² and in the heading frame, as (3, rows)."""
+def predict(model: Model, motion: Motion, *, on_note: Callable[[str], object] | None = None) -> np.ndarray:
+    """Return the model's aCOM for each row of `motion`: in m/s² and in the heading frame, as (3, rows).
+
+    `on_note` is told if the movement is unlike what the model was fitted on.
+    """
+    if on_note and (message := unlikeness(model.training.acceleration_sd_ms2, model.segments, motion)):
+        on_note(message)
     family = FAMILIES[model.family]
     weights = [
         [model.coefficients[name][key] for key in input_names(family, model.segments, axis)]

@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support.acom import imu_signals, rigid_bodies, write_mvnx, write_segment_table
+from support.in_process import call
 from support.processes import read_csv, upright
 from support.recordings import NOON_MS, write_plain_table
 from upright.acom.signals import Signals
@@ -34,6 +35,8 @@ def test_evaluate_leads_with_the_answer_and_names_the_odd_subject(inputs, tmp_pa
     assert "pelvis + sternum" in page.inner_text("#answer")
     assert "<b>odd stand apart" in page.inner_text("#notes")
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 6
+    drawn = sorted(path.suffix for path in (tmp_path / "figures" / "sway").iterdir())
+    assert drawn == [".png"] * 6 + [".svg"] * 6
 
 
 def test_fit_then_predict_from_segments_and_from_imus(inputs, tmp_path):
@@ -53,8 +56,13 @@ def test_fit_then_predict_from_segments_and_from_imus(inputs, tmp_path):
             imu_signals(segment, Rotation.identity()),
         )
     for given in ([table], [f"pelvis={tmp_path / 'pelvis.parquet'}", tmp_path / "sternum.parquet"]):
-        upright("acom", "predict", model, *given, "--out", tmp_path / "out.parquet")
+        done = call("acom", "predict", model, *given, "--out", tmp_path / "out.parquet")
+        assert "unlike" not in done.stderr
         written = pq.read_table(tmp_path / "out.parquet")
         assert written.column_names == ["time_s", "com_acc_x", "com_acc_y", "com_acc_z"]
         errors = np.array(written.columns[1:]) - Signals(motion, ["pelvis"]).target
         assert np.sqrt(np.mean(errors**2)) < 0.1
+
+    violent = {name: replace(own, acc_ms2=5 * own.acc_ms2) for name, own in motion.segments.items()}
+    table = write_segment_table(tmp_path / "violent.parquet", replace(motion, segments=violent))
+    assert "is unlike what" in call("acom", "predict", model, table, "--out", tmp_path / "out.parquet").stderr

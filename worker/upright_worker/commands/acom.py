@@ -36,7 +36,7 @@ Masses = Annotated[Literal["male", "female"], typer.Option(help="Whose segment m
 
 @app.command()
 def evaluate(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where scores.csv and report.html go.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where scores.csv, report.html and figures/ go.")],
     inputs: Inputs = None,
     manifest: Manifest = None,
     families: Annotated[str | None, typer.Option(help="Only these, such as all,gyro,lagged.")] = None,
@@ -57,7 +57,7 @@ def evaluate(
     from upright.base.durable import write_durably
     from upright.tables.writing import csv_text
     from upright_worker.reports.acom.answer import advise, spoken
-    from upright_worker.reports.acom.report import render_report
+    from upright_worker.reports.acom.report import FIGURES, render_report
 
     notes: list[str] = []
     limits_s = _step_limits_s(step_limit)
@@ -71,7 +71,7 @@ def evaluate(
     for message in notes:
         note(message)
     write_durably(out / SCORES_FILE, csv_text(SCORE_COLUMNS, comparison.rows()))
-    write_durably(out / "report.html", render_report(comparison, notes, colour_by, without))
+    write_durably(out / "report.html", render_report(comparison, notes, colour_by, without, out / FIGURES))
     for activity in comparison.activities:
         best = advise(comparison, activity).choice
         r2 = _r2(best.scores["overall"]["r2"])
@@ -163,11 +163,11 @@ def _estimate(
     files = files_by_segment(inputs)
     if not files:
         motion = read_motion(inputs[0])
-        return motion.time_s, predict(model, motion)
+        return motion.time_s, predict(model, motion, on_note=note)
     axes: dict[str, str] = {}
     for label, _, axis in sorted(word.rpartition("=") for word in forward):
         axes |= dict.fromkeys(chosen_segments([label])[-1:] if label else model.segments, axis)
-    return predict_from_imus(model, read_imus(files, time_zone, note), axes)
+    return predict_from_imus(model, read_imus(files, time_zone, note), axes, on_note=note)
 
 
 def _paths(inputs: list[Path] | None, manifest: Path | None) -> list[Path]:

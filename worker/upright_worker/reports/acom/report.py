@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from markupsafe import Markup
 from matplotlib.figure import Figure
@@ -14,7 +15,10 @@ from upright.base.pages import render_page
 from upright_worker.reports.acom import heatmaps, plots
 from upright_worker.reports.acom.answer import Advice, advise, best_three, spoken
 from upright_worker.reports.acom.estimates import estimates_of
-from upright_worker.reports.figures import figure_style, inline_svg, svg_bytes
+from upright_worker.reports.figures import figure_style, inline_svg, save_figure
+from upright_worker.reports.study.files import file_names
+
+FIGURES = "figures"
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,19 @@ class ReportSection:
 
 
 def render_report(
-    comparison: Comparison, notes: Sequence[str], colour_by: plots.ColourBy, without: str | None
+    comparison: Comparison, notes: Sequence[str], colour_by: plots.ColourBy, without: str | None, folder: Path
 ) -> str:
+    """Return the page, and save its figures in `folder`."""
     families = list(dict.fromkeys(candidate.family for candidate in comparison.validated))
-    with figure_style():
-        sections = [_section(comparison, activity, colour_by, without) for activity in comparison.activities]
+    with figure_style([*comparison.activities, *(trial.subject for trial in comparison.trials)]):
+        sections = [
+            _section(comparison, activity, colour_by, without, folder / name)
+            for activity, name in file_names(comparison.activities).items()
+        ]
         steps = plots.step_durations(comparison.trials)
-        steps_plot = steps and _plot("Step durations, for setting the limits (--step-limit).", steps)
+        steps_plot = steps and _plot(
+            "Step durations, for setting the limits (--step-limit).", steps, folder / "step_durations"
+        )
     return render_page(
         __package__,
         "acom.html",
@@ -68,7 +78,7 @@ def render_report(
 
 
 def _section(
-    comparison: Comparison, activity: str, colour_by: plots.ColourBy, without: str | None
+    comparison: Comparison, activity: str, colour_by: plots.ColourBy, without: str | None, folder: Path
 ) -> ReportSection:
     advice = advise(comparison, activity)
     best = advice.choice.candidate
@@ -85,24 +95,33 @@ def _section(
         rotation=any(family.inputs.needs_rotation for family in families),
     )
     figures = {
-        "Estimate and reference in the trial of median r².": plots.time_series(estimates, models),
-        "r² for each subject, left out of the fit.": plots.r2_by_subject(estimates, models),
-        "Bland-Altman plots: bias and 95% limits, over a sample of points.": plots.bland_altman(
-            estimates, models, colour_by
+        "time_series": (
+            "Estimate and reference in the trial of median r².",
+            plots.time_series(estimates, models),
         ),
-        "Q-Q plots. Flat tails are peaks that the model misses.": plots.quantiles(estimates, models),
-        f"Coefficients ({models[0].family.name}), to find a faulty subject.": plots.subject_coefficients(
-            fits, models[0], without
+        "r2_by_subject": (
+            "r² for each subject, left out of the fit.",
+            plots.r2_by_subject(estimates, models),
         ),
-        "Segment accelerations beside aCOM, in each subject's first trial.": plots.segment_traces(
-            estimates, best.segments
+        "bland_altman": (
+            "Bland-Altman plots: bias and 95% limits, over a sample of points.",
+            plots.bland_altman(estimates, models, colour_by),
+        ),
+        "qq": ("Q-Q plots. Flat tails are peaks that the model misses.", plots.quantiles(estimates, models)),
+        "coefficients": (
+            f"Coefficients ({models[0].family.name}), to find a faulty subject.",
+            plots.subject_coefficients(fits, models[0], without),
+        ),
+        "segments": (
+            "Segment accelerations beside aCOM, in each subject's first trial.",
+            plots.segment_traces(estimates, best.segments),
         ),
     }
     return ReportSection(
         advice=advice,
         segments=best.segments,
         apart=apart,
-        plots=[_plot(caption, figure) for caption, figure in figures.items()],
+        plots=[_plot(caption, figure, folder / name) for name, (caption, figure) in figures.items()],
         scores={
             family.title: heatmaps.family_in_activity(comparison, activity, family) for family in families
         },
@@ -112,5 +131,5 @@ def _section(
     )
 
 
-def _plot(caption: str, figure: Figure) -> Plot:
-    return Plot(caption, inline_svg(svg_bytes(figure), caption))
+def _plot(caption: str, figure: Figure, stem: Path) -> Plot:
+    return Plot(caption, inline_svg(save_figure(figure, stem.parent, stem.name), caption))
