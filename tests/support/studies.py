@@ -60,3 +60,23 @@ def save(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(content if isinstance(content, str) else content.to_csv(index=False), encoding="utf-8")
     return path
+
+
+def trial_table(people=12, gains=(0, 3, 6), days=3, *, seed=0, visit_sd=1.5, dropout=0.0):
+    """P1, P3, ... are Active and gain `gains` at Baseline, Week 6, Week 12, ... The sicker drop out more."""
+    random = np.random.default_rng(seed)
+    person, visit, day = np.indices((people, len(gains), days)).reshape(3, -1)
+    true = random.normal(28, 5, (people, 1)) + random.normal(0, visit_sd, (people, len(gains)))
+    true[::2] += gains
+    leaves = random.random(true.shape) < dropout * np.exp((28 - np.roll(true, 1, axis=1)) / 10)
+    leaves[:, 0] = False
+    table = pd.DataFrame(
+        {
+            "participant": [f"P{number + 1}" for number in person],
+            "arm": np.where(person % 2, "Placebo", "Active"),
+            "visit": [f"Week {6 * number}" if number else "Baseline" for number in visit],
+            "date": pd.Timestamp("2025-03-03") + pd.to_timedelta(42 * visit + day + person % 7, "D"),
+            "uptime_pct": (true[person, visit] + random.normal(0, 3, len(day))).clip(0, 100).round(1),
+        }
+    )
+    return table[~leaves.cumsum(axis=1).astype(bool)[person, visit]].reset_index(drop=True)

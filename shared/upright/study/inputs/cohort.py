@@ -81,7 +81,10 @@ def read_cohort(
     taken = {id_place, *(each.at for each in (group, arm) if each is not None and each.sheet is listed)}
     traits = trait_columns(sheets, listed, taken, plan)
     if listed is not None:
-        used = taken | {each.at for each in traits.values() if each.sheet is listed}
+        shown = {each.at: each.header for each in traits.values() if each.sheet is listed}
+        if shown:
+            audit_trail.readings.append((listed.source, f"In Table 1: {', '.join(shown.values())}."))
+        used = taken | set(shown)
         columns.name_the_unused(listed.table, used, "Not used", audit_trail, besides=(plan.start_date,))
     is_given = (arm_rows != "").all(axis=1) & ~arm_rows["participant"].map(is_withdrawn).astype(bool)
     return Cohort(

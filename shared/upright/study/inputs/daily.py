@@ -105,7 +105,7 @@ def read_daily(path: Path, plan: Plan, audit_trail: AuditTrail) -> DailyTable:
     for name in ("valid", "in_mail"):
         rows[name] = np.array(table.booleans(places[name]), dtype=float) if name in places else np.nan
     measures = _measures(table, plan, set(places.values()), rows, audit_trail)
-    _account_for_keys(table, places, audit_trail)
+    _account_for_keys(table, places, bool(plan.groups), audit_trail)
     return DailyTable(path.name, table, rows, measures, features, frozenset(places))
 
 
@@ -130,11 +130,20 @@ def _key_places(table: Table, plan: Plan) -> dict[str, int]:
     return places
 
 
-def _account_for_keys(table: Table, places: dict[str, int], audit_trail: AuditTrail) -> None:
+def _account_for_keys(
+    table: Table, places: dict[str, int], has_groups_file: bool, audit_trail: AuditTrail
+) -> None:
     """Say which columns sorted the rows, and warn of others that look as if they should have."""
     source, used = table.path.name, set(places.values())
-    read = (f"“{table.columns[at]}” as {name}" for name, at in places.items() if name != "group")
+    read = (
+        f"“{table.columns[at]}” as {name}"
+        for name, at in places.items()
+        if name != "group" or not has_groups_file
+    )
     audit_trail.readings.append((source, f"Read {', '.join(read)}."))
+    if has_groups_file and "group" in places:
+        header = table.columns[places["group"]]
+        audit_trail.readings.append((source, f"“{header}” gives way to the groups file's groups."))
     firsts = {column_key(header): at for at, header in reversed(list(enumerate(table.columns)))}
     for at, header in enumerate(table.columns):
         if (
@@ -176,6 +185,7 @@ def _measures(
         if (at := columns.position(table, name, plan.columns.get(name))) is not None and at not in keys:
             names.setdefault(at, name)
     measures: dict[str, np.ndarray] = {}
+    taken: list[str] = []
     used = keys | {at for at, header in enumerate(table.columns) if _FEATURE.match(header)}
     for at, header in enumerate(table.columns):
         if at in used or (values := _values(table, at, at in names, plan, rows, audit_trail)) is None:
@@ -185,6 +195,8 @@ def _measures(
             values = without_codes(values, name, plan.missing_codes, rows, table.path.name, audit_trail)
         measures[name] = values
         used.add(at)
+        taken.append(header)
+    audit_trail.readings.append((table.path.name, f"Measures: {', '.join(taken) or 'none'}."))
     columns.name_the_unused(table, used, "Not taken as measures", audit_trail)
     frame = pd.DataFrame(measures, index=rows.index)
     if UPTIME not in frame and set(LEG_COLUMNS.values()) <= set(frame):

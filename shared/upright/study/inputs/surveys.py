@@ -97,6 +97,9 @@ class SurveySheet:
             if all(any(table.texts(at)) for at in range(len(table.columns))):
                 raise InputError(f"{table.path} has no column of numbers. Check that it is the right file.")
             self.audit_trail.warnings.append(f"{self.source} holds no numbers yet, so it adds no measure.")
+        keys = dict.fromkeys(at for at in (self.person, self.day, self.visit) if at is not None)
+        placed = ", ".join(f"“{table.columns[at]}”" for at in keys)
+        self.audit_trail.readings.append((self.source, f"Rows are told apart by {placed}."))
         how: dict[str, list[str]] = {}
         for readings, by in found:
             how.setdefault(by, []).append(readings.measure)
