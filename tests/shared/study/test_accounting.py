@@ -46,7 +46,7 @@ def messages(study):
 def test_codes_for_no_answer(study_of, odd, choices, kept, is_warned):
     study = study_of(survey=("fatigue", [odd, 1, 2, 3, 4, 5, 6, 7]), **choices)
     assert (study.days["fatigue"][0] == odd, bool(study.audit_trail.warnings)) == (kept, is_warned)
-    assert study.audit_trail.left_out()["reason"].str.contains("a code").sum() == (not kept)
+    assert sum("a code" in reason for reason in study.audit_trail.left_out()["reason"]) == (not kept)
 
 
 def test_hours_and_minutes_are_hours_only_where_the_header_says_so(study_of):

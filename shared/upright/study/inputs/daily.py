@@ -186,12 +186,15 @@ def _measures(
             names.setdefault(at, name)
     measures: dict[str, np.ndarray] = {}
     taken: list[str] = []
+    # Upright writes no codes, and in these few measures they are impossible values.
+    is_ours = {"recording_id", "hours_recorded", "valid"} <= set(table.columns)
+    never_coded = {UPTIME, HUA, *LEG_COLUMNS.values(), *CLOCK_TIMES, *(_OUR_COLUMNS if is_ours else ())}
     used = keys | {at for at, header in enumerate(table.columns) if _FEATURE.match(header)}
     for at, header in enumerate(table.columns):
         if at in used or (values := _values(table, at, at in names, plan, rows, audit_trail)) is None:
             continue
         name = columns.free_name(names.get(at, header), [*measures, *(() if at in names else names.values())])
-        if plan.missing_codes or name not in (*_OUR_COLUMNS, HUA, *LEG_COLUMNS.values()):
+        if plan.missing_codes or name not in never_coded:
             values = without_codes(values, name, plan.missing_codes, rows, table.path.name, audit_trail)
         measures[name] = values
         used.add(at)
