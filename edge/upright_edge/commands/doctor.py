@@ -51,6 +51,7 @@ def doctor(
 
 def _machine_findings(role: Role | None, store: str | None, out: str | None) -> Iterator[CheckResult]:
     from upright_edge.doctor import machine, station
+    from upright_edge.doctor.store import check_store
     from upright_edge.station.operations import StationOperations
 
     try:
@@ -67,10 +68,13 @@ def _machine_findings(role: Role | None, store: str | None, out: str | None) -> 
     yield from machine.check_clock(settings, Role.station in roles)
     yield from machine.check_disk()
     yield from machine.check_permissions()
-    yield from machine.check_store(operations.store, operations.name)
+    yield from check_store(
+        operations.store, operations.name, uploads=Role.station in roles, downloads=Role.worker in roles
+    )
     if Role.station in roles:
         yield from station.check_ports(operations)
         yield from station.check_ids(operations)
+        yield from station.check_lending(settings.station)
         yield from station.check_printer(operations)
     if Role.worker in roles:
         yield from machine.check_drive(out)

@@ -1,27 +1,21 @@
-"""Checks that a station and a worker share: settings, clock, disk, permissions and store."""
+"""Checks that a station and a worker share: settings, clock, disk, permissions and drive."""
 
 import os
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
-from upright.base.names import safe_name
 from upright.base.paths import state_folder
-from upright.base.times import MS_PER_MINUTE, now_ms, spoken_duration
 from upright.drive import Drive
-from upright.errors import UprightError, describe
+from upright.errors import UprightError
 from upright.settings import Settings
 from upright.settings.file import settings_file
-from upright.settings.store import StoreSettings
-from upright.store import STATUS, Store, store_url
-from upright_edge.doctor.check_result import CheckResult, Outcome
+from upright_edge.doctor.check_result import CheckResult
 from upright_edge.station.clock import clock_is_trusted
 from upright_edge.station.summary import ROOM_FOR_THREE_WEEKS_MB, free_mb
 
 _ROOM_FOR_A_WEEK_MB = 800
-_CLOCKS_MAY_DIFFER_MS = 2 * MS_PER_MINUTE
 
 
 def check_settings(settings: Settings) -> Iterator[CheckResult]:
@@ -79,50 +73,6 @@ def check_permissions() -> Iterator[CheckResult]:
         yield CheckResult("permissions", "failed", f"{locked[0]} cannot be written by this user.", fix)
     else:
         yield CheckResult("permissions", "ok", f"{folder} can be written.")
-
-
-def check_store(store: Store, machine_name: str) -> Iterator[CheckResult]:
-    default = store_url(StoreSettings())
-    if store.url == default:
-        fix = "Set `url` under [store] to s3://bucket/prefix, or to a shared folder."
-        yield CheckResult("store", "warning", f"None is set, so recordings stay here, in {default}.", fix)
-        return
-    if any(Path(default).glob("*.zip")):
-        found = f"{default} holds archives from before the store was set."
-        yield CheckResult(
-            "old store", "warning", found, f"upright object upload {default}/*.zip, then remove them."
-        )
-    if store.url.startswith("s3://") or Path(store.url).exists():
-        yield from _probe(store, machine_name)
-    else:
-        outcome: Outcome = "warning" if Path(store.url).parent.is_dir() else "failed"
-        yield CheckResult(
-            "store", outcome, f"{store.url} does not exist.", "Mount its drive, or create the folder."
-        )
-
-
-def _probe(store: Store, machine_name: str) -> Iterator[CheckResult]:
-    """Write a small object to the store and list it.
-
-    A real write: reaching a bucket does not show that it takes uploads.
-    """
-    key, content = f"{STATUS}{safe_name(machine_name)}.probe", b"Written by `upright doctor`.\n"
-    try:
-        store.replace(key, content)
-        entry = store.stat(key)
-        if entry is None or entry.size != len(content):
-            raise UprightError(f"{store.address(key)} is not listed as it was written.")
-    except (UprightError, OSError) as error:
-        yield CheckResult(
-            "store", "failed", describe(error), "Check the network, and url and the keys under [store]."
-        )
-        return
-    with suppress(UprightError):  # A station's keys may not remove anything.
-        store.remove(key)
-    yield CheckResult("store", "ok", f"{store.url} can be written and listed.")
-    if (apart_ms := abs(now_ms() - entry.modified_ms)) > _CLOCKS_MAY_DIFFER_MS:
-        found = f"It is {spoken_duration(apart_ms)} away from the store's."
-        yield CheckResult("clock", "failed", found, "Set whichever is wrong; `timedatectl` shows this one.")
 
 
 def check_drive(out: str | None) -> Iterator[CheckResult]:

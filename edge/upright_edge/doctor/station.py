@@ -5,13 +5,18 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from upright.archive.sensor_state import ENTRIES_PER_S
 from upright.base.paths import state_folder, worker_folder, worker_folders
+from upright.base.times import MS_PER_DAY
 from upright.service import is_locked, lock_file
+from upright.settings.station import StationSettings
 from upright_edge.doctor.check_result import CheckResult
 from upright_edge.manual.opening import ports_in
 from upright_edge.station.operations import StationOperations
 
 _UDEV_RULE = Path("/etc/udev/rules.d/70-upright-metawear.rules")
+_LOG_ENTRIES = 2**26  # The most that a MetaMotionS reports.
+_LOG_DAYS = _LOG_ENTRIES / ENTRIES_PER_S * 1000 / MS_PER_DAY
 
 
 def check_ports(operations: StationOperations) -> Iterator[CheckResult]:
@@ -43,6 +48,18 @@ def check_ids(operations: StationOperations) -> Iterator[CheckResult]:
     if ids.study_pattern and not ids.study:
         found = "No study is set, so the screen cannot make a recording's id."
         yield CheckResult("ids", "failed", found, "Set `study` under [ids], such as END012.")
+
+
+def check_lending(station: StationSettings) -> Iterator[CheckResult]:
+    """Find settings that are valid, but under which the station would fail its staff."""
+    if station.wear_days > _LOG_DAYS:
+        found = f"A sensor has room for {_LOG_DAYS:.2f} days, so none will start for {station.wear_days:g}."
+        yield CheckResult(
+            "wear", "failed", found, f"Set `wear_days` under [station] to {int(_LOG_DAYS)} or less."
+        )
+    if station.wait_scale < 1:
+        found = "Waits are shortened for emulated sensors. A real one would be given too little time."
+        yield CheckResult("waits", "warning", found, "Remove `wait_scale` from [station].")
 
 
 def check_printer(operations: StationOperations) -> Iterator[CheckResult]:
