@@ -1,8 +1,14 @@
 """The Bluetooth link, through warble. Fit for arming and status; a week's download would take days."""
 
+import errno
+import json
+import os
 import queue
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +35,9 @@ DEVICE_INFORMATION = {
 
 _MODEL_NAMES = {"8": "MetaMotionS", "5": "MetaMotionR"}
 _OPERATION_S = 20.0
+_SCAN_START_S = 120.0
+_STANDARD_OUTPUT = 1
+_CHECK_ADAPTER = "Check that the adapter is on (`rfkill`, `bluetoothctl show`), or use USB."
 
 
 class NoBluetooth(UprightError):
@@ -40,7 +49,8 @@ def _warble() -> Any:
         from mbientlab import warble
     except (ImportError, OSError) as error:
         raise NoBluetooth(
-            "Bluetooth needs an extra. Run `pip install '.[ble]'` in Upright's folder, or use USB."
+            "Bluetooth needs an extra. Run the installer with `--extras ble`, or `pip install '.[ble]'` in "
+            "Upright's folder. Or use USB."
         ) from error
     if not _has_adapter():
         raise NoBluetooth("This machine has no Bluetooth adapter. Plug the sensor in by USB.")
@@ -56,21 +66,56 @@ def _has_adapter() -> bool:
 
 
 def scan(seconds: float) -> list[tuple[str, str]]:
-    """The address and name of each MetaWear that advertises."""
-    scanner = _warble().BleScanner
+    """Return the address and name of each MetaWear that advertises.
+
+    A scan that fails aborts its process, inside warble's C++. So it gets a process of its own.
+    """
+    _warble()
+    command = [sys.executable, "-P", "-m", __name__, str(seconds)]
+    try:
+        done = subprocess.run(command, capture_output=True, timeout=seconds + _SCAN_START_S)
+    except subprocess.TimeoutExpired:
+        raise NoBluetooth(f"The Bluetooth scan did not end. {_CHECK_ADAPTER}") from None
+    if not done.returncode:
+        return [(mac, name) for mac, name in json.loads(done.stdout)]
+    said = done.stderr.decode(errors="replace").strip()
+    if os.strerror(errno.EPERM) in said:
+        raise NoBluetooth(
+            "This user may not scan for Bluetooth, which needs CAP_NET_RAW. Run it with sudo, or use USB."
+        )
+    cause = said.splitlines()[-1].strip().removeprefix("what():").strip() if said else "no cause given"
+    raise NoBluetooth(f"The Bluetooth scan failed ({cause}). {_CHECK_ADAPTER}")
+
+
+def _scan_here(seconds: float) -> list[tuple[str, str]]:
+    from mbientlab.warble import BleScanner
+
     found: dict[str, str] = {}
 
     def note_result(result: Any) -> None:
         if result.has_service_uuid(SERVICE):
             found[result.mac.upper()] = result.name
 
-    scanner.set_handler(note_result)
-    scanner.start()
-    try:
+    BleScanner.set_handler(note_result)
+    with _output_dropped():
+        BleScanner.start()
         time.sleep(seconds)
-    finally:
-        scanner.stop()
+        BleScanner.stop()
     return sorted(found.items())
+
+
+@contextmanager
+def _output_dropped() -> Iterator[None]:
+    """Drop what warble's C++ prints to standard output, where it would spoil `--json`."""
+    sys.stdout.flush()
+    kept = os.dup(_STANDARD_OUTPUT)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+        yield
+    finally:
+        os.dup2(kept, _STANDARD_OUTPUT)
+        os.close(kept)
 
 
 class BleLink:
@@ -90,7 +135,8 @@ class BleLink:
         arrivals = self._arrivals = queue.SimpleQueue()
         gatt = self._gatt = _warble().Gatt(self.name)
         gatt.on_disconnect(lambda _status: arrivals.put(None))
-        self._call(gatt.connect_async)
+        with _output_dropped():
+            self._call(gatt.connect_async)
         if gatt.service_exists(BOOTLOADER):
             raise NotASensor(f"Sensor {self.name} is stuck in its bootloader. Take it out of service.")
         self._command, notify = gatt.find_characteristic(COMMAND), gatt.find_characteristic(NOTIFY)
@@ -145,3 +191,7 @@ class BleLink:
 
     def _lost(self) -> LinkLost:
         return LinkLost(f"Sensor {self.name} cannot be reached by Bluetooth. Bring it closer, or use USB.")
+
+
+if __name__ == "__main__":
+    print(json.dumps(_scan_here(float(sys.argv[1]))))
