@@ -33,7 +33,7 @@ $USAGE
 Run it again from a newer checkout to upgrade.
 
   --remove          Remove the program and its units. $STATE and the settings stay.
-  --extras LIST     Optional parts, such as ble or cluster,features. An upgrade keeps the last choice.
+  --extras LIST     Optional parts, such as ble or cluster,features, or none. An upgrade keeps the last choice.
   --python PROGRAM  Python 3.11 or later (default: python3).
   --root DIR        Install under DIR and start nothing, to prepare an image or to rehearse.
 END
@@ -70,6 +70,16 @@ check_machine() {
         fail "This system is 32-bit, and pyarrow has no wheels for it. Install the 64-bit Raspberry Pi OS."
     live test -d /run/systemd/system ||
         fail "systemd is not running. Use pip to install Upright, and start it with --daemon."
+}
+
+# pip only warns of an extra that does not exist.
+check_extras() {
+    local extra known
+    known=$(sed -n '/^\[project.optional-dependencies]/,/^\[/s/ = \[.*//p' "$CHECKOUT/pyproject.toml")
+    for extra in ${EXTRAS//,/ }; do
+        [[ $EXTRAS == none ]] || grep -qxF -- "$extra" <<<"$known" ||
+            misused "$extra is not an extra. Choose from ble, cluster and features"
+    done
 }
 
 # The service user's uid:gid, read under --root too.
@@ -115,18 +125,22 @@ release_name() {
 install_program() {
     local home=$ROOT$PROGRAM release previous versions
     [[ -n $EXTRAS || ! -f $home/current/extras ]] || EXTRAS=$(<"$home/current/extras")
+    [[ $EXTRAS != none ]] || EXTRAS=
     release=release-$(release_name)
     previous=$(readlink "$home/current" || true)
     if [[ ! -f $home/$release/extras ]]; then
         echo "Installing the program in $PROGRAM/$release"
         need_packages python3-venv
+        [[ ,$EXTRAS, != *,ble,* ]] || need_packages build-essential libbluetooth-dev libboost-dev
         "$PYTHON" -m venv --clear "$home/$release"
         # As variables, the pinned versions reach pip's build environments too. A URL survives spaces.
         versions=$("$PYTHON" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' \
             "$CHECKOUT/deploy/versions.txt")
-        PIP_CONSTRAINT=$versions PIP_BUILD_CONSTRAINT=${PIP_BUILD_CONSTRAINT-$versions} \
+        # Debian 13 keeps /tmp in memory, of which a Pi has little.
+        TMPDIR=${TMPDIR:-/var/tmp} PIP_CONSTRAINT=$versions PIP_BUILD_CONSTRAINT=${PIP_BUILD_CONSTRAINT-$versions} \
             "$home/$release/bin/python" -m pip install --quiet --no-cache-dir "$CHECKOUT${EXTRAS:+[$EXTRAS]}" ||
-            fail "pip could not install Upright. What was running is unchanged."
+            fail "pip could not install Upright. What was running is unchanged. If pip names a conflict with a" \
+                "constraint, its index lacks that version of deploy/versions.txt for $("$PYTHON" --version)."
         sync --file-system "$home"
         echo "$EXTRAS" >"$home/$release/extras"
     fi
@@ -160,6 +174,7 @@ remove_units() {
     for unit in "${UNITS[@]}"; do
         [[ -e $ROOT$UNIT_FOLDER/$unit ]] || continue
         live systemctl stop "$unit"
+        live systemctl reset-failed "$unit" 2>/dev/null || true # Else systemd lists it until the next boot.
         systemctl ${ROOT:+--root "$ROOT"} --quiet disable "$unit"
         rm "$ROOT$UNIT_FOLDER/$unit"
     done
@@ -187,6 +202,7 @@ main() {
         esac
         shift
     done
+    check_extras
     ((EUID == 0)) || fail "This needs root. Run it with sudo."
     umask 022
     if [[ -n $remove ]]; then

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import tomllib
 
 import pytest
 
@@ -12,6 +13,8 @@ from upright_edge.sensor.usb import USB_ID
 
 UNITS = ("upright-station.service", "upright-screen.service")
 SCRIPT = "install-station.sh"
+OTHER_SCRIPTS = ["deploy/console-font.sh"]
+OTHER_SCRIPTS += [f"rehearsal/guest_files/{name}" for name in ("cable", "set-up", "warm-up")]
 
 
 def snapshot(root):
@@ -35,7 +38,7 @@ def checkout(tmp_path):
 def test_install_repeat_upgrade_and_remove_keep_recordings_and_settings(tmp_path, checkout):
     root = tmp_path / "root"
     settings, current = root / "etc/upright/config.toml", root / "opt/upright/current"
-    install(SCRIPT, root, checkout=checkout)
+    install(SCRIPT, root, "--extras", "features", checkout=checkout)
 
     user = next(line.split(":") for line in (root / "etc/passwd").read_text().splitlines())
     state = (root / "var/lib/upright").stat()
@@ -58,11 +61,12 @@ def test_install_repeat_upgrade_and_remove_keep_recordings_and_settings(tmp_path
 
     (checkout / "shared/upright/version.py").write_text('__version__ = "99.0"\n')
     settings.write_text("[station]\nwear_dais = 7\n")
-    assert "does not accept" in install(SCRIPT, root, checkout=checkout, status=1).stderr
+    assert "does not accept" in install(SCRIPT, root, "--extras", "none", checkout=checkout, status=1).stderr
     assert current.readlink() == first_release
     settings.write_text('[station]\nname = "front desk"\n')
-    install(SCRIPT, root, checkout=checkout)
+    install(SCRIPT, root, "--extras", "none", checkout=checkout)
     assert list(current.glob("lib/*/site-packages/upright-99.0.dist-info"))
+    assert (current / "extras").read_text() == "\n"
 
     install(SCRIPT, root, "--remove", checkout=checkout)
     install(SCRIPT, root, "--remove", checkout=checkout)
@@ -87,10 +91,31 @@ def test_a_wrong_option_is_a_usage_error(tmp_path):
     assert "--extras needs a value" in install(SCRIPT, tmp_path, "--extras", status=2).stderr
 
 
+def test_a_misspelt_extra_is_refused_before_anything_is_written(tmp_path):
+    assert "bel is not an extra" in install(SCRIPT, tmp_path, "--extras", "features,bel", status=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_ble_extra_asks_only_for_what_upright_imports():
+    extras = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert extras["ble"] == ["warble"]
+
+
+def test_removal_clears_each_units_failure_while_systemd_still_knows_the_unit(tmp_path):
+    (units := tmp_path / "units").mkdir()
+    for name in UNITS:
+        (units / name).touch()
+    script = f"""source deploy/common.sh; UNITS=({" ".join(UNITS)}); UNIT_FOLDER=$1
+        systemctl() {{ echo "$*"; }}; remove_units"""
+    done = subprocess.run(["bash", "-ec", script, "-", units], cwd=CHECKOUT, capture_output=True, text=True)
+    steps = [f"{step} {name}" for name in UNITS for step in ("stop", "reset-failed", "--quiet disable")]
+    assert done.stdout.splitlines() == [*steps, "daemon-reload"]
+
+
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="shellcheck is not installed")
 def test_the_scripts_pass_shellcheck():
     subprocess.run(
-        ["shellcheck", "-x", f"deploy/{SCRIPT}", "deploy/common.sh", "deploy/upright.sh"],
+        ["shellcheck", "-x", f"deploy/{SCRIPT}", "deploy/common.sh", "deploy/upright.sh", *OTHER_SCRIPTS],
         cwd=CHECKOUT,
         check=True,
     )
@@ -108,6 +133,22 @@ def test_the_station_unit_is_watched_and_can_still_reach_sensors_and_the_clock()
     assert service.getint("WatchdogSec") > 0
     assert "AF_UNIX" in service["RestrictAddressFamilies"]
     assert not {"privatedevices", "protectclock"} & set(service)
+
+
+@pytest.mark.parametrize(
+    ("width", "height", "font"),
+    [(1920, 1080, "32x16"), (1280, 720, "32x16"), (1024, 768, "24x12"), (640, 480, "16")],
+)
+def test_the_font_is_the_largest_that_leaves_the_screen_its_room(tmp_path, width, height, font):
+    programs = {
+        "setfont": f'echo "${{3#Lat15-TerminusBold}}" >{tmp_path}/font',
+        "stty": f"IFS=x read -r h w <{tmp_path}/font; echo $(({height} / h)) $(({width} / ${{w:-8}}))",
+    }
+    for name, body in programs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    subprocess.run([CHECKOUT / "deploy/console-font.sh"], env={"PATH": tmp_path}, check=True)
+    assert (tmp_path / "font").read_text().strip() == font
 
 
 def test_the_udev_rule_names_the_sensor_that_the_station_looks_for():
@@ -165,6 +206,12 @@ def test_the_tailnet_policy_passes_its_own_tests():
             "root",
             ["--config", "a.toml", "metawear"],
             "sudo --user upright -- /usr/local/bin/upright --config a.toml metawear",
+        ),
+        (
+            "root",
+            ["metawear", "list", "--ble"],
+            "sudo setpriv --reuid upright --regid upright --init-groups --reset-env --inh-caps +net_raw "
+            "--ambient-caps +net_raw /usr/local/bin/upright metawear list --ble",
         ),
         ("root", ["analyze", "station"], "python -P -m upright analyze station"),
     ],

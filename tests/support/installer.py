@@ -1,6 +1,7 @@
 """Running an installer for real, in a scratch root and with no network."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -48,7 +49,7 @@ def verify_units(root, *names):
     folder.mkdir(exist_ok=True)
     for name in names:
         unit = (root / "etc/systemd/system" / name).read_text()
-        (folder / name).write_text(unit.replace("/opt/upright/", f"{root}/opt/upright/"))
+        (folder / name).write_text(re.sub("/opt/upright/|/usr/local/", rf"{root}\g<0>", unit))
     done = subprocess.run(
         ["systemd-analyze", "verify", *(folder / name for name in names)], capture_output=True, text=True
     )
