@@ -6,7 +6,7 @@ PYTEST := pytest --numprocesses 2 --dist loadfile
 VERSIONS := $(shell $(PYTHON) -c "import pathlib; print(pathlib.Path('deploy/versions.txt').resolve().as_uri())")
 PIP_INSTALL := PIP_CONSTRAINT=$(VERSIONS) PIP_BUILD_CONSTRAINT=$(VERSIONS) $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test test-lowest lint install vendor-sdk versions
+.PHONY: demo test test-lowest rehearsal rehearsal-arm lint install vendor-sdk versions
 
 demo: .venv/.plain
 	$(BIN)/upright demo
@@ -21,6 +21,13 @@ test-lowest: .venv/.dev
 		--resolution lowest-direct --only-binary :all: >build/lowest/versions.txt
 	$(BIN)/uv pip install --quiet --python build/lowest --constraint build/lowest/versions.txt --editable '.[dev]'
 	build/lowest/bin/$(PYTEST)
+
+# A clinic's first week in a virtual machine, and ARM under emulation. Both need root: see docs/rehearsal.md.
+rehearsal: .venv/.plain
+	$(BIN)/python -m rehearsal
+
+rehearsal-arm: .venv/.plain
+	$(BIN)/python -m rehearsal.arm
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -4,30 +4,12 @@ import fcntl
 import hashlib
 import os
 import shutil
-import subprocess
-import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-CHECKOUT = Path(__file__).resolve().parent.parent
+from rehearsal.host import say
+
 CACHE = Path(os.environ.get("UPRIGHT_REHEARSAL_CACHE", "/var/cache/upright-rehearsal"))
-
-
-class RehearsalError(Exception):
-    """Something could not be built, or did not happen as it should."""
-
-
-def say(message: str) -> None:
-    print(f"{time.strftime('%H:%M:%S')} {message}", flush=True)
-
-
-def run(*command: str | Path, **options) -> str:
-    """Return a command's output, or raise with the end of it."""
-    done = subprocess.run(command, capture_output=True, text=True, **options)
-    if done.returncode:
-        shown = " ".join(map(str, command))[:300]
-        raise RehearsalError(f"`{shown}` failed:\n{(done.stdout + done.stderr)[-3000:]}")
-    return done.stdout
 
 
 def digest(parts: Iterable[str | Path]) -> str:

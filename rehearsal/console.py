@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from rehearsal.cache import RehearsalError
 from rehearsal.guest import PATIENCE_S, Guest, wait_for
+from rehearsal.host import RehearsalError
 from rehearsal.legibility import Picture
 
 _KEY_NAMES = {" ": "spc", "-": "minus", ".": "dot", "/": "slash", ":": "shift-semicolon", "_": "shift-minus"}

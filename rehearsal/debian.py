@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from rehearsal.cache import RehearsalError, cached, run
+from rehearsal.cache import cached
+from rehearsal.host import RehearsalError, run
 
 SUITES = {"12": "bookworm", "13": "trixie"}
 PYTHONS = {"12": "3.11", "13": "3.13"}

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from rehearsal import debian
-from rehearsal.cache import RehearsalError
+from rehearsal.host import RehearsalError
 
 Found = TypeVar("Found")
 
 PORTS = 3
-MONITOR_PX = (1920, 1080)
+MONITOR_PX = (1280, 720)
 PATIENCE_S = 900  # Only ends a run that has failed. QEMU in software on a busy machine is very slow.
 
 
@@ -42,7 +42,7 @@ class Guest:
         self.folder = folder
         self._disk = disk
         self._monitor_px = monitor_px
-        self._ahead_s = 0.0
+        self.ahead_s = 0.0
 
     def __enter__(self) -> Self:
         subprocess.run(
@@ -91,10 +91,10 @@ class Guest:
             qemu.wait()
 
     def now_s(self) -> float:
-        return time.time() + self._ahead_s
+        return time.time() + self.ahead_s
 
     def pass_time(self, seconds: int) -> None:
-        self._ahead_s += seconds
+        self.ahead_s += seconds
         self.run(f"date --set='+{seconds} seconds'")
 
     def connect(self, name: str) -> socket.socket:

@@ -6,14 +6,16 @@ import tomllib
 from pathlib import Path
 
 from rehearsal import debian
-from rehearsal.cache import CHECKOUT, cached, digest, run
+from rehearsal.cache import cached, digest
+from rehearsal.host import CHECKOUT, run
 
+VERSIONS = CHECKOUT / "deploy/versions.txt"
 RELEASE = "e5fd34e"
 SOURCE, RELEASED_SOURCE = "/usr/src/upright", "/usr/src/upright-released"
 RELEASED_ENVIRONMENT = "/opt/released"  # Holds the folder that the release's installer made with pip.
 
 _SOURCES = ("pyproject.toml", "README.md", "LICENSE", "deploy", "systemd", "shared", "edge", "worker")
-_VERSIONS = CHECKOUT / "deploy/versions.txt"
+_COMMON = CHECKOUT / "deploy/common.sh"  # It holds all that the installers tell pip.
 _GUEST_FILES = CHECKOUT / "rehearsal/guest_files"
 _GLIBC_MINOR = 36  # Debian 12's.
 _DISK_SIZE = "8G"
@@ -48,11 +50,11 @@ rm -r /tmp/wheels
 """
 
 
-def pip_download(folder: Path, python: str, machine: str, *requirements: str) -> None:
+def pip_for(python: str, machine: str, *arguments: str) -> None:
     """Fetch the pinned wheels for another Python and processor, with the host's pip as it is set up."""
     glibcs = [f"manylinux_2_{minor}" for minor in range(_GLIBC_MINOR, 4, -1)] + ["manylinux2014"]
     target = [f"--python-version={python}", *(f"--platform={glibc}_{machine}" for glibc in glibcs)]
-    _download(folder, "--only-binary=:all:", *target, *requirements)
+    _pip(*arguments, "--only-binary=:all:", *target)
 
 
 def dependencies() -> list[str]:
@@ -69,8 +71,8 @@ def bare_disk(version: str) -> Path:
     return cached(f"bare-disk-{version}", made_from, build) / "disk"
 
 
-def station_disk(version: str) -> Path:
-    """Return a disk on which this checkout's station is installed, with `--extras ble`."""
+def station_disk(version: str, afterwards: str) -> Path:
+    """Return a disk on which this checkout's station was installed with `--extras ble`, and a script run."""
     libraries, released = _libraries(version), _released_environment(version)
 
     def build(folder: Path) -> None:
@@ -80,11 +82,18 @@ def station_disk(version: str) -> Path:
         _link(released, upper / RELEASED_ENVIRONMENT[1:])
         _copy_checkout(upper / SOURCE[1:])
         _copy_release(upper / RELEASED_SOURCE[1:])
-        script = _INSTALL + _add_guest_files(folder) + "\n/usr/local/lib/rehearsal/warm-up"
+        script = _INSTALL + _add_guest_files(folder) + f"\n/usr/local/lib/rehearsal/warm-up\n{afterwards}"
         _run_in_system(version, folder, script, disk=folder / "disk")
 
     sources = _checkout_files()
-    made_from = [str(libraries), str(released), *map(str, sources), *sources, *_files(_GUEST_FILES)]
+    made_from = [
+        str(libraries),
+        str(released),
+        afterwards,
+        *map(str, sources),
+        *sources,
+        *_files(_GUEST_FILES),
+    ]
     return cached(f"station-disk-{version}", made_from, build) / "disk"
 
 
@@ -92,8 +101,8 @@ def _project() -> dict:
     return tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 
 
-def _download(folder: Path, *arguments: str) -> None:
-    run(sys.executable, "-m", "pip", "download", f"--dest={folder}", f"--constraint={_VERSIONS}", *arguments)
+def _pip(*arguments: str) -> None:
+    run(sys.executable, "-m", "pip", *arguments, f"--constraint={VERSIONS}")
 
 
 def _wheels(version: str) -> Path:
@@ -102,10 +111,10 @@ def _wheels(version: str) -> Path:
 
     def build(folder: Path) -> None:
         tools = ["hatchling", "setuptools", "wheel"]
-        pip_download(folder, debian.PYTHONS[version], "x86_64", *dependencies(), *tools)
-        _download(folder, "--no-deps", f"--no-binary={','.join(ble)}", *ble)
+        pip_for(debian.PYTHONS[version], "x86_64", "download", f"--dest={folder}", *dependencies(), *tools)
+        _pip("download", f"--dest={folder}", "--no-deps", f"--no-binary={','.join(ble)}", *ble)
 
-    return cached(f"wheels-{version}", [_VERSIONS, *dependencies(), *ble], build)
+    return cached(f"wheels-{version}", [VERSIONS, *dependencies(), *ble], build)
 
 
 def _libraries(version: str) -> Path:
@@ -114,7 +123,7 @@ def _libraries(version: str) -> Path:
         _keep_environment(version, folder, f"{SOURCE}/deploy/install-station.sh --root / --extras ble")
 
     wheels = sorted(path.name for path in _wheels(version).iterdir())
-    return cached(f"libraries-{version}", [str(debian.system(version)), digest(wheels)], build)
+    return cached(f"libraries-{version}", [str(debian.system(version)), digest(wheels), _COMMON], build)
 
 
 def _released_environment(version: str) -> Path:

@@ -12,6 +12,7 @@ Colour = tuple[int, int, int]
 MIN_CONTRAST = 4.5  # WCAG 2, level AA.
 MIN_DIFFERENCE = 20.0  # CIE76. About 2 can just be seen side by side; a cable is matched from memory.
 
+_BAND_CELLS = 4
 _DRAWING = range(0x2500, 0x25A0)  # Unicode's box-drawing characters and blocks.
 _SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
@@ -22,10 +23,10 @@ class Picture:
     lines: list[str]
     cell_px: tuple[int, int]
 
-    def colours(self, row: int, column: int, cells: int = 1) -> list[Colour]:
-        """Return the colours of some characters in a row, commonest first."""
+    def colours(self, row: int, column: int) -> list[Colour]:
+        """Return the colours of one character, commonest first."""
         width, height = self.cell_px
-        part = self.pixels[row * height : (row + 1) * height, column * width : (column + cells) * width]
+        part = self.pixels[row * height : (row + 1) * height, column * width : (column + 1) * width]
         return [colour for colour, _ in Counter(map(tuple, part.reshape(-1, 3).tolist())).most_common()]
 
     def contrasts(self) -> list[tuple[float, str]]:
@@ -39,11 +40,15 @@ class Picture:
                 found.append((ratio, "".join(letter for _, letter in alike)))
         return found
 
-    def colour_behind(self, words: str) -> Colour | None:
-        """Return the background of the first place where the words stand, in any letter case."""
+    def band_beside(self, name: str) -> Colour | None:
+        """Return the colour of the band left of a cable's name, as its dots blend from a distance."""
+        width, height = self.cell_px
         for row, line in enumerate(self.lines):
-            if (column := line.lower().find(words.lower())) >= 0:
-                return self.colours(row, column, len(words))[0]
+            if name.lower() in line.lower():
+                band = self.pixels[row * height : (row + 1) * height, : _BAND_CELLS * width]
+                light = _linear(band).mean(axis=(0, 1))
+                encoded = np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
+                return tuple(np.rint(encoded * 255).astype(int).tolist())
         return None
 
     def _contrast(self, row: int, column: int) -> float:
@@ -64,9 +69,13 @@ def _is_text(letter: str) -> bool:
     return unicodedata.category(letter)[0] not in "ZC" and ord(letter) not in _DRAWING
 
 
+def _linear(srgb: np.ndarray) -> np.ndarray:
+    encoded = srgb / 255
+    return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
+
+
 def _xyz(colour: Colour) -> np.ndarray:
-    encoded = np.array(colour) / 255
-    return _SRGB_TO_XYZ @ np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
+    return _SRGB_TO_XYZ @ _linear(np.array(colour))
 
 
 def _lab(colour: Colour) -> np.ndarray:

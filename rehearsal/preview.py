@@ -14,9 +14,9 @@ import termios
 from pathlib import Path
 
 from rehearsal import debian, image
-from rehearsal.cache import CHECKOUT, RehearsalError
 from rehearsal.console import Console
 from rehearsal.guest import MONITOR_PX, Guest
+from rehearsal.host import CHECKOUT, RehearsalError
 from rehearsal.legibility import MIN_CONTRAST
 from rehearsal.relay import Relay
 
