@@ -70,6 +70,8 @@ class FlagCode(StrEnum):
     UNITS_DOUBTFUL = auto()
     PART_LEFT_OUT = auto()
     NOT_USED = auto()
+    TABLE_SPLIT = auto()
+    SHEETS_JOINED = auto()
 
     # Wear
     NONWEAR = auto()

@@ -116,3 +116,25 @@ def values_of(recording):
 def assert_holds(recording, epoch_ms, signals, tolerance=0.0):
     np.testing.assert_array_equal(stamps_of(recording.accelerometer), epoch_ms)
     np.testing.assert_allclose(values_of(recording), signals, rtol=0, atol=tolerance)
+
+
+def edf_bytes(signals, onsets_s=None, patient="X"):
+    """Records of one second at 25 Hz from local noon, in mg and deg/s. With `onsets_s`, it is EDF+."""
+    ranges = np.repeat([8000, 1000], 3)
+    counts = np.round(signals * np.repeat([1000, 1], 3)[:, None] / ranges[:, None] * 32000).astype("<i2")
+    records = counts.reshape(6, -1, 25).swapaxes(0, 1)
+    fields = [
+        (f"{name} {axis}", "", unit, -most, most, -32000, 32000, "", 25, "")
+        for name, unit, most in (("Accelerometer", "mg", 8000), ("Gyroscope", "deg/s", 1000))
+        for axis in "XYZ"
+    ]
+    kind, notes = "", [b""] * len(records)
+    if onsets_s is not None:
+        kind = "EDF+D" if np.diff(onsets_s).max() > 1 else "EDF+C"
+        notes = [f"+{at}\x14\x14".encode().ljust(20, b"\0") for at in onsets_s]
+        fields.append(("EDF Annotations", "", "", -1, 1, -32768, 32767, "", 10, ""))
+    header = f"{0:<8}{patient:<160}04.03.2412.00.00{256 * (len(fields) + 1):<8}{kind:<44}"
+    header += f"{len(records):<8}{1:<8}{len(fields):<4}"
+    for at, size in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
+        header += "".join(str(field[at]).ljust(size) for field in fields)
+    return header.encode() + b"".join(row.tobytes() + note for row, note in zip(records, notes, strict=True))

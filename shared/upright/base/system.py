@@ -141,10 +141,9 @@ def scratch_folder() -> str:
 
 def private_temp_folder() -> Path:
     """Return a folder that lasts between runs and is this user's alone, even with a read-only home."""
-    if not IS_POSIX:
-        import platformdirs
-
-        return platformdirs.user_cache_path("upright", appauthor=False, ensure_exists=True)
+    if not IS_POSIX:  # Each user has a temporary folder of their own there.
+        (folder := Path(tempfile.gettempdir(), "upright")).mkdir(exist_ok=True)
+        return folder
     # A job's own TMPDIR ends with the job.
     folder = Path(
         _DISK_TEMP if os.access(_DISK_TEMP, os.W_OK) else tempfile.gettempdir(), f"upright-{_os.geteuid()}"

@@ -17,7 +17,17 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 from pyarrow import feather, parquet
 
-from support.exports import PLAIN_HEADER, as_text, cwa_bytes, plain_rows, refusal, samples, write_metabase
+from benchmarks.device_files import geneactiv_header, geneactiv_pages, gt3x_activity
+from support.exports import (
+    PLAIN_HEADER,
+    as_text,
+    cwa_bytes,
+    edf_bytes,
+    plain_rows,
+    refusal,
+    samples,
+    write_metabase,
+)
 from upright.base.times import to_datetime
 from upright.errors import InputError
 from upright.readers import find_sources
@@ -35,6 +45,9 @@ FORMATS = [
     "xlsx",
     "cwa",
     "zip",
+    "gt3x",
+    "geneactiv",
+    "edf",
 ]
 TOKENS = [
     b",",
@@ -100,6 +113,13 @@ def originals(tmp_path_factory):
         (folder / name).write_text(text)
     counts = (np.tile(SIGNALS[[3, 4, 5, 0, 1, 2]], 2) * 4096).T
     (folder / "cwa").write_bytes(cwa_bytes(counts))
+    log = gt3x_activity(SIGNALS[:3], int(EPOCH_MS[0] // 1000), 25, packed=True)
+    (folder / "gt3x").write_bytes(
+        packed({"info.txt": b"Sample Rate: 25\nAcceleration Scale: 256", "log.bin": log})
+    )
+    pages = geneactiv_pages(np.tile(SIGNALS[:3], 6), EPOCH_MS[0], 25)
+    (folder / "geneactiv").write_bytes(geneactiv_header(25, 2) + pages)
+    (folder / "edf").write_bytes(edf_bytes(SIGNALS, np.array([0, 1, 5, 6])))
     (folder / "gzip").write_bytes(gzip.compress(texts["plain"].encode(), mtime=0))
     (folder / "zip").write_bytes(packed(ZIP_MEMBERS))
     return folder

@@ -17,7 +17,7 @@ from upright.readers.formats.table.headers import (
     sensor_named,
     words_of,
 )
-from upright.readers.formats.table.row_groups import Role, find_keys
+from upright.readers.formats.table.row_groups import Role, find_keys, sensors_in_head
 from upright.readers.formats.table.time_columns import TimeColumns, find_time_columns
 from upright.readers.raw import SENSORS, Sensor
 from upright.tables import column_key
@@ -65,6 +65,8 @@ def find_layout(grid: Grid, *, dated: bool = True) -> TableLayout:
     if not grid.head:
         raise InputError(f"{grid.file} is empty: it has a header and no rows. Check the export.")
     keys = find_keys(grid, [at for triple in found.values() for at in triple.positions])
+    if len(found) > 1 and len(sensors_in_head(grid, keys)) < 2:  # Each row has both, whatever it is called.
+        keys = {at: "device" if role == "sensor" else role for at, role in keys.items()}
     if "sensor" in keys.values() and len(found) == 1:  # One set of axes serves each sensor in turn.
         ((named, triple),) = found.items()
         triples = {sensor: triple if sensor == named else replace(triple, unit=None) for sensor in SENSORS}

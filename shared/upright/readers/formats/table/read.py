@@ -53,7 +53,11 @@ def read_legs(
         causes = {rounded_cause(clock.rounded_epoch) for clock in readers if clock.rounded_epoch}
         raise (InputError(" ".join([str(error), *causes])) if causes else error) from None
     flags = [*grid.flags, *(flag for reader in readers.values() for flag in reader.flags)]
-    flags += _damage_flags(grid, table.rows) + table.sorter.flags() + unused_axes_flags(grid, layout)
+    flags += (
+        _damage_flags(grid, table.rows)
+        + table.sorter.flags(len(table.groups))
+        + unused_axes_flags(grid, layout)
+    )
     if table.steps_back and (labels := label_columns(grid, layout.used)):
         clock = next(iter(readers))
         again = StampReader(grid, clock, zone_name, readers[clock].date_order)

@@ -106,9 +106,16 @@ class RowSorter:
                 masks[group] = masks.get(group, False) | mask
         yield from ((group, rows[mask]) for group, mask in masks.items())
 
-    def flags(self) -> list[Flag]:
-        message = f"{self._grid.file}: the rows of {listed(list(self._other_sensors))} were not used."
-        return [Flag(FlagCode.NOT_USED, message)] if self._other_sensors else []
+    def flags(self, groups: int) -> list[Flag]:
+        flags, file = [], self._grid.file
+        if groups > 1:
+            names = [self._grid.names[at] for at, role in self._keys.items() if role in ("leg", "sensor")]
+            flags.append(
+                Flag(FlagCode.TABLE_SPLIT, f"{file}: its rows were split by the column {listed(names)}.")
+            )
+        if others := list(self._other_sensors):
+            flags.append(Flag(FlagCode.NOT_USED, f"{file}: the rows of {listed(others)} were not used."))
+        return flags
 
     def _group(self, cells: dict[int, str]) -> RowGroup | None:
         leg = sensor = None

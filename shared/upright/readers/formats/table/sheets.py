@@ -72,6 +72,9 @@ def read_workbook(path: Path, options: ReadOptions) -> list[RawSamples]:
     }
     first = kept[0][1]
     first.unused += [f"sheet {title}" for title in dict.fromkeys([*left_out, *others])]
+    if len(joined := [title for title in titles if title not in left_out]) > 1:
+        message = f"{path}: the sheets {listed(joined)} were read as one recording."
+        first.flags.append(Flag(FlagCode.SHEETS_JOINED, message))
     for title, cause in left_out.items():
         first.flags.append(Flag(FlagCode.NOT_USED, f"{path}: the sheet {title!r} was left out. {cause}"))
     return [samples for _, samples in kept]
@@ -99,7 +102,6 @@ def _add(kept: list[tuple[str, RawSamples]], title: str, new: RawSamples) -> boo
     old.streams.update(joined)
     # A full sheet is not cut short if the next one carries on.
     old.flags = [flag for flag in old.flags if flag.code != FlagCode.FILE_CUT_SHORT] + new.flags
-    old.columns.setdefault("more rows", []).append(f"sheet {title}")
     return True
 
 

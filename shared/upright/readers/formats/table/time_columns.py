@@ -53,6 +53,7 @@ class TimeColumns:
     rounded_epoch: str | None = None  # A cell of an epoch column that could not be used.
     start: str | None = None  # The date and time that the file states for its first row.
     may_wrap: bool = False
+    zone_from: int | None = None  # The column of local time that shows the offset.
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -66,13 +67,13 @@ def find_time_columns(grid: Grid, before: int, *, dated: bool = True) -> TimeCol
     """
     columns = _time_columns(grid, before, dated)
     if zone := _zone_by_name(grid, columns):
-        return replace(columns, zone=zone)
+        return replace(columns, zone=zone, zone_from=None)
     if columns.wall_clock and columns.zone:  # Its own offset, or UTC, says how to read it.
         return columns
     for at, name in enumerate(grid.names):
         if column_key(name) in _ZONE_COLUMNS and (zone := zone_in(grid.head[0][at])):
             return replace(columns, zone=zone)
-    return replace(columns, zone=grid.stated.zone or columns.zone)
+    return replace(columns, zone=grid.stated.zone, zone_from=None) if grid.stated.zone else columns
 
 
 def is_time_name(name: str) -> bool:
@@ -102,7 +103,8 @@ def _time_columns(grid: Grid, before: int, dated: bool) -> TimeColumns:
             continue
         if not _is_rounded(grid.head_numbers(at) * unit_ms):
             wall_clock = at in grid.wall_clock_columns and not _says_utc(grid.names[at])
-            return TimeColumns(at, unit_ms, wall_clock=wall_clock, zone=_offset_beside(grid, at, unit_ms))
+            zone, local = _offset_beside(grid, at, unit_ms)
+            return TimeColumns(at, unit_ms, wall_clock=wall_clock, zone=zone, zone_from=local)
         rounded = grid.head[0][at]
     if texts := _text_columns(grid, order):
         name = grid.names[texts[-1]]
@@ -190,17 +192,20 @@ def _zone_by_name(grid: Grid, columns: TimeColumns) -> str | None:
     return None
 
 
-def _offset_beside(grid: Grid, position: int, unit_ms: float) -> str | None:
-    """The offset between the epoch and a local time beside it, which is surer than any header."""
+def _offset_beside(grid: Grid, position: int, unit_ms: float) -> tuple[str | None, int | None]:
+    """The offset between the epoch and a local time beside it, and its column. No header is as sure."""
     stamp_ms = grid.head_numbers(position)[0] * unit_ms
     for at, cell in enumerate(grid.head[0]):
         # A column that stands still, such as a visit's time, is no clock, unless it has lost its seconds.
-        runs = any(row[at] != cell for row in grid.head) or words_of(grid.names[at])[:1] in CLOCK_NAMES
+        in_minutes = words_of(grid.names[at])[:1] in CLOCK_NAMES and re.search(
+            r"[ T]\d\d?:\d\d( ?[AP]M)?$", cell
+        )
+        runs = in_minutes or any(row[at] != cell for row in grid.head)
         if runs and (wall_ms := _wall_ms(cell)) and np.isfinite(stamp_ms):
             minutes = round((wall_ms - stamp_ms) / MS_PER_MINUTE)
             if minutes and minutes % 15 == 0 and abs(minutes) <= 14 * 60:
-                return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-    return None
+                return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}", at
+    return None, None
 
 
 def _wall_ms(cell: str) -> float | None:

@@ -48,10 +48,13 @@ def column_notes(grid: Grid, layout: TableLayout) -> list[str]:
     unknown = [
         at for at in unused_columns(grid, layout) if at not in flagged and not _is_harmless(grid, layout, at)
     ]
-    zone = next(iter(layout.clocks.values())).zone
-    zoned = [at for at in unknown if zone and zone_in(grid.head[0][at]) == zone]
+    clock = next(iter(layout.clocks.values()))
+    zoned = [at for at in unknown if clock.zone and zone_in(grid.head[0][at]) == clock.zone]
+    is_metabase = "elapsed" in words_of(" ".join(grid.names[:3]))
+    if not (zoned or is_metabase) and clock.zone_from is not None:
+        zoned = [clock.zone_from]
     notes = [
-        f"{grid.file}: the time zone is {zone}, as its column {grid.names[at]!r} says." for at in zoned[:1]
+        f"{grid.file}: the time zone is {clock.zone}, from its column {grid.names[at]!r}." for at in zoned
     ]
     names = [grid.names[at] or f"column {at + 1}" for at in unknown if at not in zoned]
     return notes + [f"{grid.file}: columns not used: {listed(names)}."] * bool(names)
