@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from benchmarks import scenes, scoring
 from benchmarks.fit_gait import STUDIES, Examples, collect_examples, fit_model
 from benchmarks.ground_truth import (
+    BOX_TURNS,
     SETTINGS,
     UPSIDE_DOWN,
     Trial,
@@ -178,6 +180,27 @@ def disguise_lines() -> Iterator[Line]:
         )
 
 
+def mounting_lines() -> Iterator[Line]:
+    """Each walking recording in one of the 24 mountings, taken in turn, against itself as it was worn."""
+    for name in ("hugadb", "clemson", "terrain", *PATIENTS, "short-walks"):
+        walks = [
+            trial for trial in trials(name) if "cycling" not in trial.name and score(trial).steps.sum() > 8
+        ]
+        shares_pct = []
+        for missing in ({}, {"gyr_dps": None}):
+            same = []
+            for trial, rotation in zip(walks, cycle(BOX_TURNS), strict=False):
+                right, turned_over = (
+                    score(replace(each, **missing)) for each in (trial, remounted(trial, rotation))
+                )
+                same.append(
+                    abs(turned_over.steps.sum() - right.steps.sum()) <= 0.01 * right.steps.sum()
+                    and abs(turned_over.upright.mean() - right.upright.mean()) <= 0.01
+                )
+            shares_pct.append(100 * np.mean(same))
+        yield Line(f"`{name}`, {len(walks)} recordings", shares_pct[0], "{:.0f}%", others=(shares_pct[1],))
+
+
 def activity_lines() -> Iterator[Line]:
     ours = scoring.f1_by_activity(results("hugadb") + results("dsads-still"))
     outside = scoring.f1_by_activity(results("hugadb-saturated"))
@@ -253,6 +276,7 @@ TABLES = (
     ("Steps", step_lines, ("Upright", "Published, x", "Published, y")),
     ("Stairs", stairs_lines, ("Upright",)),
     ("Steps in disguise", disguise_lines, ("Largest change for a person",)),
+    ("The same figures in another mounting", mounting_lines, ("Both sensors", "Accelerometer alone")),
     ("Activity", activity_lines, ("`hugadb` and `dsads-still`", "`hugadb-saturated`")),
     ("Kind of stepping at the ankle, in `umafall`", ankle_lines, ("Share of the stepping that is named so",)),
     ("Non-wear found", wear_lines, ("Upright",)),

@@ -15,6 +15,7 @@ from upright.timeline import Samples, Timeline
 SETTINGS = AnalysisSettings(time_zone="UTC")
 LEVEL = ("walking", "walking_or_standing", "freezing")  # The sets' labels for level ground.
 UPSIDE_DOWN = Rotation.from_euler("z", 180, degrees=True)
+BOX_TURNS = Rotation.create_group("O")  # The 24 ways of holding a box.
 
 
 @dataclass(frozen=True)

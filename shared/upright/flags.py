@@ -89,6 +89,10 @@ class FlagCode(StrEnum):
     MOUNTING_OTHER_LEG = auto()
     MOUNTING_CHANGED = auto()
     MOUNTING_UNKNOWN = auto()
+    MOUNTING_OTHER_AXIS = auto()
+    AXES_UNKNOWN = auto()
+    AXES_DOUBTFUL = auto()
+    SITE_DOUBTFUL = auto()
 
     # Signal quality
     NOT_CALIBRATED = auto()

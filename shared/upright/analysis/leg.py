@@ -82,7 +82,7 @@ def _analyze_days(
     timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, on_samples: SampleSink | None
 ) -> Iterator[_DayTables]:
     """Yield each day's tables. Its samples go to `on_samples` and are not kept."""
-    mountings = first_pass.mountings if settings.correct_mounting else []
+    mountings = first_pass.published_mountings(settings.correct_mounting)
     gain = timeline.recording.gain or settings.gain
     analyze_day = partial(_analyze_day, timeline, first_pass, settings, on_samples is not None)
     each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
@@ -113,7 +113,7 @@ def _analyze_day(
     minutes = Minutes(samples.epoch_ms)
     figures = Figures()
     if angle_deg is not None:
-        turned = correct_mounting(samples, first_pass.mountings) if settings.correct_mounting else samples
+        turned = correct_mounting(samples, first_pass.published_mountings(settings.correct_mounting))
         figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
     measured = measure(samples, first_pass, timeline.period_ms, settings.critical_angle_deg)
     validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)

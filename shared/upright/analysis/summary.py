@@ -13,6 +13,7 @@ from upright.analysis.result import Row
 from upright.base.clock_times import clock_text, mean_clock_hours
 from upright.base.times import iso_utc
 from upright.flags import Flag
+from upright.measures.mounting import Y
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Timeline
 from upright.timeline.stream_index import IndexedStream
@@ -72,7 +73,9 @@ def _mean_rest(daily: Sequence[Row]) -> dict[str, Any]:
 
 def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
     timeline, recording = leg.timeline, leg.timeline.recording
-    mail_from_ms = leg.first_pass.wear.mail_from_ms
+    mail_from_ms, calibration = leg.first_pass.wear.mail_from_ms, leg.first_pass.calibration
+    shift = leg.first_pass.assumed.long_axis - Y
+    in_own_axes = {name: np.roll(getattr(calibration, name), shift).tolist() for name in ("offset_g", "gain")}
     return {
         "leg": recording.leg,
         "uptime_pct": mean_of_valid_days(leg.daily, "uptime_pct"),
@@ -84,10 +87,12 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
         "gyroscope": _stream_facts([timeline.gyroscope]),
         "gap_count": len(timeline.gaps),
         "gaps": _spans(timeline.gaps[:MOST_GAPS_LISTED], timeline),
-        "calibration": msgspec.to_builtins(leg.first_pass.calibration),
+        "calibration": msgspec.to_builtins(calibration) | in_own_axes,
+        "axes": recording.axes or settings.axes,
         "mounting": [
             {
                 "from": iso_utc(max(mounting.start_ms, timeline.first_ms)),
+                "up": mounting.up,
                 "upside_down": mounting.upside_down,
                 "turned_deg": round(mounting.turned_deg),
                 "strides": mounting.strides,

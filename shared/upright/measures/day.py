@@ -8,6 +8,7 @@ from upright.measures.activity import credit_steps, label_activity
 from upright.measures.blocks import Blocks, cut_blocks, kernel
 from upright.measures.first_pass import FirstPass
 from upright.measures.gait import ACTIVITIES, LONGEST_COAST_MS, Activity, Gait
+from upright.measures.long_axis import along_y
 from upright.measures.mounting import rows_of
 from upright.measures.movement import Movement, measure_movement
 from upright.measures.tilt import tilt_deg
@@ -33,10 +34,10 @@ class Measured:
 
 
 def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_angle_deg: float) -> Measured:
-    epoch_ms = samples.epoch_ms
+    epoch_ms, samples = samples.epoch_ms, along_y(samples, first_pass.assumed.long_axis)
     blocks = cut_blocks(samples)
     tilt = tilt_deg(samples, blocks, 1000 / period_ms, first_pass.calibration)
-    for mounting, rows in rows_of(first_pass.mountings, epoch_ms):
+    for mounting, rows in rows_of(first_pass.worn_as, epoch_ms):
         if mounting.upside_down:
             np.subtract(180, tilt[rows], out=tilt[rows])
     nearby = _strides_between(

@@ -1,7 +1,7 @@
 """One pass over a recording, for all that a single day cannot tell: calibration, mounting and wear."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,22 @@ from upright.measures.calibration import Calibration, calibrate
 from upright.measures.epochs import Epochs, resting, summarize_epochs
 from upright.measures.gait import Gait, find_gait
 from upright.measures.gait_model import GaitModel
-from upright.measures.mounting import Mounting, find_mountings
+from upright.measures.jolts import NO_JOLTS, Jolts, find_jolts
+from upright.measures.long_axis import along_y, strides_by_axis, strides_needed
+from upright.measures.mounting import (
+    BY_PROTOCOL,
+    Mounting,
+    Y,
+    find_mountings,
+    looks_of_gait,
+    looks_of_jolts,
+    stated_mounting,
+)
 from upright.measures.strides import find_strides
 from upright.measures.wear import ALWAYS_WORN, Wear, detect_wear
+from upright.recording import Axes, parse_axes
 from upright.timeline import Timeline
+from upright.timeline.spans import total_length
 
 PIECE_MS = 3 * MS_PER_HOUR
 _MARGIN_MS = 120_000  # A stride is judged by its neighbours, also across the edge of a piece.
@@ -25,24 +37,63 @@ _MARGIN_MS = 120_000  # A stride is judged by its neighbours, also across the ed
 
 @dataclass(frozen=True)
 class Piece:
+    """What some hours of samples hold, in axes with y along the leg."""
+
     epochs: Epochs
     gait: Gait
+    jolts: Jolts  # Only where the recording has no gyroscope.
     acc_sizes: np.ndarray  # See `quality.count_sizes`.
     gyr_sizes: np.ndarray
+    axis_strides: np.ndarray  # For the sensor's own x, y and z: the strides that show it along the leg.
 
 
 @dataclass(frozen=True)
 class FirstPass(Piece):
     calibration: Calibration
-    mountings: list[Mounting]
+    stated: Axes | None
+    assumed: (
+        Mounting  # As stated, or else by protocol but for the long axis. It holds where no walk shows one.
+    )
+    mountings: list[Mounting]  # As walking shows them.
+    walked: np.ndarray  # For each axis, whether `axis_strides` has enough to be believed.
+    axes_known: bool
     detected: Wear
     wear: Wear  # As detected, unless staff entered when the sensor came off.
 
+    @property
+    def worn_as(self) -> list[Mounting]:
+        return self.mountings or [self.assumed]
+
+    def published_mountings(self, correct_mounting: bool) -> list[Mounting]:
+        """Return the mountings that the published measures allow for."""
+        return self.worn_as if correct_mounting else [self.assumed] if self.stated else []
+
 
 def make_first_pass(timeline: Timeline, model: GaitModel) -> FirstPass:
+    axes = timeline.recording.axes or timeline.settings.axes
+    stated = parse_axes(axes) if axes else None
+    assumed = stated_mounting(stated) if stated else BY_PROTOCOL
+    whole = _scan(timeline, model, assumed.long_axis)
+    counts = whole.axis_strides
+    walked = counts >= strides_needed(total_length(timeline.runs_ms))
+    if not stated and walked.any() and counts.max() > counts[Y]:
+        assumed = replace(assumed, long_axis=int(counts.argmax()))
+        whole = replace(_scan(timeline, model, assumed.long_axis), axis_strides=counts)
+    return _conclude(timeline, whole, stated, assumed, walked)
+
+
+def _scan(timeline: Timeline, model: GaitModel, long_axis: int) -> Piece:
     held_ms = np.reshape(timeline.recording.held_ms, (-1, 2))
-    pieces = threaded_map(partial(_scan_piece, timeline, model, held_ms), _piece_starts_ms(timeline))
-    return _conclude(timeline, list(pieces))
+    scan_piece = partial(_scan_piece, timeline, model, long_axis, held_ms)
+    pieces = list(threaded_map(scan_piece, _piece_starts_ms(timeline)))
+    return Piece(
+        epochs=quality.excuse_repeats(Epochs.joined([piece.epochs for piece in pieces]), timeline),
+        gait=Gait.joined([piece.gait for piece in pieces]),
+        jolts=Jolts.joined([piece.jolts for piece in pieces]),
+        acc_sizes=np.sum([piece.acc_sizes for piece in pieces], axis=0),
+        gyr_sizes=np.sum([piece.gyr_sizes for piece in pieces], axis=0),
+        axis_strides=np.sum([piece.axis_strides for piece in pieces], axis=0),
+    )
 
 
 def _piece_starts_ms(timeline: Timeline) -> Iterator[float]:
@@ -58,35 +109,60 @@ def _piece_starts_ms(timeline: Timeline) -> Iterator[float]:
     return (float(index * PIECE_MS) for index in sorted(covered))
 
 
-def _scan_piece(timeline: Timeline, model: GaitModel, held_ms: np.ndarray, start_ms: float) -> Piece:
-    bounds_ms = [start_ms, start_ms + PIECE_MS]
-    samples = timeline.read(bounds_ms[0] - _MARGIN_MS, bounds_ms[1] + _MARGIN_MS)
+def _scan_piece(
+    timeline: Timeline, model: GaitModel, long_axis: int, held_ms: np.ndarray, start_ms: float
+) -> Piece:
+    bounds_ms, rate_hz = [start_ms, start_ms + PIECE_MS], 1000 / timeline.period_ms
+    samples = along_y(timeline.read(bounds_ms[0] - _MARGIN_MS, bounds_ms[1] + _MARGIN_MS), long_axis)
     blocks = cut_blocks(samples)
     epochs = summarize_epochs(blocks, timeline.period_ms, held_ms)
-    gait = find_gait(find_strides(samples, blocks, 1000 / timeline.period_ms), model)
+    gait = find_gait(find_strides(samples, blocks, rate_hz), model)
+    jolts = NO_JOLTS if timeline.gyroscope else find_jolts(samples, blocks, rate_hz)
     start, stop = np.searchsorted(samples.epoch_ms, bounds_ms)
     return Piece(
         epochs.take(slice(*np.searchsorted(epochs.start_ms, bounds_ms))),
         gait.take(slice(*np.searchsorted(gait.land_ms, bounds_ms))),
+        jolts.take(slice(*np.searchsorted(jolts.start_ms, bounds_ms))),
         quality.count_sizes(samples.acc_g, start, stop, quality.ACCELEROMETER),
         quality.count_sizes(samples.gyr_dps, start, stop, quality.GYROSCOPE),
+        np.roll(strides_by_axis(samples, blocks, gait, jolts, rate_hz, model), long_axis - Y),
     )
 
 
-def _conclude(timeline: Timeline, pieces: list[Piece]) -> FirstPass:
-    epochs = quality.excuse_repeats(Epochs.joined([piece.epochs for piece in pieces]), timeline)
-    gait = Gait.joined([piece.gait for piece in pieces])
-    mountings = find_mountings(gait, epochs)
-    last_walk_ms = mountings[-1].last_walk_ms if mountings else -np.inf
-    detected = detect_wear(epochs, last_walk_ms) if timeline.accelerometer else ALWAYS_WORN
+def _conclude(
+    timeline: Timeline, whole: Piece, stated: Axes | None, assumed: Mounting, walked: np.ndarray
+) -> FirstPass:
+    epochs, long_axis = whole.epochs, assumed.long_axis
+    looks = (
+        looks_of_gait(whole.gait)
+        if timeline.gyroscope
+        else looks_of_jolts(whole.jolts)
+        if walked[long_axis]
+        else ()
+    )
+    mountings = [replace(each, long_axis=long_axis) for each in find_mountings(looks, epochs)]
+    if not stated and not mountings and walked[long_axis]:  # Strides too small to show which way it faces.
+        flipped = whole.gait.upside_down[whole.gait.lengthwise]
+        assumed = replace(assumed, upside_down=bool(2 * flipped.sum() > len(flipped)))
+    if stated and not stated.forward and long_axis != Y:  # Walking shows what the statement leaves open.
+        turns_deg = (each.turned_deg for each in mountings if each.up == assumed.up)
+        assumed = replace(assumed, turned_deg=next(turns_deg, 0.0))
+    axes_known = bool(stated or mountings or walked.any() or not timeline.recording.maker)
+    detected = ALWAYS_WORN
+    if timeline.accelerometer:
+        last_walk_ms = mountings[-1].last_walk_ms if mountings else -np.inf
+        detected = detect_wear(epochs, last_walk_ms, long_axis if axes_known else None)
     wear = detected if timeline.recording.wear_end_ms is None else ALWAYS_WORN
+    if wear is not ALWAYS_WORN:
+        whole = replace(whole, gait=whole.gait.take(wear.worn_at(whole.gait.land_ms)))
     return FirstPass(
-        epochs=epochs,
-        gait=gait if wear is ALWAYS_WORN else gait.take(wear.worn_at(gait.land_ms)),
-        acc_sizes=np.sum([piece.acc_sizes for piece in pieces], axis=0),
-        gyr_sizes=np.sum([piece.gyr_sizes for piece in pieces], axis=0),
+        **vars(whole),
         calibration=calibrate(epochs.acc_mean_g[resting(epochs)].astype(float)),
+        stated=stated,
+        assumed=assumed,
         mountings=mountings,
+        walked=walked,
+        axes_known=axes_known,
         detected=detected,
         wear=wear,
     )

@@ -14,6 +14,7 @@ from upright.measures.strides import SHORTEST_STRIDE_MS, Strides
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 LONGEST_STRIDE_MS = 4000.0  # 30 steps a minute. A longer wait ends a walking bout.
 LONGEST_COAST_MS = 60_000.0
+LENGTHWISE_COSINE = 0.75  # No two axes can be this near to upright at once.
 _LONGEST_PAUSE_MS = 10_000.0  # Strides this close are judged together.
 _FULL_SWEEP_DEG = 25.0
 _ABOUT_TURN_DEG = 135.0  # A planted foot cannot twist this far, so it took a stride on the spot.
@@ -26,6 +27,7 @@ _FEWEST_REVOLUTIONS = 8
 _MOST_PUSHES = 6
 _CLEAR_CERTAINTY = 0.6  # Walking gives about 1, and a sensor waved by hand about 0.1.
 _CLEAR_SWEEP_DEG = 18.0
+_PLAIN_WALK_STRIDES = 12  # In a row. A stiff leg swings forward no quicker than back, but gets somewhere.
 _FEWEST_BEATS = 4  # This many quick swings in a row are jiggling.
 _HALF_STRIDE_PEAK_SHARE = 0.4
 _PEDAL_LIFT_CORRELATION = -0.3  # A pedal lifts the foot against the shank's swing, so it is under this.
@@ -64,6 +66,7 @@ class Gait(Rows):
     stride_ms: np.ndarray  # Since the swing before, in the same walking bout. Otherwise NaN.
     upside_down: np.ndarray
     turned_deg: np.ndarray  # Round the shank. NaN where the stride is too unclear to show the mounting.
+    lengthwise: np.ndarray  # Whether it is plainly walking, with y nearer to upright than x and z.
 
 
 def find_gait(strides: Strides, model: GaitModel) -> Gait:
@@ -81,8 +84,10 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
     turned_deg = np.degrees(
         np.arctan2(np.where(upside_down, -1, 1) * strides.right[:, 0], strides.right[:, 2])
     )
-    clear = in_bout & (strides.certainty > _CLEAR_CERTAINTY) & (strides.sweep_deg > _CLEAR_SWEEP_DEG)
-    clear &= ~np.isnan(strides.feature("travel_m"))
+    forward = in_bout & (strides.certainty > _CLEAR_CERTAINTY)
+    clear = forward & (strides.sweep_deg > _CLEAR_SWEEP_DEG) & ~np.isnan(strides.feature("travel_m"))
+    carried = in_bout & (strides.feature("reach_m") > _LEAST_TRAVEL_M)
+    carried &= forward | (group_totals(carried, ~carried) >= _PLAIN_WALK_STRIDES)
     return Gait(
         start_ms=strides.start_ms,
         land_ms=strides.land_ms,
@@ -92,6 +97,7 @@ def find_gait(strides: Strides, model: GaitModel) -> Gait:
         stride_ms=np.where(in_bout, waits_ms, np.nan).astype(np.float32),
         upside_down=upside_down,
         turned_deg=np.where(clear, turned_deg, np.nan).astype(np.float32),
+        lengthwise=carried & (np.abs(strides.up[:, 1]) > LENGTHWISE_COSINE),
     )
 
 

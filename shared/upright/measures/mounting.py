@@ -1,16 +1,20 @@
 """How the sensor was strapped on, as walking shows it, and when that changed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from upright.base.arrays import stretches
 from upright.measures.epochs import Epochs
-from upright.measures.gait import Gait
+from upright.measures.gait import LENGTHWISE_COSINE, Gait
+from upright.measures.jolts import STRIDES_A_WINDOW, Jolts
+from upright.recording import Axes
 from upright.timeline import Samples
 from upright.timeline.resample import count_within
+
+Y = 1  # The axis that lies along the leg by protocol.
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 TURNED_DEG = 50.0  # A strap that was put on with care is often off by 30.
@@ -22,6 +26,7 @@ _FEWEST_FOR_TURN = 12  # A few steps backwards or sideways are no change of moun
 _FEWEST_FOR_FLIP = 5
 _LEAST_AGREEMENT = 0.9  # The length of the mean of a few strides' directions.
 _RAISED_COSINE = 0.3  # Beyond this, the foot counts as above the knee.
+_SIDEWAYS_VARIANCE = 2.0  # Along z, over that along x.
 _HANDLING_WEIGHT = 0.2  # Of a change of position in g, against one epoch with the foot raised.
 
 
@@ -35,6 +40,12 @@ class Mounting:
     strides: int  # That show it.
     first_walk_ms: float
     last_walk_ms: float
+    long_axis: int = Y  # The two above are of the sensor's axes as `along_y` renames them.
+
+    @property
+    def up(self) -> str:
+        """The sensor's axis that points up the leg, such as "-x"."""
+        return "+-"[self.upside_down] + "xyz"[self.long_axis]
 
     @property
     def turned(self) -> bool:
@@ -43,16 +54,29 @@ class Mounting:
     @property
     def correction(self) -> np.ndarray:
         """The rotation from the sensor's axes to the protocol's. A slight turn is left alone."""
-        angle = math.radians(self.turned_deg) if self.turned else 0.0
+        if self.long_axis == Y:
+            angle = math.radians(self.turned_deg) if self.turned else 0.0
+        else:  # No face of the case is the protocol's, so the nearest is taken.
+            angle = math.radians(90 * round(self.turned_deg / 90))
         cosine, sine, up = math.cos(angle), math.sin(angle), -1 if self.upside_down else 1
-        return np.array([[up * cosine, 0, -sine], [0, up, 0], [up * sine, 0, cosine]])
+        renamed = np.array([[up * cosine, 0, -sine], [0, up, 0], [up * sine, 0, cosine]])
+        return np.roll(renamed, self.long_axis - Y, axis=1)
 
 
-def find_mountings(gait: Gait, epochs: Epochs) -> list[Mounting]:
-    """Return each way in which the sensor was strapped on, in order. Empty with no clear walking."""
+BY_PROTOCOL = Mounting(-math.inf, False, 0.0, 0, -math.inf, -math.inf)
+
+
+def stated_mounting(axes: Axes) -> Mounting:
+    mounting = replace(BY_PROTOCOL, upside_down=min(axes.up) < 0, long_axis=int(np.flatnonzero(axes.up)[0]))
+    turns = (replace(mounting, turned_deg=turned_deg) for turned_deg in (0.0, 90.0, 180.0, -90.0))
+    return max(turns, key=lambda each: each.correction[0] @ axes.forward) if axes.forward else mounting
+
+
+def find_mountings(looks: Iterable[Mounting], epochs: Epochs) -> list[Mounting]:
+    """Return each way in which the sensor was strapped on, in order, from what each short walk shows."""
     settled: list[Mounting] = []
     rival: Mounting | None = None
-    for look in _looks(gait):
+    for look in looks:
         if settled and _alike(settled[-1], look):
             settled[-1], rival = _merged(settled[-1], look), None
             continue
@@ -76,8 +100,10 @@ def rows_of(mountings: Sequence[Mounting], epoch_ms: np.ndarray) -> Iterator[tup
 
 
 def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples:
-    """The samples that a sensor worn the right way would have given."""
-    wrong = [(m, rows) for m, rows in rows_of(mountings, samples.epoch_ms) if m.upside_down or m.turned]
+    """Return the samples that a sensor worn the right way would have given."""
+    wrong = [
+        (m, rows) for m, rows in rows_of(mountings, samples.epoch_ms) if m.up != BY_PROTOCOL.up or m.turned
+    ]
     if not wrong:
         return samples
     acc_g, gyr_dps = samples.acc_g.copy(), samples.gyr_dps.copy()
@@ -87,7 +113,7 @@ def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples
     return replace(samples, acc_g=acc_g, gyr_dps=gyr_dps)
 
 
-def _looks(gait: Gait) -> Iterator[Mounting]:
+def looks_of_gait(gait: Gait) -> Iterator[Mounting]:
     """Yield the mounting that each few clear strides in a row show, where they agree."""
     starts, stops = stretches(~np.isnan(gait.turned_deg))
     sizes = stops - starts
@@ -115,18 +141,27 @@ def _looks(gait: Gait) -> Iterator[Mounting]:
     )
 
 
-def _turn_between_deg(first: Mounting, second: Mounting) -> float:
+def looks_of_jolts(jolts: Jolts) -> Iterator[Mounting]:
+    """Yield the mounting that each few seconds of walking show. Forward and back look alike in them."""
+    jolts = jolts.take(np.abs(jolts.up[:, Y]) > LENGTHWISE_COSINE)
+    along_x, _, along_z = jolts.variance_g2.sum(axis=0)
+    turned_deg = 90.0 if along_z > _SIDEWAYS_VARIANCE * along_x else 0.0
+    for start_ms, stop_ms, up in zip(jolts.start_ms, jolts.stop_ms, jolts.up[:, Y].tolist(), strict=True):
+        yield Mounting(-math.inf, up < 0, turned_deg, STRIDES_A_WINDOW, start_ms, stop_ms)
+
+
+def turn_between_deg(first: Mounting, second: Mounting) -> float:
     return (second.turned_deg - first.turned_deg + 180) % 360 - 180
 
 
 def _alike(first: Mounting, second: Mounting) -> bool:
-    return first.upside_down == second.upside_down and abs(_turn_between_deg(first, second)) < _CHANGE_DEG
+    return first.upside_down == second.upside_down and abs(turn_between_deg(first, second)) < _CHANGE_DEG
 
 
 def _merged(first: Mounting, second: Mounting) -> Mounting:
     strides = first.strides + second.strides
     turned_deg = (
-        first.turned_deg + _turn_between_deg(first, second) * second.strides / strides + 180
+        first.turned_deg + turn_between_deg(first, second) * second.strides / strides + 180
     ) % 360 - 180
     return Mounting(
         first.start_ms, first.upside_down, turned_deg, strides, first.first_walk_ms, second.last_walk_ms

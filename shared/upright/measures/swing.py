@@ -12,9 +12,9 @@ from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
-_MOVING_SD_DPS = 6.0
+MOVING_SD_DPS = 6.0
 _LEAST_UPRIGHTNESS = 0.3  # The cosine of the shank's mean tilt. Turning in bed is far below it.
-_UP_REACH_S = 2
+UP_REACH_S = 2
 _AXIS_REACH_S = 3
 _DIRECTION_REACH_S = 15
 _LEAST_RATE_VARIANCE, _LEAST_FORCE_VARIANCE = 1.0, 1e-4  # Noise, in (deg/s)² and g².
@@ -31,11 +31,11 @@ class Swinging:
 
 
 def find_swinging(acc_g: np.ndarray, gyr_dps: np.ndarray, blocks: Blocks) -> Swinging:
-    near_movement = moving_sum(blocks.gyr_sd_dps > _MOVING_SD_DPS, 1) > 0
+    near_movement = moving_sum(blocks.gyr_sd_dps > MOVING_SD_DPS, 1) > 0
     block = np.flatnonzero(near_movement & ~np.isnan(blocks.gyr_sd_dps))
     second, mean_g = blocks.second[block], blocks.acc_mean_g[block]
     mean_g[np.isnan(mean_g[:, 0])] = (0.0, 1.0, 0.0)
-    up = _unit(_sum_nearby(mean_g, second, _UP_REACH_S))
+    up = _unit(_sum_nearby(mean_g, second, UP_REACH_S))
     upright = np.abs(up[:, 1]) > _LEAST_UPRIGHTNESS
     block, second, up = block[upright], second[upright], up[upright]
     starts, stops = blocks.edges[block], blocks.edges[block + 1]
@@ -57,9 +57,9 @@ def _direction_votes(
     quicker than back, so the rate is skewed. Climbing and pedalling have little skew, but there the shank
     comes forward over the top of its path, where it feels less than its weight.
     """
-    count, square, force, force_square = _sum_nearby(moments[:, :4].copy(), second, _UP_REACH_S).T
+    count, square, force, force_square = _sum_nearby(moments[:, :4].copy(), second, UP_REACH_S).T
     mean, cube, with_force = (
-        _dot(_sum_nearby(axis * odd[:, None], second, _UP_REACH_S), axis) / count for odd in moments[:, 4:].T
+        _dot(_sum_nearby(axis * odd[:, None], second, UP_REACH_S), axis) / count for odd in moments[:, 4:].T
     )
     variance = np.maximum(square / count - mean**2, _LEAST_RATE_VARIANCE)
     force_variance = np.maximum(force_square / count - (force / count) ** 2, _LEAST_FORCE_VARIANCE)

@@ -11,6 +11,7 @@ import numpy as np
 
 from upright.base.arrays import group_totals, moving_sum, stretches
 from upright.measures.epochs import EPOCH_S, POSE_CHANGE_G, Epochs
+from upright.measures.mounting import Y
 from upright.settings.analysis import CRITICAL_ANGLE_DEG
 
 _HOUR_S = 3600.0
@@ -65,15 +66,17 @@ class Wear:
 ALWAYS_WORN = Wear(np.empty((0, 2)), None, np.empty((0, 2)))
 
 
-def detect_wear(epochs: Epochs, last_walk_ms: float) -> Wear:
+def detect_wear(epochs: Epochs, last_walk_ms: float, long_axis: int | None) -> Wear:
     """Find the time off the body and in the mail.
 
-    `last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity.
+    `last_walk_ms` is when the sensor was last seen on a walking leg, or minus infinity. `long_axis` is the
+    sensor's own axis that the epochs have as y, or None if it is not known which lies along the leg.
     """
     shifted = ~(epochs.pose_change_g < POSE_CHANGE_G)
     stirred, knocked = _stirs(epochs)
-    upright = np.abs(epochs.uprightness) > _UPRIGHT
-    level = np.abs(epochs.acc_mean_g[:, 2]) > _LEVEL * epochs.gravity_g
+    upright = (np.abs(epochs.uprightness) > _UPRIGHT) & (long_axis is not None)
+    face_axis = 2 if long_axis is None else (2 + Y - long_axis) % 3  # The sensor's own z.
+    level = np.abs(epochs.acc_mean_g[:, face_axis]) > _LEVEL * epochs.gravity_g
     twitched = stirred & ~knocked
     motionless_s = _spells_s(epochs.seconds, shifted | stirred)
     in_pose_s = _spells_s(epochs.seconds, shifted)

@@ -33,6 +33,17 @@ class AnalysisSettings(Section, frozen=True):
     min_valid_days: Annotated[
         int, Meta(ge=1), about("With fewer, a recording is too short for a severity band or a rhythm.")
     ] = 3
+    axes: Annotated[
+        str | None,
+        about('The sensor\'s axis up the leg, and then forward: "-x" or "-x,y". Unset: as walking shows.'),
+    ] = None
 
     def __post_init__(self) -> None:
         check_zone(self.time_zone)
+        if self.axes is not None:
+            from upright.recording import parse_axes  # Not at the top: `--help` need not wait for numpy.
+
+            try:
+                parse_axes(self.axes)
+            except ValueError as error:
+                raise ValueError(f"axes {error}") from error

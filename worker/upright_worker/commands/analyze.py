@@ -31,6 +31,13 @@ def analyze(
     correct_mounting: Annotated[
         bool, typer.Option("--correct-mounting", help="Turn the axes of a sensor that was worn wrongly.")
     ] = False,
+    axes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UP[,FORWARD]",
+            help="The sensor's axis up the leg, such as -x. Default: as walking shows.",
+        ),
+    ] = None,
     per_sample: Annotated[bool, typer.Option("--per-sample", help="Also write samples.parquet.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
     manifest: Manifest = None,
@@ -44,6 +51,7 @@ def analyze(
         critical_angle_deg=critical_angle,
         gain=gain,
         correct_mounting=correct_mounting or None,
+        axes=axes,
     )
 
     _start_lean()
