@@ -39,12 +39,13 @@ from upright_edge.station.view import (
 from upright_edge.station.wording import sensor_name, spoken_moment, words_for
 
 Send = Callable[[Request], Reply]
-Pages = Generator[Dialog, bool, bool]  # Returns whether something was changed.
+Pages = Generator[Dialog, bool, str]  # Returns what was done, or nothing.
 Choices = dict[str, Callable[[], Pages]]
 
 _LEGS: dict[str, Leg] = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _MOST_CANDIDATES = 6  # A menu has eight keys.
 _NOTE = "Add the time it was taken off, or a comment"
+_DONE = {Start: "Leave it plugged in until its panel says GIVE.", Finish: "Leave it plugged in."}
 _WHOSE = "Say whose recording this is"
 
 
@@ -58,7 +59,7 @@ class StaffActions:
         sensor, choices = cable.sensor, Choices()
         start = partial(self._start, cable.name, sensor)
         if sensor.stage == "empty":
-            return False
+            return ""
         if sensor.stage == "ready" or (sensor.stage == "charging" and sensor.wants_charge):
             return (yield from start())
         if sensor.stage in ("safe_to_unplug", "not_started") and sensor.port:
@@ -132,6 +133,9 @@ class StaffActions:
 
     def _start(self, cable_name: str, sensor: SensorView) -> Pages:
         defaults = self.settings
+        if (sensor.battery_pct or 0) < defaults.min_battery_pct:
+            advice = f"Leave it plugged in until it has {defaults.min_battery_pct}%, or take another sensor."
+            return read("Not yet", f"Its battery is at {sensor.battery_pct}%. {advice}")
         participant = EntryField("Participant id", hint="Type or scan it", required=True)
         label = EntryField("Label on the case", sensor.label or "", "Type or scan it", required=True)
         leg = EntryField("Leg", defaults.leg, "Left or right")
@@ -191,18 +195,17 @@ class StaffActions:
         return _choose(f"Whose is {back.recording_id}?", choices, preface)
 
     def _print(self, recording_id: str) -> Pages:
-        yield Reading("The patient's sheet", self.send(PrintSheet(recording_id)).text)
-        return False
+        return read("The patient's sheet", self.send(PrintSheet(recording_id)).text)
 
     def _fill(self, form: Form, change: Callable[[], Change]) -> Pages:
         while (yield form):
             form.complaint = ""
             try:
-                if (yield from self._confirm(change())):
-                    return True
+                if done := (yield from self._confirm(change())):
+                    return done
             except UprightError as error:
                 form.refuse(str(error))
-        return False
+        return ""
 
     def _confirm(self, change: Change) -> Pages:
         """Make a change once staff say yes to its review. If that is out of date by then, ask again."""
@@ -213,10 +216,10 @@ class StaffActions:
                 self.send(
                     change if isinstance(change, Finish) else replace(change, initials=question.initials)
                 )
-                return True
+                return _DONE.get(type(change), "Saved.")
             question = Question(review)
             question.complaint = "Something changed meanwhile. Read this again."
-        return False
+        return ""
 
     def _review(self, change: Change) -> Review:
         review = self.send(Preview(change)).review
@@ -224,9 +227,14 @@ class StaffActions:
         return review
 
 
+def read(heading: str, text: str) -> Pages:
+    yield Reading(heading, text)
+    return ""
+
+
 def _choose(heading: str, choices: Choices, preface: Sentences) -> Pages:
     menu = Menu(heading, list(choices), preface)
-    return (yield menu) and (yield from list(choices.values())[menu.chosen]())
+    return (yield from list(choices.values())[menu.chosen]()) if (yield menu) else ""
 
 
 def _exclusion(reason: str | None) -> Sentences:

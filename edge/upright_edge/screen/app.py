@@ -5,11 +5,13 @@ scan could reach a page that was about to close. Here each key is dealt with bef
 """
 
 import asyncio
+import itertools
 from functools import partial
 from pathlib import Path
 
 from textual import events, work
 from textual.app import App, ComposeResult
+from textual.geometry import Size
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -19,6 +21,7 @@ from upright_edge.screen.session import ScreenSession
 from upright_edge.station.control import ask
 
 _REFRESH_S = 0.5
+_TURNS_PER_PAINT = 8  # At rest, for what expires with time.
 
 
 class Canvas(Widget):
@@ -39,6 +42,7 @@ class StationScreen(App[None], inherit_bindings=False):
         self.keys: asyncio.Queue[tuple[str | None, Dialog | None]] = asyncio.Queue()  # None only redraws.
         self.canvas = Canvas()
         self._seen: Dialog | None = None
+        self._terminal_size: Size | None = None
 
     def compose(self) -> ComposeResult:
         yield self.canvas
@@ -47,9 +51,11 @@ class StationScreen(App[None], inherit_bindings=False):
         self._follow_station()
         self._follow_keys()
 
-    def on_key(self, event: events.Key) -> None:
-        event.prevent_default()
-        self._press(event.character if event.is_printable else event.key)
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key):
+            self._press(event.character if event.is_printable else event.key)
+        else:
+            await super().on_event(event)
 
     def on_paste(self, event: events.Paste) -> None:
         for character in filter(str.isprintable, event.text):
@@ -58,7 +64,8 @@ class StationScreen(App[None], inherit_bindings=False):
     def on_click(self, event: events.Click) -> None:
         self._press(event.style.meta.get("key") or None)
 
-    def on_resize(self) -> None:
+    def on_resize(self, event: events.Resize) -> None:
+        self._terminal_size = event.size
         self._press(None)
 
     def _press(self, key: str | None) -> None:
@@ -68,9 +75,9 @@ class StationScreen(App[None], inherit_bindings=False):
 
     @work
     async def _follow_station(self) -> None:
-        while True:
-            await asyncio.to_thread(self.session.look)
-            self._press(None)
+        for turn in itertools.count():
+            if await asyncio.to_thread(self.session.look) or turn % _TURNS_PER_PAINT == 0:
+                self._press(None)
             await asyncio.sleep(_REFRESH_S)
 
     @work
@@ -84,7 +91,7 @@ class StationScreen(App[None], inherit_bindings=False):
             self.keys.task_done()
 
     def _paint(self) -> None:
-        lines = self.session.draw(*self.size)
+        lines = self.session.draw(*self._terminal_size or self.size)
         strips = tuple(Strip(line.render(self.console), line.cell_len) for line in lines)
         self._seen = self.session.dialog
         if strips != self.canvas.strips:

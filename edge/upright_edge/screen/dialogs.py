@@ -200,7 +200,7 @@ class Question(Dialog):
         facts = [
             fitted(plain(name if at == 0 else "", look.QUIET), 13) + line
             for name, value in review.facts.items()
-            for at, line in enumerate(wrapped(value, width - 13)[:2])
+            for at, line in enumerate(wrapped(value, width - 13)[:3])
         ]
         doubts = [
             fitted(Text(" CHECK: " if at == 0 else ""), 8, look.ALARM) + fitted(line, width - 8, look.ALARM)

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
-from upright_edge.screen.actions import Pages, StaffActions
-from upright_edge.screen.dialogs import Reading, SearchList
+from upright_edge.screen.actions import Pages, StaffActions, read
+from upright_edge.screen.dialogs import SearchList
 from upright_edge.station.view import LoanView, Look, RecordingView
 from upright_edge.station.wording import notices
 
@@ -38,17 +38,12 @@ def find(actions: StaffActions) -> Pages:
     shown, pages = [(line(*row.cells), row.other_words) for row in rows], [row.open for row in rows]
     if every := notices(view, datetime.now(UTC)):
         shown.insert(0, (f"Read all notices ({len(every)})", ""))
-        pages.insert(0, partial(_read, "\n\n".join(every)))
+        pages.insert(0, partial(read, "Notices", "\n\n".join(every)))
     page = SearchList("Recordings and sensors out", line("Participant", "Sensor", "When", "State"), shown)
     while (yield page):
-        if (yield from pages[page.chosen]()):
-            return True
-    return False
-
-
-def _read(text: str) -> Pages:
-    yield Reading("Notices", text)
-    return False
+        if done := (yield from pages[page.chosen]()):
+            return done
+    return ""
 
 
 def _loan_row(actions: StaffActions, loan: LoanView) -> _Row:

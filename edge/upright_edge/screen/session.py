@@ -26,12 +26,14 @@ class ScreenSession:
         self._said = ""
         self._pressed_s = time.monotonic()
 
-    def look(self) -> None:
-        """Fetch the station's state. This alone may run beside the other methods."""
+    def look(self) -> bool:
+        """Fetch the station's state, and return whether it changed. This alone may run beside the rest."""
+        before = self._station
         try:
             self._station = self._actions.send(Look()).view
         except UprightError as error:
             self._station = error
+        return self._station != before
 
     def press(self, key: str, seen: Dialog | None) -> None:
         """Take a character or a key's name. `seen` was on the monitor when it was pressed."""
@@ -75,6 +77,6 @@ class ScreenSession:
         try:
             self.dialog = next(pages) if answered is None else pages.send(answered)
         except StopIteration as end:
-            self._pages, self._said = None, "Done." if end.value else ""
+            self._pages, self._said = None, end.value
         except UprightError as error:
             self._pages, self.dialog = None, Reading("That did not work", str(error))

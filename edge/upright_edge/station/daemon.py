@@ -75,7 +75,7 @@ class Station:
     def view(self, all_recordings: bool = False) -> StationView:
         with self._lock:
             sensors = self._left_behind | {
-                name: each.view for name, each in self._sensor_threads.items() if each.is_sensor
+                name: each.panel for name, each in self._sensor_threads.items() if each.is_sensor
             }
             cables = self._cables(sensors)
         view = summarise(self._operations, cables, self._upload_thread.problems(), all_recordings)

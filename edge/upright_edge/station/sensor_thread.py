@@ -82,6 +82,15 @@ class SensorThread(threading.Thread):
             self._wake.set()
 
     @property
+    def panel(self) -> SensorView:
+        """What staff see: an order shows at once, though the thread may take some seconds to begin it."""
+        order, view = self._order, self.view
+        if order is None or view.stage == "get_help":
+            return view
+        stage: Stage = "starting" if isinstance(order, Start) else "looking"
+        return SensorView(stage, view.port, view.mac, view.label, battery_pct=view.battery_pct)
+
+    @property
     def is_starting(self) -> bool:
         """Whether a recording is being started. That reboots the sensor, so its port vanishes and returns."""
         return self.view.stage == "starting"
@@ -147,7 +156,7 @@ class SensorThread(threading.Thread):
 
     def _take_order(self, mac: str) -> Start | Finish | None:
         if order := self._order:
-            self._order = None
+            self.view, self._order = self.panel if order.mac == mac else self.view, None
         return order if order and order.mac == mac else None
 
     def _goes_on(self, loan: Loan, status: Status) -> bool:

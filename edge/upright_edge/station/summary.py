@@ -136,7 +136,7 @@ def _recordings(
             hours_recorded=None if back.recorded_ms is None else round(back.recorded_ms / MS_PER_HOUR, 2),
             stored=back.recording_id not in waiting_ids,
             partial=back.outcome == "partial",
-            warnings=warnings_of(back, analysis),
+            warnings=() if found.standing == "excluded" else warnings_of(back, analysis),
             last_lent_to=found.candidates[-1].participant if found.candidates else None,
             needs_decision=found.reason if found.standing == "undecided" else None,
             candidates=found.candidates,

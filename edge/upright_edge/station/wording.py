@@ -147,7 +147,6 @@ def notices(view: StationView, now: datetime) -> list[str]:
         f"{recording.participant or recording.recording_id}: {' '.join(recording.warnings)}"
         for recording in view.recordings
         if recording.warnings
-        and not recording.excluded
         and recording.recording_id not in shown
         and now - datetime.fromisoformat(recording.returned) < _NEWS_FOR
     ]

@@ -59,7 +59,8 @@ def test_from_plug_in_to_safe_to_unplug_to_ready_to_wear(clinic):
             screen.press("Escape")
             screen.shows("RED CABLE")
 
-            screen.press("F9")
+            screen.tmux("send-keys", "-l", "\x1b[<0;9;24M\x1b[<0;9;24m")  # A click on F9.
+            screen.shows("Search")
             screen.scan("0345")
             screen.shows("1 of 1")
             screen.press("F10")
@@ -68,7 +69,7 @@ def test_from_plug_in_to_safe_to_unplug_to_ready_to_wear(clinic):
             screen.scan("Came back wet")
             screen.shows("Save this change?")
             screen.press("a", "b", "F10")
-            screen.shows("Done.")
+            screen.shows("Saved.")
 
             with terminal(command("station", "screen"), 120, 40) as second:
                 second.shows("Ready to wear")

@@ -1,13 +1,16 @@
 import threading
+import time
 
 import msgspec
 import pytest
 
+from support.processes import wait_for
 from support.sensors import bench, known_wear
 from upright.archive.anchors import is_of_log
 from upright.archive.metadata import StreamSetting
 from upright.archive.sensor_state import ARMED_SETTINGS, Arming
 from upright_edge.sensor.arming import Needs, arm, reset
+from upright_edge.sensor.board import open_board
 from upright_edge.sensor.chips import ACCELEROMETERS, GYROSCOPES, rate_hz
 from upright_edge.sensor.errors import (
     ArmingFailed,
@@ -199,3 +202,29 @@ def test_the_scales_that_a_late_loan_gives_are_those_that_every_start_sets():
         for chip in chips.values():
             setting = StreamSetting(chip.counts_per_unit(chip.our_config), rate_hz(chip.our_config))
             assert setting == ARMED_SETTINGS[name]
+
+
+def test_an_empty_log_is_not_cleared_so_no_clean_up_delays_the_start(tmp_path):
+    with bench(tmp_path, clean_up_s=3600) as rig:
+        assert start(rig).armed
+
+
+def test_a_clean_up_of_several_minutes_is_waited_out(tmp_path):
+    timing = Timing(0.01)
+    with (
+        bench(tmp_path, clean_up_s=timing.scaled_s(400), length_after_clear=1) as rig,
+        open_board(rig.sensor.port, timing=timing, locks=tmp_path) as board,
+    ):
+        assert arm(board, lambda _: None, clock_trusted=True).armed
+
+
+@pytest.mark.parametrize("outlives", [True, False])
+def test_the_light_is_seen_whether_or_not_it_outlives_the_link(tmp_path, outlives):
+    timing = Timing(0.05)
+    with bench(tmp_path, led_outlives_link=outlives) as rig:
+        with open_board(rig.sensor.port, timing=timing, locks=tmp_path) as board:
+            began_s = time.monotonic()
+            board.flash("green", 30)
+            wait_for(lambda: rig.sensor.led == "green")
+        assert time.monotonic() - began_s >= timing.scaled_s(4)
+        wait_for(lambda: rig.sensor.led == ("green" if outlives else None))
