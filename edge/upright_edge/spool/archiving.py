@@ -130,6 +130,7 @@ def _described(
         "entries_counted": state.counted_entries,
         "entries_received": part.entries,
         "entries_left_over": contents.left_over,
+        **({"arming_came_late": True} if state.arming_came_late else {}),
     }
     return msgspec.structs.replace(
         given,

@@ -110,10 +110,10 @@ class Download:
                 return False
             if self.state.arming != arming:
                 with self.writing():
-                    self.update(arming=arming)
+                    self.update(arming=arming, arming_came_late=True)
             if self.sealed:
                 part = load(self._part_file(0), Part)
-                state = msgspec.structs.replace(part.state, arming=arming)
+                state = msgspec.structs.replace(part.state, arming=arming, arming_came_late=True)
                 save(self._part_file(0), msgspec.structs.replace(part, state=state))
             return True
 

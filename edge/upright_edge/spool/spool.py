@@ -111,8 +111,9 @@ class Spool:
             if state.complete:
                 continue
             if state.is_continued_by(status, arming, download.entries):
-                offered = arming if state.is_same_boot(status) else None
-                download.update(statuses=state.with_status(status), arming=state.arming or offered)
+                download.update(statuses=state.with_status(status))
+                if arming and not state.arming:
+                    download.update(arming=arming, arming_came_late=True)
                 return download
             _close(download)
         return self._begin(status, arming)

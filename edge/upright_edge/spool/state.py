@@ -5,17 +5,17 @@ from typing import TypeVar
 
 import msgspec
 
-from upright.archive.sensor_state import ENTRIES_PER_S, Arming, Status
+from upright.archive.sensor_state import ENTRIES_PER_S, UNSENT_SHARE, Arming, Status
 from upright.archive.ticks import MS_PER_TICK, SEAM_TICKS
 from upright.base.durable import write_durably
+from upright.base.times import MS_PER_MINUTE
 from upright.errors import InputError
 
 FORMAT_VERSION = 1
 
 _STATUSES_KEPT = 4  # At each end. A bad cable can make thousands.
+_JUST_NOW_MS = 10 * MS_PER_MINUTE  # Too soon for the sensor to have been emptied and worn again.
 _SLACK_ENTRIES = 2048  # A page that is stored but not confirmed counts twice.
-_UNSENT_SHARE = 0.02  # The length counts records that are never sent.
-
 _TICKS_PER_ENTRY = 2.2 * 1000 / ENTRIES_PER_S / MS_PER_TICK  # At most: one stream, a little slow.
 
 T = TypeVar("T", bound="Versioned")
@@ -30,20 +30,27 @@ class DownloadState(Versioned, frozen=True, kw_only=True):
 
     statuses: tuple[Status, ...]  # The first is from before anything was changed.
     arming: Arming | None = None  # As it was offered. It may turn out to be of another recording.
+    arming_came_late: bool = False  # After the download, so it may be of a start that followed it.
     counted_entries: int | None = None  # The length once logging had stopped.
     complete: bool = False  # Nothing more will come.
     left_on_sensor: int = 0  # Entries that it counts but does not send.
 
     def lacks_much(self, entries: int) -> bool:
         counted = self.counted_entries or 0
-        return entries < counted * (1 - _UNSENT_SHARE) - _SLACK_ENTRIES
+        return entries < counted * (1 - UNSENT_SHARE) - _SLACK_ENTRIES
 
     def is_continued_by(self, status: Status, arming: Arming | None, entries: int) -> bool:
-        """Whether the board may hold the rest of this log, of which `entries` are stored."""
+        """Whether the board may hold the rest of this log, of which `entries` are stored.
+
+        In doubt it does not. Two downloads of one log can be joined later, but one of two cannot be parted.
+        """
         last = self.statuses[-1]
         if arming and self.arming and arming.clock != self.arming.clock:
             return False
         if status.slots and last.slots and status.slots != last.slots:
+            return False
+        has_run_on = last.clock.ticks_until(status.clock) is not None
+        if not has_run_on and abs(status.clock.epoch_ms - last.clock.epoch_ms) > _JUST_NOW_MS:
             return False
         if self.counted_entries is None:
             return self.is_same_boot(status) and status.entries >= last.entries - _SLACK_ENTRIES
@@ -52,16 +59,10 @@ class DownloadState(Versioned, frozen=True, kw_only=True):
         return self.is_same_boot(status) or not self.lacks_much(entries + status.entries)
 
     def is_same_boot(self, status: Status) -> bool:
-        """Whether the sensor has run on since this download last saw it."""
-        last = self.statuses[-1]
-        if last.clock.trusted and status.clock.trusted and last.clock.ticks_until(status.clock) is not None:
-            return True
-        counted_on = status.clock.reset_uid == last.clock.reset_uid and status.clock.tick >= last.clock.tick
-        # A sensor that is far behind the stations' clocks has restarted. One that is ahead cannot have.
-        passed_ms = status.clock.epoch_ms - last.clock.epoch_ms
-        is_behind = (status.clock.tick - last.clock.tick) * MS_PER_TICK < passed_ms
-        clocks_tell = last.clock.trusted and status.clock.trusted
-        return counted_on and status.reset_cause == last.reset_cause and not (clocks_tell and is_behind)
+        """Whether a sensor that continues this download shows no sign of a reboot."""
+        last = self.statuses[-1].clock
+        counted_on = status.clock.reset_uid == last.reset_uid and status.clock.tick >= last.tick
+        return counted_on or last.ticks_until(status.clock) is not None
 
     def is_taken_up_after(self, ticks: int | None, status: Status, entries: int) -> bool:
         """Whether a page that starts `ticks` after the stored ones is of this log. None is another boot."""

@@ -15,12 +15,13 @@ import pyarrow.parquet as pq
 from upright.archive.columns import SCHEMA, read_counts, read_ticks
 from upright.archive.container import open_zip, read_metadata
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE
-from upright.archive.sensor_state import Arming, Sighting, Status, Trigger
+from upright.archive.sensor_state import UNSENT_SHARE, Arming, Sighting, Status, Trigger
 from upright.archive.ticks import Boot
 from upright.archive.token import find_token
 from upright.errors import InputError
 from upright.flags import FlagCode
 
+_FEW_ENTRIES = 16
 _OPENING_BYTES = 2**16  # Of the entries that made no sample. A token is among the first.
 
 
@@ -38,6 +39,7 @@ class LogOutline(msgspec.Struct, frozen=True, kw_only=True):
     recorded_ms: float  # Of the longer stream.
     first_sample: tuple[int, ...]  # Its tick and counts, which no other log shares.
     token: int | None = None
+    arming_came_late: bool = False  # The station learnt of it only after the download had begun.
 
     @property
     def seen_ms(self) -> float:
@@ -45,7 +47,9 @@ class LogOutline(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def is_partial(self) -> bool:
-        return FlagCode.PARTIAL in self.flags
+        """Whether some of what the sensor counted went elsewhere, or is still on it."""
+        lacks_some = self.received_entries < self.counted_entries * (1 - UNSENT_SHARE) - _FEW_ENTRIES
+        return lacks_some or FlagCode.PARTIAL in self.flags
 
 
 class _DownloadRecord(msgspec.Struct, frozen=True):
@@ -55,6 +59,7 @@ class _DownloadRecord(msgspec.Struct, frozen=True):
     entries_received: int
     entries_counted: int | None = None
     arming: Arming | None = None
+    arming_came_late: bool = False
 
 
 def read_outline(path: Path) -> LogOutline | None:
@@ -95,6 +100,7 @@ def read_outline(path: Path) -> LogOutline | None:
         recorded_ms=recorded_ms,
         first_sample=first_sample,
         token=token,
+        arming_came_late=record.arming_came_late,
     )
 
 

@@ -12,6 +12,7 @@ from upright.base.times import MS_PER_DAY
 ARMING_VERSION = 1
 ENTRIES_PER_S = 100  # Two sensors at 25 Hz, and two entries to a sample.
 PHANTOM_ENTRIES = 1  # The length can stand at 1 for a minute after a clear.
+UNSENT_SHARE = 0.02  # At most. The length counts records that are never sent.
 _LAST_PAGES_ENTRIES = 1024  # A full log may stop a little short of its capacity.
 
 # What every start sets, by the field of an archive's metadata: 8 g and 1000 deg/s, at 25 Hz.

@@ -55,7 +55,9 @@ def attribute(
 def _of_one_sensor(facts: SensorFacts, stored: Mapping[str, ArchiveFacts]) -> Attributions:
     loans = facts.loans()
     found = Attributions(loans={loan.key: loan for loan in loans})
-    logs = find_logs(facts.archives, loans)
+    logs = find_logs(
+        facts.archives, loans, {each.about for each in facts.corrections if each.correction.loan}
+    )
     for log, match in zip(logs, match_logs(logs, loans, facts), strict=True):
         found.by_piece |= dict.fromkeys(log.ids, describe_log(log, match, facts, stored))
         if log.downloads and log.is_whole:

@@ -55,6 +55,14 @@ def date_log(log: SensorLog, arming: Arming | None, was_ours: bool, wear_start_m
     return Dating(anchors, evidence)
 
 
+def date_some_boots(log: SensorLog, arming: Arming | None, boots: range) -> Dating:
+    """Date only these boots. The others are another loan's, and so count in no day."""
+    own = {number: boot for number, boot in log.boots.items() if number in boots}
+    placed = place_anchors(arming, (), list(own.values()))
+    anchors = tuple(msgspec.structs.replace(anchor, boot=list(own)[anchor.boot]) for anchor in placed)
+    return Dating(anchors, "The clock reading at the start. The other loan's samples are left undated.")
+
+
 def _stated_anchors(log: SensorLog, arming: Arming | None, was_ours: bool) -> tuple[Anchor, ...] | None:
     """Return the station's own anchors if it knew all that is known now. It saw more than the samples."""
     (archive, *others), guess = (piece.archive for piece in log.pieces), log.downloads[0].arming

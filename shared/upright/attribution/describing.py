@@ -6,7 +6,7 @@ from typing import Any
 
 from upright.archive.length import length_flags, start_missing_flags
 from upright.archive.sensor_state import ARMED_SETTINGS
-from upright.attribution.dating import Dating, date_log
+from upright.attribution.dating import Dating, date_log, date_some_boots
 from upright.attribution.facts import LoanFacts, SensorFacts
 from upright.attribution.matching import LoanMatch
 from upright.attribution.outcome import Amendment, Attribution, CandidateLoan, Standing
@@ -111,6 +111,8 @@ def _dated(
     arming = match.loan.arming if match.loan and match.fits else None
     was_ours = bool(log.token or match.candidates or any(download.arming for download in log.downloads))
     dating = date_log(log, arming, was_ours, values.get("wear_start_ms"))
+    if match.boots is not None:
+        dating = date_some_boots(log, arming, match.boots)
     if dating.by_wear_start:
         flags += (Flag(FlagCode.DATED_BY_WEAR_START, _BY_WEAR_START),)
     stale: list[str] = [FlagCode.SCALE_ASSUMED, FlagCode.DATES_UNCONFIRMED] if arming else []

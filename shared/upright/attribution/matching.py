@@ -6,7 +6,8 @@ doubt is the order of events, since clocks can be wrong, and whether every start
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 from upright.archive.anchors import is_of_log, may_bear, starts_promptly
 from upright.archive.ticks import JUMP_TICKS, TICK_SPAN
@@ -31,6 +32,7 @@ class LoanMatch:
     candidates: tuple[LoanFacts, ...] = ()
     fits: bool = False  # Whether the log is the one that `loan` started, so that the loan can date it.
     is_firm: bool = False  # It rests on proof or on a person's word, and not on the order of events.
+    boots: range | None = None  # Those that are the loan's, if the archive holds another's log too.
 
 
 def match_logs(logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: SensorFacts) -> list[LoanMatch]:
@@ -83,8 +85,13 @@ class _Sensor:
         log = self._logs[at]
         if not log.downloads:
             return LoanMatch()
-        if self._settlement(at) is None and (second := self._second_log(log)):
-            return _doubt(TWO_LOGS, [*filter(None, [self._guess(log)]), second])
+        if mixed := self._second_log(log):
+            second, boot = mixed
+            if self._settlement(at) is None or not (chosen := self._firm[at]):
+                return _doubt(TWO_LOGS, [*filter(None, [self._guess(log)]), second])
+            if chosen.loan is second:
+                return replace(chosen, fits=True, boots=range(boot, max(log.boots) + 1))
+            return replace(chosen, boots=range(boot))
         match = self._firm[at] or self._by_order(at)
         if match.loan and not match.loan.arming.armed and self._settlement(at) is None:
             return LoanMatch(match.loan, match.evidence, UNCONFIRMED, (match.loan,), fits=True)
@@ -92,7 +99,7 @@ class _Sensor:
 
     def with_persons_word(self, at: int, match: LoanMatch, may_take_loan: bool = True) -> LoanMatch:
         """Settle a doubt if someone has said whose the recording is."""
-        if not match.doubt or not (participant := self._named(at)):
+        if match.doubt in (None, TWO_LOGS) or not (participant := self._named(at)):
             return match
         evidence = "A person said whose it is."
         theirs = [
@@ -193,20 +200,18 @@ class _Sensor:
         """Whether nothing says that the loan began after the download."""
         return loan is self._guess(log) or not log.sightings[0].clock.trusted
 
-    def _second_log(self, log: SensorLog) -> LoanFacts | None:
-        """Return a loan that began while a download was open, and whose log that download went on with."""
-        for download in (each for each in log.downloads if len(log.boots) > 1):
-            for loan in self._loans:
-                if download.seen_ms < loan.started_ms < download.sightings[-1].clock.epoch_ms and any(
-                    starts_promptly(loan.arming, boot.reset_uid, boot.first_tick)
-                    for boot in list(log.boots.values())[1:]
-                ):
-                    return loan
+    def _second_log(self, log: SensorLog) -> tuple[LoanFacts, int] | None:
+        """Return a loan that began while a download was open, and the boot at which its log follows on."""
+        for number, boot in list(log.boots.items())[1:]:
+            for download, loan in product(log.downloads, self._loans):
+                began_meanwhile = download.seen_ms < loan.started_ms < download.sightings[-1].clock.epoch_ms
+                if began_meanwhile and starts_promptly(loan.arming, boot.reset_uid, boot.first_tick):
+                    return loan, number
         return None
 
     def _guess(self, log: SensorLog) -> LoanFacts | None:
         """Return the loan that the station took it for, which had therefore begun before the download."""
-        arming = log.downloads[0].arming if log.downloads else None
+        arming = log.downloads[0].arming if log.downloads and not log.downloads[0].arming_came_late else None
         return self._by_key[arming.key] if arming else None
 
     def _is_held(self, loan: LoanFacts, at: int) -> bool:

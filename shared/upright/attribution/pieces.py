@@ -1,7 +1,7 @@
 """Which archives are pieces of one log."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import msgspec
@@ -35,7 +35,7 @@ class SensorLog:
     """All that is at hand of one log, in the order in which it left the sensor."""
 
     pieces: tuple[LogPiece, ...]
-    downloads: tuple[LogOutline, ...] = field(default=())  # One for each station's share.
+    downloads: tuple[LogOutline, ...] = ()  # One for each station's share.
 
     @cached_property
     def ids(self) -> list[str]:
@@ -72,8 +72,13 @@ class SensorLog:
         return total_ms if len(self.downloads) == 1 else min(total_ms, span_ms)  # A resent page counts once.
 
 
-def find_logs(archives: Sequence[ArchiveFacts], loans: Sequence[LoanFacts]) -> list[SensorLog]:
-    """Join the parts of each download, then the downloads that took turns at one log."""
+def find_logs(
+    archives: Sequence[ArchiveFacts], loans: Sequence[LoanFacts], settled: Container[str]
+) -> list[SensorLog]:
+    """Join the parts of each download, then the downloads that took turns at one log.
+
+    `settled` are the archives whose loan a person has chosen, in spite of what the clocks said.
+    """
     downloads = _downloads(archives)
     outlined = [log for log in downloads if log.downloads and log.boots]
     followers: dict[str, list[tuple[SensorLog, int, int]]] = {}
@@ -84,7 +89,10 @@ def find_logs(archives: Sequence[ArchiveFacts], loans: Sequence[LoanFacts]) -> l
             for earlier in outlined
             if earlier is not later
             and (seam := _seam(earlier, later))
-            and not _lent_between(earlier, later, loans)
+            and (
+                any(name in settled for name in earlier.ids + later.ids)
+                or not _lent_between(earlier, later, loans)
+            )
         ]
         if seams:
             _, earlier_id, seam = min(seams)

@@ -65,6 +65,8 @@ def test_an_idle_poll_only_lists_and_reads_changed_heartbeats(s3_proxy, tmp_path
     clinic.upload("P1-D1")
     clinic.correct("P1-D1", comment="Worn loosely")
     clinic.store.put_bytes("bad.zip", b"bad")
+    for path in (Path(__file__).parents[2] / "fixtures/attribution").glob("[lrw]*.json"):
+        clinic.store.put_file(f"sensors/F00000000001/{path.name}", path)
     for station in ("A", "B"):
         put_heartbeat(clinic.store, Heartbeat(station=station, written_ms=0))
     clinic.work(status=1)
