@@ -1,4 +1,4 @@
-"""A study with thousands of finished recordings in S3: what an idle poll and one new recording cost."""
+"""Thousands of finished recordings and their loans in S3: what an idle poll and one new recording cost."""
 
 import argparse
 import os
@@ -13,21 +13,83 @@ from benchmarks.week import write_long_archive
 from benchmarks.worker import another_recording
 from tests.support.s3 import Bucket, new_bucket, s3_server
 from tests.support.s3_proxy import S3Proxy
+from upright.archive.outline import LogOutline
+from upright.archive.sensor_state import Arming, Battery, ChipState, ClockReading, Identity, Sighting
+from upright.archive.ticks import Boot
 from upright.base.documents import encode_document
+from upright.base.times import MS_PER_DAY
 from upright.drive import RESULT_RECEIPT, Drive
 from upright.settings import Settings
 from upright.store.heartbeat import Heartbeat, put_heartbeat
+from upright.store.loans import Loan, Return, record_key
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.plan import make_plan
 from upright_worker.daemon.store_scan import scan_store
 
 REPEATS = 3
 STATIONS = 5
+SENSORS = 50
 
 
 def work_s(bucket: Bucket, drive: Drive) -> float:
     os.environ.update(bucket.environment)
     return upright_cost("worker", "run", "--once", "--store", bucket.url, "--out", drive.root).wall_s
+
+
+def lending(number: int) -> tuple[Loan, Loan, Return]:
+    """Return a loan's two records and its return, of a sensor that comes back flat every two weeks."""
+    mac, name = f"F0:00:00:00:00:{number % SENSORS:02X}", f"P{number}"
+    started_ms, uid, chip = (
+        number // SENSORS * 14.0 * MS_PER_DAY,
+        number // SENSORS * 2 % 8,
+        ChipState(3, 4, "a602"),
+    )
+    arming = Arming(
+        mac=mac,
+        identity=Identity(),
+        battery=Battery(100, 4200),
+        clock=ClockReading(1000, uid, started_ms),
+        capacity_entries=2**26,
+        accelerometer=chip,
+        gyroscope=chip,
+        slots={},
+        armed=True,
+    )
+    loan = Loan(
+        recording_id=name,
+        participant=name,
+        leg="right",
+        time_zone="UTC",
+        wear_ms=7 * MS_PER_DAY,
+        station="0",
+        arming=arming,
+    )
+    seen = Sighting(ClockReading(500, uid + 1, started_ms + 9 * MS_PER_DAY), False, False, True)
+    log = LogOutline(
+        mac=mac,
+        sightings=(seen,) * 3,
+        slots={},
+        arming=arming,
+        continues=None,
+        counted_entries=60_000_000,
+        received_entries=60_000_000,
+        flags=(),
+        boots={0: Boot(uid, 1050, 409_600_000)},
+        samples=30_000_000,
+        recorded_ms=600_000_000,
+        first_sample=(1050, number, 0, 0),
+    )
+    back = Return(
+        mac=mac,
+        outcome="stored",
+        made_ms=seen.clock.epoch_ms,
+        station="0",
+        loan_rank_ms=loan.rank_ms,
+        recording_id=name,
+        participant=name,
+        log=log,
+    )
+    return replace(loan, arming=replace(arming, armed=False)), loan, back
 
 
 def fill(bucket: Bucket, drive: Drive, count: int) -> None:
@@ -36,8 +98,14 @@ def fill(bucket: Bucket, drive: Drive, count: int) -> None:
     drive_index = DriveIndex(drive, drive.require_mounted())
     drive_index.scan()
     (copy,), (receipt,) = drive_index.copies.documents.values(), drive_index.results.documents.values()
+    lendings = [lending(number) for number in range(count - 1)]
 
     def upload(number: int) -> None:
+        for record in lendings[number]:
+            key, content = record_key(record), encode_document(record)
+            client.put_object(Bucket=bucket.name, Key=bucket.prefix + key, Body=content)
+            drive.archive_copy(key).parent.mkdir(parents=True, exist_ok=True)
+            drive.archive_copy(key).write_bytes(content)
         client.put_object(Bucket=bucket.name, Key=f"{bucket.prefix}P{number}.zip", Body=b"stand-in")
 
     with ThreadPoolExecutor(8) as threads:
@@ -45,7 +113,13 @@ def fill(bucket: Bucket, drive: Drive, count: int) -> None:
     for entry in store.list("P"):
         name = entry.key.removesuffix(".zip")
         clone = replace(
-            copy, key=entry.key, token=entry.token, sha256=name, recording_id=name, participant=name
+            copy,
+            key=entry.key,
+            token=entry.token,
+            sha256=name,
+            recording_id=name,
+            participant=name,
+            outline=lendings[int(name[1:])][2].log,
         )
         drive.archive_copy(entry.key).touch()
         drive_index.copy_record(entry.key).write_bytes(encode_document(clone))

@@ -1,7 +1,8 @@
 """Short recordings with random faults, through a real `station run` to a verified store.
 
 The seed fixes each recording, its sensor's behaviour and its faults, and the order of the station's own
-mishaps. Where in the station's work those strike is up to the machine.
+mishaps. Where in the station's work those strike is up to the machine. It covers what the clinic simulation
+stands in for: real processes, threads, ports and signals.
 """
 
 import argparse
@@ -112,14 +113,16 @@ def soak(folder: Path, recordings: int, seed: int, cables: int, mishap_every: in
                 plugged.remove(case)
                 progress_s = time.monotonic()
             time.sleep(0.02)
+        timed_out = bool(waiting or plugged or station.backlog())
     tally = audit(cases, folder / "store")
     tally.faults += mishaps
+    tally.wrong += ["It ran out of time."] * timed_out
     return tally
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recordings", type=int, default=1000)
+    parser.add_argument("--recordings", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cables", type=int, default=24, help="sensors plugged in at once")
     parser.add_argument("--keep", type=Path, help="a new folder to work in, which is kept")

@@ -3,11 +3,11 @@
 import contextlib
 import json
 import os
-from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.clinic.worker import InlineRunner
 from support.in_process import call
 from support.processes import read_csv
 from support.recordings import make_archive
@@ -15,28 +15,6 @@ from upright.base.paths import default_config_file
 from upright.settings.store import StoreSettings
 from upright.store import open_store
 from upright.store.corrections import Correction, put_correction
-from upright_worker.runner import Limits, Runner
-from upright_worker.runner.serve import answer
-
-
-class InlineRunner(Runner):
-    """Requests and replies are still pickled. Only the child process is left out."""
-
-    slots = 1
-
-    def __init__(self):
-        super().__init__(Limits())
-
-    def _start(self, request, limits):
-        future = Future()
-        future.set_result(answer(request))
-        return future
-
-    def _reply(self, future):
-        return future.result()
-
-    def close(self):
-        pass
 
 
 def in_process(*arguments, status=0, answer=""):
