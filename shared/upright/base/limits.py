@@ -47,6 +47,7 @@ TABLE_LINE_MB = Limit("line length", 8, "MB")
 COLUMNAR_MB = Limit("unpacked size", 8000, "MB")  # Parquet or Feather that stays in Arrow's form.
 COLUMNS = Limit("column", 16_000, "columns", "Check that it is the right file, and delete stray cells.")
 WORKBOOK_MB = Limit("unpacked size", 1000, "MB", "Save the table as CSV.")
+WORKBOOK_CELLS = Limit("cell", 25_000_000, "filled cells", "Save the table as CSV.")
 WORKBOOK_TEXT_MB = Limit("shared text and style", 100, "MB", "Save the table as CSV.")
 
 JSON_RECORDING_MB = Limit("JSON size", 256, "MB", "Convert it to CSV.")

@@ -1,6 +1,7 @@
 """Where a device was worn, from the words that files and people use."""
 
 import re
+import unicodedata
 
 from upright.recording import LOWER_LEG, Leg
 
@@ -33,5 +34,6 @@ def site_of(text: str) -> str | None:
 
 
 def _has(pattern: str, text: str) -> bool:
-    spaced = re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])|(?<=^[LR])(?=[A-Z][a-z])", " ", text[:200]).lower()
+    plain = unicodedata.normalize("NFKC", text[:200])
+    spaced = re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])|(?<=^[LR])(?=[A-Z][a-z])", " ", plain).lower()
     return bool(re.search(rf"\b({pattern})(leg|ankle)?\b", spaced))

@@ -13,12 +13,16 @@ from upright.base.limits import (
     COLUMNS,
     TABLE_CELLS,
     TABLE_ROWS,
+    TABLE_LINE_MB,
+    WORKBOOK_CELLS,
     WORKBOOK_MB,
     WORKBOOK_RATIO,
     WORKBOOK_TEXT_MB,
 )
 from upright.errors import InputError, UprightError
 
+_WIDE = 1000
+_SCAN_BYTES = 1 << 20
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 Sheet = Iterator[tuple[int, list[str]]]  # Each row that holds something, with its number.
@@ -40,7 +44,9 @@ def open_sheets(path: Path) -> Iterator[dict[str, Sheet]]:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which do not matter here.
         with _explained(path):
-            _check_sizes(path, zipfile.ZipFile(file).infolist())
+            package = zipfile.ZipFile(file)
+            _check_sizes(path, package.infolist())
+            _check_sheets(path, package)
             workbook = load_workbook(file, read_only=True, data_only=True)
         with closing(workbook):
             yield {sheet.title: _rows(path, sheet) for sheet in workbook.worksheets}
@@ -67,6 +73,18 @@ def _check_sizes(path: Path, members: list[zipfile.ZipInfo]) -> None:
     WORKBOOK_TEXT_MB.check(sum(member.file_size for member in held) / 1e6, path)
 
 
+def _check_sheets(path: Path, package: zipfile.ZipFile) -> None:
+    """Count cells and measure rows in the bare XML. openpyxl is far slower, and builds each row whole."""
+    cells = 0
+    for name in (name for name in package.namelist() if "/worksheets/" in name):
+        with package.open(name) as member:
+            row_bytes = 0
+            while content := member.read(_SCAN_BYTES):
+                row_bytes = 0 if b"row>" in content or b"<row" in content else row_bytes + len(content)
+                TABLE_LINE_MB.check(row_bytes / 1e6, path)
+                WORKBOOK_CELLS.check(cells := cells + content.count(b"c>"), path)
+
+
 def _rows(path: Path, sheet: Any) -> Sheet:
     with _explained(path):
         sheet.reset_dimensions()  # Some programs state a wrong size.
@@ -75,8 +93,8 @@ def _rows(path: Path, sheet: Any) -> Sheet:
             TABLE_ROWS.check(number, path)
             TABLE_CELLS.check(seen := seen + len(row), path)
             if any(cells := ["" if value is None else cell_text(value) for value in row]):
-                if len(cells) > COLUMNS.most:  # A format alone does not count.
-                    del cells[max(at for at, cell in enumerate(cells) if cell) + 1 :]
+                if len(cells) > _WIDE:  # A far cell that has only a format does not count.
+                    del cells[len(cells) - cells[::-1].index(next(filter(None, reversed(cells)))) :]
                     COLUMNS.check(len(cells), path)
                 yield number, cells
 

@@ -135,6 +135,30 @@ def test_labels_and_one_persons_id_split_nothing_and_say_nothing(tmp_path):
     assert (recording.participant, recording.flags) == ("P7", ())
 
 
+def test_two_walking_legs_are_told_apart_under_any_name_and_a_label_that_cycles_is_not(tmp_path):
+    walk = np.load(Path(__file__).parents[2] / "fixtures/figures/emulated-walk.npy").astype(float)
+    one, other = (plain_rows(EPOCH_MS, walk[:, at : at + 500]) for at in (1000, 1013))
+    path = write(
+        tmp_path / "a.csv", [*PLAIN_HEADER, "label"], by_turns(labelled(one, "a"), labelled(other, "b"))
+    )
+    assert "column 'label' tells rows apart" in refusal(path)
+    for period in (2, 3, 8):
+        write(path, [*PLAIN_HEADER, "label"], [[*row, str(at % period)] for at, row in enumerate(one)])
+        assert read_one(path).accelerometer.rows == 500
+
+
+def test_a_last_row_may_end_in_its_leg_but_may_not_lack_it(tmp_path):
+    path = write(
+        tmp_path / "a.csv",
+        [*PLAIN_HEADER, "leg"],
+        by_turns(labelled(ROWS[:99], "left"), labelled(ROWS[:99], "right")),
+    )
+    path.write_text(path.read_text().rstrip())
+    assert [leg.accelerometer.rows for leg in upright.read(path)] == [99, 99]
+    path.write_text(path.read_text().removesuffix("right") + "\n")
+    assert "column 'leg'" in refusal(path)
+
+
 def test_a_second_set_of_axes_is_flagged(tmp_path):
     path = write_csv(
         tmp_path / "a.csv", EPOCH_MS, np.vstack([SIGNALS, OTHER[:3]]), [*PLAIN_HEADER, "ax_2", "ay_2", "az_2"]

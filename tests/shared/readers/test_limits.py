@@ -83,6 +83,10 @@ def test_a_workbook(tmp_path):
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as package:
         package.writestr("xl/worksheets/sheet2.xml", b"<c/>" * 5_000_000)
     assert "compression ratio limit" in table_refusal(path)
+    book.save(path)
+    with zipfile.ZipFile(path, "a") as package:
+        package.writestr("xl/worksheets/sheet2.xml", b"<row>" + b"<c/>" * 2_500_000)
+    assert "line length limit" in table_refusal(path)
 
 
 @pytest.mark.parametrize(

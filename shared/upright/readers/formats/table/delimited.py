@@ -164,7 +164,15 @@ class TextGrid(Grid):
         )
         if self._spaced or len(cells) > last_needed + 1:
             return self._spaced or len(cells) > filled
-        if len(cells) <= last_needed or not re.search(r"\d$", cells[-1]):
+        if len(cells) <= last_needed:
+            return False
+        if (
+            not is_number(cells[-1])
+            and cells[-1]
+            and any(row[last_needed] == cells[-1] for row in self.head[:-1])
+        ):
+            return True  # A label, such as a leg.
+        if not re.search(r"\d$", cells[-1]):
             return False
         decimals = [
             _decimals(row[last_needed]) for row in map(self._cells, lines_before) if row[last_needed:]

@@ -47,6 +47,7 @@ _SENSOR_CELLS: dict[Sensor, re.Pattern[str]] = {
 }
 _MOST_LABELS = 16  # A column with more values in its first rows is a measurement.
 _MOST_LABEL_COLUMNS = 64
+_NEARER_SHARE = 0.7  # For one signal under changing labels, it is a half at most.
 _UNLIKE = 3.0  # Rows of two devices differ this many times more than those of one.
 
 
@@ -204,7 +205,8 @@ def _role(name: str, cells: list[str], signals: np.ndarray) -> Role | None:
     if sensors and (len(sensors) > 1 or any(len(value) > 1 for value in values)):
         return "sensor"
     changes = sum(one != other for one, other in pairwise(cells))
-    if not parallel and by_name == "leg" and (3 <= changes < len(cells) / 5 or any(map(is_missing, values))):
+    is_sparse = sum(map(is_missing, cells)) > len(cells) / 2
+    if not parallel and by_name == "leg" and (3 <= changes < len(cells) / 5 or is_sparse):
         return None  # It says which foot stepped.
     if all(map(leg_of, values)):
         return "leg"
@@ -219,12 +221,12 @@ def _are_parallel(cells: list[str], signals: np.ndarray) -> bool:
         if last_rows.get(cell, row - 1) != row - 1:
             returns.setdefault(cell, []).append((row, last_rows[cell]))
         last_rows[cell] = row
-    verdicts = []
+    verdicts, by_turns = [], sum(map(len, returns.values())) > len(cells) / 2
     for rows, own in (np.array(pairs).T for pairs in returns.values() if len(pairs) >= 5):
-        to_above, to_own = (
-            np.median(np.abs(signals[rows] - signals[other]).sum(axis=1)) for other in (rows - 1, own)
-        )
-        verdicts.append(to_above > _UNLIKE * to_own)
+        to_above, to_own = (np.abs(signals[rows] - signals[other]).sum(axis=1) for other in (rows - 1, own))
+        # In movement a device's own rows differ much too, but taken by turns they are still the nearer.
+        is_nearer = by_turns and len(rows) >= 20 and (to_own < to_above).mean() > _NEARER_SHARE
+        verdicts.append(is_nearer or np.median(to_above) > _UNLIKE * np.median(to_own))
     return len(verdicts) > 1 and all(verdicts)
 
 
