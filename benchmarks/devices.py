@@ -4,13 +4,14 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import actfast
 import numpy as np
 
 import upright
-from benchmarks.device_files import geneactiv_header, geneactiv_pages, gt3x_activity, write_gt3x
+from benchmarks.device_files import geneactiv_header, geneactiv_pages, gt3x_activity, gt3x_records, write_gt3x
 from benchmarks.harness import Scorecard, process_cost
 from benchmarks.week import START_MS, real_signals
 
@@ -18,6 +19,7 @@ OURS = "import sys, upright; upright.read(sys.argv[1])"
 THEIRS = "import sys, actfast; actfast.read(sys.argv[1])"
 HOUR_S = 3600
 ROUNDS = 3
+SCALE_AND_RATE = (0, 0, 55, 0, 0, 0, 64, 9, 1, 0, 10, 0, 30, 0, 0, 0)  # actfast takes them from the log.
 
 
 def hours_of(days: float, rate_hz: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -33,7 +35,8 @@ def write_actigraph(path: Path, days: float) -> Path:
     log = (
         gt3x_activity(acc_g, start_s + hour * HOUR_S, 30, packed=True) for hour, acc_g in hours_of(days, 30)
     )
-    return write_gt3x(path, log, start_s, 30)
+    settings = gt3x_records(21, np.array([start_s]), np.array([SCALE_AND_RATE]))
+    return write_gt3x(path, chain([settings], log), start_s, 30)
 
 
 def write_geneactiv(path: Path, days: float) -> Path:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from upright.analysis.result import Result
-from upright.analysis.run import analyze_legs
 from upright.errors import InputError
 from upright.readers import find_inputs
 from upright.recording import Recording
@@ -41,6 +40,8 @@ def analyze(
     Nothing is written, and the settings file is not read: without `settings` the defaults apply. Raises
     UprightError if the recording or a setting cannot be used.
     """
+    from upright.analysis.run import analyze_legs  # Here, so that `read` does not wait for numba.
+
     settings = (settings or AnalysisSettings()).overridden()  # A constructor does not check the limits.
     if isinstance(recording, str | os.PathLike):
         recording = read(recording, time_zone=settings.time_zone)
