@@ -5,6 +5,7 @@ import importlib.machinery
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +26,11 @@ BUGS = {
     "no fsync": [Edit("shared/upright/base/durable.py", "os.fsync(descriptor)", "pass")],
     "a doubled scale": [Edit("edge/upright_edge/sensor/chips.py", "16.4, 32.8, 65.6", "16.4, 16.4, 65.6")],
     "a late loan is ignored": [
-        Edit(_MATCHING, "if _fits(loan, log)]", "if _fits(loan, log) and log.downloads[0].arming]")
+        Edit(
+            "shared/upright/attribution/fitting.py",
+            "if not log.downloads:",
+            "if not log.downloads or not log.downloads[0].arming:",
+        )
     ],
     "a late loan names a log but does not date it": [
         Edit(
@@ -37,9 +42,10 @@ BUGS = {
     "the station's guess is final": [
         Edit(
             _MATCHING,
-            "        prompt = [",
+            "        proven = [loan for loan in fitting",
             "        if guess := self._guess(log):\n"
-            "            return LoanMatch(guess, fits=True, is_firm=True)\n        prompt = [",
+            "            return LoanMatch(guess, fits=True, is_firm=True)\n"
+            "        proven = [loan for loan in fitting",
         ),
         Edit(_MATCHING, "if len(rivals) > 1 else ()", "if False else ()"),
     ],
@@ -105,13 +111,17 @@ def main() -> None:
     if only := parser.parse_args().only:
         hunt(only)
         return
-    card = Scorecard()
+    from benchmarks.clinic.play import play
+    from benchmarks.clinic.story import write_story
+
+    card, passes = Scorecard(), cache(lambda seed: not play(write_story(seed, _LOANS)).faults)
     for bug in BUGS:
         command = [sys.executable, "-m", "benchmarks.clinic.planted_bugs", "--only", bug]
         done = subprocess.run(
             command, env=os.environ | {"PYTHONHASHSEED": "0"}, stdout=subprocess.PIPE, text=True
         )
-        card.at_least(f"Caught: {bug}", bool(done.stdout and not done.returncode), 1)
+        # It counts only if the same story passes without the bug.
+        card.at_least(f"Caught: {bug}", bool(done.stdout) and passes(int(done.stdout.split()[0])), 1)
         print(f"  Seed {done.stdout.strip()[:200]}" if done.stdout else "", flush=True)
     card.finish()
 

@@ -3,10 +3,11 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from upright.archive.metadata import Metadata
 from upright.archive.outline import LogOutline
@@ -30,8 +31,7 @@ class ArchiveFacts:
         return self.metadata.recording_id
 
 
-@dataclass(frozen=True)
-class LoanFacts:
+class LoanFacts(msgspec.Struct, frozen=True):
     """One start of a sensor: from its loan, from what a withdrawal left of it, or from an archive."""
 
     key: str
@@ -89,7 +89,7 @@ class SensorFacts:
             found[loan.key] = loan
         for loan in stated:  # The record that confirms a start may be the one that has not arrived.
             if loan.arming.armed and not found[loan.key].arming.armed:
-                confirmed = msgspec.structs.replace(found[loan.key].arming, armed=True)
+                confirmed = replace(found[loan.key].arming, armed=True)
                 found[loan.key] = replace(found[loan.key], arming=confirmed)
         for key in {filed.about for filed in self.corrections} & found.keys():
             changes = merge_corrections(self.corrections_about([key]))

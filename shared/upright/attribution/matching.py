@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from upright.archive.anchors import is_of_log, may_bear, starts_promptly
-from upright.archive.ticks import JUMP_TICKS, TICK_SPAN
+from upright.archive.anchors import starts_promptly
 from upright.attribution.facts import LoanFacts, SensorFacts
+from upright.attribution.fitting import fitting_loans, is_its_start, ran_until_download
 from upright.attribution.pieces import SensorLog
 from upright.base.names import name_key
 from upright.store.corrections import NO_LOAN, Correction
@@ -49,7 +49,7 @@ def match_logs(logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: Sen
         firm = [at for at in rivals if matches[at].is_firm]
         for at in rivals if len(rivals) > 1 else ():
             if firm != [at] and (loan := matches[at].loan):
-                doubted = _doubt(CLAIMED_TWICE, [loan, *sensor.unclaimed_neighbours(at)])
+                doubted = _doubt(CLAIMED_TWICE, [loan, *sensor.free_loans(at)])
                 matches[at] = sensor.with_persons_word(at, doubted, may_take_loan=False)
     return matches
 
@@ -60,7 +60,7 @@ class _Sensor:
         self._by_key = {loan.key: loan for loan in loans}
         self._words = [facts.corrections_about(log.ids) for log in logs]
         self._stations = {back.recording_id: back.station for back in facts.returns}
-        self._fitting = [[loan for loan in loans if _fits(loan, log)] for log in logs]
+        self._fitting = [fitting_loans(log, loans) for log in logs]
         self._firm = [self._firm_match(at) for at in range(len(logs))]
         self._last = [self._last_before(log) for log in logs]
         # By loan: the logs that hold it firmly, and the whole ones that claim it in any way.
@@ -115,7 +115,7 @@ class _Sensor:
             return LoanMatch(theirs[0], evidence, fits=True)
         return match  # The name does not tell which of their visits it was.
 
-    def unclaimed_neighbours(self, at: int) -> list[LoanFacts]:
+    def free_loans(self, at: int) -> list[LoanFacts]:
         return [loan for loan in self._possible(at) if not self._is_accounted_for(loan, at)]
 
     def _firm_match(self, at: int) -> LoanMatch | None:
@@ -126,8 +126,9 @@ class _Sensor:
             return LoanMatch(loan, "A person chose this loan.", fits=loan in fitting, is_firm=True)
         if loan := next((loan for loan in fitting if loan.arming.token == log.token), None):
             return LoanMatch(loan, "The log bears the loan's token.", fits=True, is_firm=True)
-        prompt = [loan for loan in fitting if _is_its_start(loan, log)]
-        proven = [loan for loan in prompt or fitting if _ran_until_download(loan, log)]
+        proven = [loan for loan in fitting if ran_until_download(loan, log)]
+        if proven and any(is_its_start(loan, log) for loan in fitting):
+            proven = [loan for loan in proven if is_its_start(loan, log)]
         if proven:
             evidence = "The sensor's clock ran on from the loan's start to the download."
             return LoanMatch(proven[-1], evidence, fits=True, is_firm=True)
@@ -135,7 +136,8 @@ class _Sensor:
 
     def _by_order(self, at: int) -> LoanMatch:
         log, last, guess = self._logs[at], self._last[at], self._guess(self._logs[at])
-        possible, free = self._possible(at), self.unclaimed_neighbours(at)
+        possible = self._possible(at)
+        free = [loan for loan in possible if not self._is_accounted_for(loan, at)]
         if last in possible and last and not self._is_held(last, at):
             previous = self._loans[max(self._loans.index(last) - 1, 0)]
             rivals = [
@@ -148,12 +150,7 @@ class _Sensor:
                 return _doubt(TWO_LOANS, [last, *rivals])
             return LoanMatch(last, "It fits the sensor's last start before the download.", fits=True)
         is_out = last and last.arming.armed and not self._is_accounted_for(last, at)
-        if (
-            len(free) == 1
-            and not is_out
-            and (free[0] is guess or last is None)
-            and self._is_after(log, free[0])
-        ):
+        if len(free) == 1 and not is_out and (free[0] is guess or not log.sightings[0].clock.trusted):
             return LoanMatch(free[0], "It fits no other loan that is still unaccounted for.", fits=True)
         if last and is_out and last not in possible:
             return _doubt(MISFIT, [last, *free])
@@ -171,21 +168,16 @@ class _Sensor:
         seen_ms, station = log.downloads[0].seen_ms, self._stations.get(log.ids[0], "")
         place = self._loans.index(last) if last else 0
         near = self._loans[max(place - 1, 0) : place + 2] if last else self._loans
-        return [
-            loan
-            for loan in self._fitting[at]
-            if loan in (guess, last)
-            or (
-                (guess is None or loan.rank_ms > guess.rank_ms)
-                and (loan.arming.armed or loan in near)
-                and not (
-                    log.sightings[0].clock.trusted
-                    and loan.started_ms > seen_ms
-                    and (loan.station == station or seen_ms <= loan.follows_ms < loan.started_ms)
-                    and last is None
-                )
+        is_before_all = last is None and log.sightings[0].clock.trusted
+
+        def is_ruled_out(loan: LoanFacts) -> bool:
+            was_wiped = guess and loan.rank_ms <= guess.rank_ms
+            knew_of_download = loan.station == station or seen_ms <= loan.follows_ms < loan.started_ms
+            return bool(
+                was_wiped or (is_before_all and knew_of_download) or not (loan.arming.armed or loan in near)
             )
-        ]
+
+        return [loan for loan in self._fitting[at] if loan in (guess, last) or not is_ruled_out(loan)]
 
     def _last_before(self, log: SensorLog) -> LoanFacts | None:
         """Return the last start before the download, as far as the station's clock can tell."""
@@ -195,10 +187,6 @@ class _Sensor:
         return next(
             (loan for loan in reversed(self._loans) if loan.started_ms <= seen_ms or loan is guess), None
         )
-
-    def _is_after(self, log: SensorLog, loan: LoanFacts) -> bool:
-        """Whether nothing says that the loan began after the download."""
-        return loan is self._guess(log) or not log.sightings[0].clock.trusted
 
     def _second_log(self, log: SensorLog) -> tuple[LoanFacts, int] | None:
         """Return a loan that began while a download was open, and the boot at which its log follows on."""
@@ -242,32 +230,3 @@ def _participant_after(corrections: Sequence[Correction], participant: str | Non
 def _doubt(reason: str, candidates: Sequence[LoanFacts]) -> LoanMatch:
     distinct = sorted({loan.key: loan for loan in candidates}.values(), key=lambda loan: loan.rank_ms)
     return LoanMatch(None, reason, reason, tuple(distinct))
-
-
-def _fits(loan: LoanFacts, log: SensorLog) -> bool:
-    if not log.downloads or not may_bear(loan.arming, log.token):
-        return False
-    if log.token == loan.arming.token:
-        return True
-    head = log.downloads[0]
-    if not log.boots:
-        return head.arming is not None and head.arming.key == loan.key
-    first = next(iter(log.boots.values()))
-    return is_of_log(loan.arming, head.slots, head.sightings[0].logging, first.reset_uid, first.first_tick)
-
-
-def _is_its_start(loan: LoanFacts, log: SensorLog) -> bool:
-    first = next(iter(log.boots.values()), None)
-    return first is not None and starts_promptly(loan.arming, first.reset_uid, first.first_tick)
-
-
-def _ran_until_download(loan: LoanFacts, log: SensorLog) -> bool:
-    """Whether the sensor counted as much time since the start as the stations did, with the log inside it."""
-    first, start = next(iter(log.boots.values()), None), loan.arming.clock
-    logged_ticks = (first.last_tick - start.tick) % TICK_SPAN if first else 0
-    return any(
-        sighting.clock.epoch_ms >= start.epoch_ms
-        and (ticks := start.ticks_until(sighting.clock)) is not None
-        and ticks >= logged_ticks - JUMP_TICKS
-        for sighting in log.sightings
-    )

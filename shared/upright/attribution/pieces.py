@@ -13,7 +13,9 @@ from upright.attribution.facts import ArchiveFacts, LoanFacts
 
 _COUNT_TOLERANCE = 0.05  # The length counts records that are never sent, and a chip's rate is only nominal.
 _COUNT_SLACK_ENTRIES = 32
-_LOST_PAGE_TICKS = 4096 * 1000 / ENTRIES_PER_S / MS_PER_TICK  # A board may not resend the page that was cut.
+_LARGEST_PAGE_ENTRIES = 4096
+# A board may not resend the page that was cut.
+_LOST_PAGE_TICKS = _LARGEST_PAGE_ENTRIES * 1000 / ENTRIES_PER_S / MS_PER_TICK
 
 
 @dataclass(frozen=True)
@@ -83,11 +85,14 @@ def find_logs(
     outlined = [log for log in downloads if log.downloads and log.boots]
     followers: dict[str, list[tuple[SensorLog, int, int]]] = {}
     joined = set()
+    rooms = [(log, _room_entries(log.downloads[0])) for log in outlined]
     for later in (log for log in outlined if not log.sightings[0].logging):
+        counted = later.downloads[0].counted_entries
         seams = [
             (abs(later.downloads[0].seen_ms - earlier.downloads[0].seen_ms), earlier.ids[0], seam)
-            for earlier in outlined
-            if earlier is not later
+            for earlier, room in rooms
+            if counted <= room
+            and earlier is not later
             and (seam := _seam(earlier, later))
             and (
                 any(name in settled for name in earlier.ids + later.ids)
@@ -182,6 +187,11 @@ def _on_its_own(archive: ArchiveFacts, outline: LogOutline, earlier: LogOutline)
         archive.metadata, participant=None, leg=None, planned_end_ms=None, anchors=()
     )
     return replace(archive, metadata=stated, outline=own)
+
+
+def _room_entries(outline: LogOutline) -> int:
+    """Return the most that a download can have left for others, with the pages that it stored unconfirmed."""
+    return outline.counted_entries - outline.received_entries + 2 * _LARGEST_PAGE_ENTRIES
 
 
 def _seam(earlier: SensorLog, later: SensorLog) -> tuple[int, int] | None:
