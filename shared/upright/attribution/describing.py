@@ -32,6 +32,8 @@ def describe_log(
     corrected.pop("comment", None)
     values, evidence = _values(log, match, loan, corrected)
     excluded = exclusion_reason(corrections)
+    if excluded is None and match.is_firm and not match.loan and not values["participant"]:
+        excluded = "It is of no loan, and nobody has been named for it."  # Its id may still name someone.
     standing: Standing = "undecided" if match.doubt else "decided"
     if loan and loan.withdrawn and not corrected.get("participant"):
         standing = "withdrawn"

@@ -112,6 +112,12 @@ def test_removing_one_candidates_loan_does_not_give_the_log_to_the_other():
     )
 
 
+def test_a_log_of_no_loan_counts_only_once_someone_is_named():
+    facts, none = ([log("P1-D1", 8, uid=2)], [P1]), Correction(recording_id="P1-D1", loan="none")
+    assert attribute(*facts, {"P1-D1": [none]}).by_piece["P1-D1"].standing == "excluded"
+    assert outcome(*facts, none, Correction(recording_id="P1-D1", participant="P7")) == {"P1-D1": "P7"}
+
+
 def test_two_logs_never_share_a_loan_even_if_people_say_so():
     archives = [log("a", 8), log("b", 9)]
     for said in ({"loan": P1.arming.key}, {"participant": "P1"}):
