@@ -12,9 +12,10 @@ from upright.study.inputs.angles import read_angle_curves
 from upright.study.inputs.audit_trail import AuditTrail
 from upright.study.inputs.cohort import Cohort, read_cohort
 from upright.study.inputs.columns import RESERVED_NAMES
-from upright.study.inputs.daily import DailyTable, daily_file, feature_file, name_other_tables, read_daily
+from upright.study.inputs.daily import DailyTable, read_daily
 from upright.study.inputs.days import judge, one_row_a_day, possible_values, validity
 from upright.study.inputs.features import features_by_day, mean_of_each_day
+from upright.study.inputs.folders import daily_file, feature_file, name_other_tables
 from upright.study.inputs.oura import oura_files, read_oura
 from upright.study.inputs.readings import Readings, join_readings, scores_by_visit
 from upright.study.inputs.roll import read_roll

@@ -1,5 +1,6 @@
 """Finding fonts for names in scripts that matplotlib's own font lacks, such as Chinese and Japanese."""
 
+import logging
 from collections.abc import Iterable
 from functools import cache
 
@@ -33,6 +34,8 @@ def _fonts_for(wanted: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]
                 families, missing = [*families, font.family_name], left
         except (OSError, RuntimeError):
             continue
+    if families:  # Such a font may have no bold, which matplotlib would report for every title.
+        logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     return tuple(families), missing
 
 

@@ -16,14 +16,14 @@ from upright.tables import column_key
 BLINDED = "All arms"
 
 _CONTROL_ARM = re.compile(r"placebo|sham|control|usualcare|standardcare|treatmentasusual|wait(ing)?list")
-_BODY_SIDES = {"", "left", "right", "l", "r"}  # The arm that a cuff was on.
+_BODY_SIDES = {"left", "right", "l", "r"}  # The arm that a cuff was on.
 
 
 def arm_column(sheets: Sequence[PersonSheet], plan: Plan, audit_trail: AuditTrail) -> SheetColumn | None:
     if plan.arm:
         require_column(sheets, "arm", plan.arm)
     found = find_columns(sheets, *([plan.arm] if plan.arm else ARM_NAMES))
-    found = [each for each in found if plan.arm or not set(each.texts.str.casefold()) <= _BODY_SIDES]
+    found = [each for each in found if plan.arm or not _names_sides(each.texts)]
     if not found:
         return None
     if plan.design == "crossover":  # Only a table with visits can say what each period had.
@@ -38,6 +38,11 @@ def arm_column(sheets: Sequence[PersonSheet], plan: Plan, audit_trail: AuditTrai
                 f"{first.sheet.source}. People count in the arm that {first.sheet.source} gives."
             )
     return first
+
+
+def _names_sides(texts: pd.Series) -> bool:
+    values = {text.casefold() for text in texts.unique() if text}
+    return bool(values) and values <= _BODY_SIDES
 
 
 def _pairs(column: SheetColumn, plan: Plan) -> set[tuple[str, str]]:

@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from upright.analysis.columns import CLOCK_TIMES, FILES
-from upright.drive import DAILY_TABLE, DATA_DICTIONARY, Drive
-from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET, provenance_of
+from upright.drive import DAILY_TABLE
+from upright.drive.features import provenance_of
 from upright.errors import InputError
 from upright.study.inputs import columns, headers
 from upright.study.inputs.audit_trail import AuditTrail
@@ -28,9 +28,7 @@ INDISTINCT_REST = "rest_indistinct"
 _FEATURE = re.compile(r"[ag][xyz]__")
 _LABELS = ("participant", "group", "recording_id", "visit", "leg")
 _KEYS = (*_LABELS, "day", "date", "valid", "in_mail")
-_TABLE_ENDINGS = (".csv", ".tsv", ".csv.gz", ".xlsx", ".parquet", ".feather")
 _OUR_COLUMNS = {column.name for column in FILES[DAILY_TABLE]}
-_OUR_TABLES = {*FILES, *DAILY_FEATURE_TABLES, WINDOWS_PARQUET, DATA_DICTIONARY}
 _MOST_MARKS = 4  # A column with more values than this marks no days as in or out.
 
 
@@ -42,56 +40,6 @@ class DailyTable:
     measures: pd.DataFrame
     features: pd.DataFrame
     present: frozenset[str]  # Which of the `_KEYS` the table has.
-
-
-def feature_file(path: Path) -> Path | None:
-    """The feature table that `path` is, or holds."""
-    if not path.is_dir():
-        return path
-    places = (folder / name for folder in (path, Drive(path).features) for name in DAILY_FEATURE_TABLES)
-    return next((place for place in places if place.is_file()), None)
-
-
-def daily_file(path: Path, plan: Plan) -> Path:
-    """Return the table that `path` is, or holds. A folder's groups file and surveys are not it."""
-    if (path / DAILY_TABLE).is_file():
-        return path / DAILY_TABLE
-    if found := feature_file(path):
-        return found
-    tables = _other_tables(path, plan)
-    if len(tables) == 1:
-        return tables[0]
-    held = f"several tables ({', '.join(each.name for each in tables[:6])})" if tables else "no table"
-    raise InputError(
-        f"{path} holds no {DAILY_TABLE}, and {held}. Give a results folder, or the table itself."
-    )
-
-
-def name_other_tables(daily: Path, read: Path, plan: Plan, audit_trail: AuditTrail) -> None:
-    """List the tables in a folder that were passed over."""
-    others = _other_tables(daily, plan) if daily.is_dir() else []
-    if names := [path.name for path in others if path != read and path.name not in _OUR_TABLES]:
-        audit_trail.warnings.append(
-            f"Of the tables in {daily.resolve().name}, {read.name} was read, and not {', '.join(names)}. "
-            "If one holds groups or scores, give it with --groups or --survey."
-        )
-
-
-def _other_tables(folder: Path, plan: Plan) -> list[Path]:
-    """Return a folder's tables that the study names for no other use."""
-    named = (
-        plan.groups,
-        plan.features,
-        *(each.file for each in plan.surveys),
-        *(each.file for each in plan.oura),
-    )
-    taken = {Path(name).resolve() for name in named if name}
-    tables = (
-        path for path in folder.iterdir() if path.name.lower().endswith(_TABLE_ENDINGS) and path.is_file()
-    )
-    return sorted(
-        path for path in tables if not path.name.startswith((".", "~$")) and path.resolve() not in taken
-    )
 
 
 def read_daily(path: Path, plan: Plan, audit_trail: AuditTrail) -> DailyTable:

@@ -98,6 +98,8 @@ def tukey(analysis: str, groups: dict[str, np.ndarray], variance: float, df: int
 
 @cache
 def _critical_range(groups: int, df: int) -> float:
+    if groups == 2:  # The range of two is a t-test, which needs no slow integral.
+        return np.sqrt(2) * stats.t.isf(ALPHA / 2, df)
     return stats.studentized_range.isf(ALPHA, groups, df)
 
 
@@ -107,7 +109,7 @@ def _range_p(q: float, groups: int, df: int) -> float:
     Far in the tail scipy's integral is only noise, and Bonferroni's bound is the closer value.
     """
     bound = groups * (groups - 1) * stats.t.sf(q / np.sqrt(2), df)
-    return bound if bound < 1e-9 else min(bound, stats.studentized_range.sf(q, groups, df))
+    return bound if groups == 2 or bound < 1e-9 else min(bound, stats.studentized_range.sf(q, groups, df))
 
 
 def _pooled_variance(levels: list[np.ndarray]) -> tuple[float, int]:

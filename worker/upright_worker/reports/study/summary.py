@@ -6,7 +6,7 @@ from upright.study.analyse import FEATURES, StudyResults
 from upright.study.findings import ALPHA, Finding
 from upright.study.primary import PRIMARY, covariates
 from upright.study.study import Study
-from upright_worker.reports.study.wording import Measure, count, listed, minus, p_phrase, visit_words
+from upright_worker.reports.study.wording import Measure, count, listed, minus, number, p_phrase, visit_words
 
 MODELS = {
     "mmrm": "MMRM",
@@ -58,11 +58,11 @@ def _primary(study: Study, results: StudyResults, measure: Measure, rows: list[F
     when = f" at {visit_words(protocol.name(protocol.primary_visit))}" * (protocol.design == "parallel")
 
     def size(row: Finding, signed: bool) -> str:
-        amount = measure.number(row.estimate if signed else abs(row.estimate))
+        amount = number(row.estimate if signed else abs(row.estimate), measure.decimals_for(row))
         return amount + measure.difference_unit
 
     def sureness(row: Finding) -> str:
-        low, high = measure.number(row.ci_low), measure.number(row.ci_high)
+        low, high = (number(end, measure.decimals_for(row)) for end in (row.ci_low, row.ci_high))
         return f"95% CI {low} to {high}; {p_phrase(row.p_adjusted)}"
 
     if is_one and protocol.is_trial:

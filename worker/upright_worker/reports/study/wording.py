@@ -106,7 +106,13 @@ class Measure:
         return f"Difference ({self.difference_unit.strip()})" if self.unit else "Difference"
 
     def interval(self, row: Finding) -> str:
-        return interval(row, self.decimals)
+        return interval(row, self.decimals_for(row))
+
+    def decimals_for(self, row: Finding) -> int:
+        """Return the measure's decimals, or more if the interval's width would have under two digits."""
+        width = row.ci_high - row.ci_low
+        needed = 1 - math.floor(math.log10(width)) if 0 < width < math.inf else 0
+        return max(self.decimals, min(needed, self.decimals + 2))
 
 
 def number(value: float, decimals: int = 2) -> str:
