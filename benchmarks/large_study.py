@@ -1,6 +1,7 @@
 """Thousands of finished recordings and their loans in S3: what an idle poll and one new recording cost."""
 
 import argparse
+import hashlib
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,7 @@ from upright.archive.ticks import Boot
 from upright.base.documents import encode_document
 from upright.base.times import MS_PER_DAY
 from upright.drive import RESULT_RECEIPT, Drive
+from upright.drive.seals import encode_sealed
 from upright.settings import Settings
 from upright.store.heartbeat import Heartbeat, put_heartbeat
 from upright.store.loans import Loan, Return, record_key
@@ -93,7 +95,7 @@ def lending(number: int) -> tuple[Loan, Loan, Return]:
 
 
 def fill(bucket: Bucket, drive: Drive, count: int) -> None:
-    """Clone the drive's one real result. The archives are stand-ins, which a finished study never opens."""
+    """Clone the drive's one real result. The archives and the results' files are stand-ins."""
     store, client = bucket.open(), bucket.client()
     drive_index = DriveIndex(drive, drive.require_mounted())
     drive_index.scan()
@@ -116,13 +118,13 @@ def fill(bucket: Bucket, drive: Drive, count: int) -> None:
             copy,
             key=entry.key,
             token=entry.token,
-            sha256=name,
+            sha256=hashlib.sha256(name.encode()).hexdigest(),
             recording_id=name,
             participant=name,
             outline=lendings[int(name[1:])][2].log,
         )
-        drive.archive_copy(entry.key).touch()
-        drive_index.copy_record(entry.key).write_bytes(encode_document(clone))
+        drive.archive_copy(entry.key).write_text(name)
+        drive_index.copy_record(entry.key).write_bytes(encode_sealed(clone))
     drive_index.scan()
     for task in make_plan(drive_index, scan_store(store, {}, ()), Settings()).tasks:
         days = receipt.daily_csv.replace(f"\n{receipt.recording_id},", f"\n{task.name},")
@@ -132,9 +134,13 @@ def fill(bucket: Bucket, drive: Drive, count: int) -> None:
             daily_csv=days,
             keys=(f"{task.name}.zip",),
             fingerprint=task.fingerprint,
+            history=task.origin.history_digest,
+            files=dict.fromkeys(receipt.files, hashlib.sha256(b"").hexdigest()),
         )
         drive.result_folder(task.name).mkdir()
-        (drive.result_folder(task.name) / RESULT_RECEIPT).write_bytes(encode_document(result))
+        for file_name in receipt.files:
+            (drive.result_folder(task.name) / file_name).touch()
+        (drive.result_folder(task.name) / RESULT_RECEIPT).write_bytes(encode_sealed(result))
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from upright.base.paths import default_config_file
 from upright.settings.store import StoreSettings
 from upright.store import open_store
 from upright.store.corrections import Correction, put_correction
+from upright.store.small_facts import is_withdrawal_key
 
 
 def in_process(*arguments, status=0, answer=""):
@@ -86,7 +87,8 @@ class Clinic:
         return in_process("worker", "withdraw", *self.places, *words, **options)
 
     def stored(self):
-        return [entry.key for entry in self.store.list()]
+        """The store's keys, but for the records of withdrawals."""
+        return [entry.key for entry in self.store.list() if not is_withdrawal_key(entry.key)]
 
     def daily(self):
         return read_csv(self.drive / "daily.csv")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from upright.base.durable import make_folder
 from upright.base.terminal import note, report_error, say
@@ -14,20 +15,26 @@ from upright.errors import InputError, UprightError, UsageError, describe
 from upright.flags import FlagCode
 from upright.readers import Source, find_inputs
 from upright.settings.analysis import AnalysisSettings
+from upright.settings.file import load_settings
 from upright_worker.publishing.draft import discard_draft, sync_draft, write_draft
-from upright_worker.publishing.front_page import write_tables
+from upright_worker.publishing.history import NO_ORIGIN
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
+from upright_worker.publishing.tables import write_tables
 from upright_worker.runner import Outcome, default_jobs, open_runner
 from upright_worker.warm_up import warming_up
 
+if TYPE_CHECKING:
+    from upright_worker.facts_beside import CorrectedSource
+
 _LONG_FROM_BYTES = 20_000_000
+_DEEPEST_KEY = 6  # Folders between an archive and the facts beside it.
 
 
 @dataclass(frozen=True)
 class AnalysisJob:
-    source: Source
+    source: "Source | CorrectedSource"
     settings: AnalysisSettings
     per_sample: bool
     report: bool
@@ -44,7 +51,10 @@ def perform(job: AnalysisJob) -> Receipt:
     is_long = sum(file.stat().st_size for file in job.source.files) > _LONG_FROM_BYTES
     with warming_up() if is_long and thread_count() > 1 else nullcontext():
         legs = job.source.open(job.settings.time_zone)
-    receipt = write_draft(legs, job.settings, job.draft, per_sample=job.per_sample, report=job.report)
+    origin = NO_ORIGIN if isinstance(job.source, Source) else job.source.origin
+    receipt = write_draft(
+        legs, job.settings, job.draft, per_sample=job.per_sample, report=job.report, origin=origin
+    )
     sync_draft(job.draft)
     return receipt
 
@@ -72,7 +82,7 @@ class AnalysisBatch:
         for error in errors:
             self._fail(error)
         if sources:
-            self._analyse(sources, jobs, scheduler)
+            self._analyse(self._with_their_facts(sources, manifest), jobs, scheduler)
         elif not errors:
             self._fail(InputError("The inputs hold no recording. Check the paths."))
         if self._published:
@@ -80,7 +90,26 @@ class AnalysisBatch:
             say(f"Results{failures}: {self._drive.root / INDEX_PAGE}")
         return not self._failures
 
-    def _analyse(self, sources: Sequence[Source], jobs: int | None, scheduler: str | None) -> None:
+    def _with_their_facts(
+        self, sources: Sequence[Source], manifest: Path | None
+    ) -> "Sequence[Source | CorrectedSource]":
+        folders = _folders_of_facts([source.files[0] for source in sources])
+        if folders and manifest:
+            note("Note: with a manifest, the corrections and loans beside the files do not apply.")
+        if not folders or manifest:
+            return sources
+        from upright_worker.facts_beside import apply_facts
+
+        found = apply_facts(sources, folders, load_settings())
+        for remark in found.notes:
+            note(f"Note: {remark}")
+        for error in found.errors:
+            self._fail(error)
+        return found.sources
+
+    def _analyse(
+        self, sources: "Sequence[Source | CorrectedSource]", jobs: int | None, scheduler: str | None
+    ) -> None:
         make_folder(self._drive.root)
         self._results.scan()
         try:
@@ -103,7 +132,9 @@ class AnalysisBatch:
                     for refusal in write_tables(self._results, read_overview(self._drive)):
                         self._fail(refusal)
 
-    def _with_room(self, sources: Sequence[Source]) -> Iterator[Source]:
+    def _with_room(
+        self, sources: "Sequence[Source | CorrectedSource]"
+    ) -> "Iterator[Source | CorrectedSource]":
         for source in sources:
             try:
                 self._results.check_room(source.recording_id)
@@ -135,11 +166,21 @@ class AnalysisBatch:
         earlier = (entry for entry in self._results.documents.items() if entry[0] not in self._published)
         return [name for name, old in earlier if old.inputs and set(old.inputs) < files]
 
-    def _fail(self, error: Exception, source: Source | None = None) -> None:
+    def _fail(self, error: Exception, source: "Source | CorrectedSource | None" = None) -> None:
         self._failures += 1
         files = source.files if source else ()
         named = [file for file in files if file.name in describe(error)]
         report_error(error, about=next(iter([*named, *files]), ""))
+
+
+def _folders_of_facts(files: Sequence[Path]) -> dict[Path, Path]:
+    """Return, by file, the nearest folder above it that has a store's corrections or loans."""
+    above = {file: file.absolute().parents[:_DEEPEST_KEY] for file in files}
+    patterns = ("corrections/*/[0-9]*-*.json", "sensors/*/loan-*.json")
+    folders = {folder for parents in above.values() for folder in parents}
+    holders = {folder for folder in folders if any(any(folder.glob(pattern)) for pattern in patterns)}
+    nearest = {file: next(filter(holders.__contains__, parents), None) for file, parents in above.items()}
+    return {file: folder for file, folder in nearest.items() if folder}
 
 
 def _perform_here(job: AnalysisJob, cores: int) -> Outcome[AnalysisJob, Receipt]:

@@ -8,6 +8,7 @@ from upright.base.times import MS_PER_MINUTE, machine_zone_name, parse_zone, to_
 from upright.errors import UsageError
 from upright.settings import Settings
 from upright.settings.ids import checked_participant
+from upright.store.correction_order import superseding
 from upright.store.corrections import ABOUT_RECORDING, Correction
 from upright.store.loans import Loan, Loss, Return
 from upright.tables.dates import typed_time_ms
@@ -42,6 +43,8 @@ def correction_from(
         author=author,
         made_ms=max([now_ms, *earlier_ms]),  # They are sent in this order, even if the clock steps back.
     )
+    seen = registry.corrections_of(typed.recording_id)
+    correction = superseding(correction, seen, clock_trusted=clock_is_trusted(settings.station))
     return _settling(correction, typed.loan, registry) if typed.loan else correction
 
 

@@ -9,6 +9,7 @@ from upright.attribution.facts import archive_of
 from upright.attribution.sensors_out import OpenLoan, open_loans
 from upright.base.names import name_key, safe_name
 from upright.recording import Leg
+from upright.store.correction_order import in_order_without_keys
 from upright.store.corrections import Correction, exclusion_reason, merge_corrections
 from upright.store.loans import Enrolment, Loan, Loss, Record, Return
 
@@ -29,6 +30,7 @@ class Registry:
         self._corrections: dict[str | None, list[Correction]] = {}
         for correction in sorted((r for r in records if isinstance(r, Correction)), key=lambda r: r.made_ms):
             self._corrections.setdefault(correction.recording_id, []).append(correction)
+        self._corrections = {name: in_order_without_keys(each) for name, each in self._corrections.items()}
 
     @cached_property
     def attributions(self) -> Attributions:

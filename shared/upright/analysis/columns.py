@@ -149,6 +149,7 @@ DAILY = (
     *_MOVEMENT,
     *_INTENSITY,
     *RECORDING,
+    Column("site", "", "The station that lent the sensor; empty when there is no loan"),
 )
 
 MINUTES = (
@@ -197,7 +198,10 @@ CRITICAL_ANGLE = (
     Column("slope_pct_per_deg", "%/deg", "dU/dA, as the central difference over ±1°", 6),
 )
 
-LEGS = (_LEG, *(column for column in DAILY if column.name not in ("uptime_left_pct", "uptime_right_pct")))
+LEGS = (
+    _LEG,
+    *(column for column in DAILY if column.name not in ("uptime_left_pct", "uptime_right_pct", "site")),
+)
 
 FILES = {
     DAILY_TABLE: DAILY,

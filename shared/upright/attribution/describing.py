@@ -13,7 +13,8 @@ from upright.attribution.outcome import Amendment, Attribution, CandidateLoan, S
 from upright.attribution.pieces import LogPiece, SensorLog
 from upright.base.names import name_key
 from upright.flags import Flag, FlagCode
-from upright.store.corrections import exclusion_reason, merge_corrections
+from upright.store.correction_order import conflicts
+from upright.store.corrections import Correction, exclusion_reason, merge_corrections
 
 _OF_THE_LOAN = ("participant", "leg", "time_zone", "planned_end_ms")
 _BY_WEAR_START = (
@@ -28,6 +29,8 @@ def describe_log(
     """Return what follows for one log. `stored` has the ids that may name its result."""
     loan = None if match.doubt else match.loan
     corrections = [*facts.corrections_about([loan.key] if loan else []), *facts.corrections_about(log.ids)]
+    if disputed := _disputed(corrections):
+        match = replace(match, doubt=match.doubt or disputed)
     corrected = merge_corrections(corrections)
     corrected.pop("comment", None)
     values, evidence = _values(log, match, loan, corrected)
@@ -37,7 +40,7 @@ def describe_log(
     standing: Standing = "undecided" if match.doubt else "decided"
     if loan and loan.withdrawn and not corrected.get("participant"):
         standing = "withdrawn"
-    elif excluded is not None:
+    elif excluded is not None and not disputed:
         standing = "excluded"
     names = [name for name in log.ids if name in stored] or log.ids
     recording_id = (
@@ -55,7 +58,7 @@ def describe_log(
         values["leg"],
         values["time_zone"],
         loan,
-        reason=excluded if excluded is not None else match.doubt or "",
+        reason=excluded if excluded is not None and not disputed else match.doubt or "",
         candidates=tuple(map(CandidateLoan.of, match.candidates)),
         evidence={"dates": "The file's own.", **evidence},
         corrections=tuple(corrections),
@@ -64,6 +67,16 @@ def describe_log(
         },
     )
     return _dated(attribution, log, match, values, flags) if log.downloads else attribution
+
+
+def _disputed(corrections: list[Correction]) -> str | None:
+    for field, rivals in conflicts(corrections):
+        name = "exclusion" if field == "excluded" else field.removesuffix("_ms").replace("_", " ")
+        authors = " and ".join(each.author or "someone" for each in rivals)
+        return (
+            f"The corrections by {authors} disagree on its {name}, and no trusted clock says which is later."
+        )
+    return None
 
 
 def _values(

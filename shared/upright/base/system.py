@@ -1,5 +1,6 @@
 """The calls that differ between Linux, macOS and Windows. Each is used where it exists."""
 
+import errno
 import hashlib
 import os
 import signal
@@ -177,3 +178,17 @@ def private_memory_mb(pid: int) -> float:
 
 def was_killed(exit_status: int) -> bool:
     return -exit_status == getattr(signal, "SIGKILL", None)
+
+
+def is_open_for_writing(path: Path) -> bool:
+    """Return whether a program is known to be writing the file. Only Linux tells, and only its owner."""
+    if sys.platform == "linux" and IS_POSIX:
+        try:
+            with path.open("rb") as file:
+                _fcntl.fcntl(
+                    file, _fcntl.F_SETSIG, signal.SIGURG
+                )  # A broken lease must not end this process.
+                _fcntl.fcntl(file, _fcntl.F_SETLEASE, _fcntl.F_RDLCK)
+        except OSError as error:
+            return error.errno == errno.EAGAIN
+    return False

@@ -13,11 +13,16 @@ from upright.errors import describe
 
 DEBUG_VARIABLE = "UPRIGHT_DEBUG"
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
     return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def one_line(text: str) -> str:
+    """Return text that can neither start a line of its own nor turn the rest of its line round."""
+    return printable(text).replace("\n", "\N{REPLACEMENT CHARACTER}")
 
 
 def say(message: str) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from upright.base.documents import Document, decode_document
@@ -14,6 +15,7 @@ from upright.errors import PassingError
 RESULT_RECEIPT = "receipt.json"  # In each result's folder. A folder without one is not ours.
 DAILY_TABLE = "daily.csv"
 INDEX_PAGE = "index.html"
+COORDINATOR_PAGE = "coordinator.html"
 DATA_DICTIONARY = "data-dictionary.csv"
 SUMMARY = "summary.json"
 REPORT_PAGE = "report.html"
@@ -24,7 +26,10 @@ LEGS_TABLE = "legs.csv"
 
 # Sync clients skip names that start with a dot, so only what may be lost has one.
 _ARCHIVES, _EARLIER, _FEATURES, _RECORDS, _STUDY = "_archives", "_earlier", "_features", "_upright", "_study"
-_RESERVED = {DAILY_TABLE, INDEX_PAGE, DATA_DICTIONARY, _ARCHIVES, _EARLIER, _FEATURES, _RECORDS, _STUDY}
+_HISTORY = "_history"
+_MOST_KEYS = 2**16
+ROOT_FILES = (DAILY_TABLE, DATA_DICTIONARY, COORDINATOR_PAGE, INDEX_PAGE)
+_RESERVED = {*ROOT_FILES, _ARCHIVES, _EARLIER, _FEATURES, _HISTORY, _RECORDS, _STUDY}
 
 
 class DriveError(PassingError):
@@ -40,15 +45,16 @@ class Marker(Document, frozen=True, kw_only=True):
 @dataclass(frozen=True)
 class Drive:
     root: Path
+    archives_name: str = _ARCHIVES  # Another name only for reading a copy of that folder.
 
     @property
     def archives(self) -> Path:
         """A verified copy of each object that the worker took from the store."""
-        return self.root / _ARCHIVES
+        return self.root / self.archives_name
 
     @property
     def earlier(self) -> Path:
-        """Results that later ones replaced, as `<id>/<when>/`."""
+        """Results that later ones replaced, as `<id>/<when>/`, and edited files, as `<path>/<when>/`."""
         return self.root / _EARLIER
 
     @property
@@ -63,6 +69,15 @@ class Drive:
     def records(self) -> Path:
         """The worker's own files."""
         return self.root / _RECORDS
+
+    @property
+    def copy_records(self) -> Path:
+        return self.records / "copies"
+
+    @property
+    def history(self) -> Path:
+        """Who moved or removed which object."""
+        return self.root / _HISTORY
 
     @property
     def staging(self) -> Path:
@@ -106,6 +121,7 @@ def folder_name(recording_id: str) -> str:
     return safe_name(recording_id)
 
 
+@lru_cache(maxsize=_MOST_KEYS)  # The worker asks for every key at every poll.
 def copy_name(key: str) -> str:
     """`key` as a path that is safe on any drive. Its extension stays, since readers go by it."""
     *folders, name = key.split("/")

@@ -3,14 +3,16 @@
 import csv
 import io
 
-from upright.base.documents import Document, decode_document
-from upright.drive import RESULT_RECEIPT, Drive
+import msgspec
+
+from upright.drive import RESULT_RECEIPT, Drive, copy_name
+from upright.drive.seals import SealedDocument, decode_sealed
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode
 from upright.recording import InputFile
 
 
-class Receipt(Document, frozen=True, kw_only=True):
+class Receipt(SealedDocument, frozen=True, kw_only=True):
     """All that the front page and the study table need of one result."""
 
     format: str = "upright-result"
@@ -28,11 +30,26 @@ class Receipt(Document, frozen=True, kw_only=True):
     daily_csv: str  # A copy, so that saving the result's own file from Excel cannot alter the study table.
     keys: tuple[str, ...] = ()  # The store's objects that the worker made it from.
     fingerprint: str | None = None  # Of everything that the worker's result depends on.
+    files: dict[str, str] = msgspec.field(default_factory=dict)  # Its other files' SHA-256, by name.
+    site: str | None = None
+    history: str = ""  # A digest of the history that its report shows.
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each of `keys` that was read, unless two of them share a file name."""
+        by_name = {file.name: file.sha256 for file in self.inputs}
+        names = {key: copy_name(key).rpartition("/")[2] for key in self.keys}
+        are_distinct = len(set(names.values())) == len(names)
+        return {key: by_name[name] for key, name in names.items() if are_distinct and name in by_name}
 
     @property
     def counts(self) -> bool:
         """Whether its days belong in the study's tables."""
         return all(flag.code != FlagCode.NEEDS_DECISION for flag in self.flags)
+
+    @property
+    def is_cut_short(self) -> bool:
+        return any(flag.code == FlagCode.FILE_CUT_SHORT for flag in self.flags)
 
     @property
     def headline(self) -> str:
@@ -48,7 +65,7 @@ def read_receipt(drive: Drive, recording_id: str) -> Receipt | None:
     """Return the receipt of a recording's current result, or None if there is no readable one."""
     path = drive.result_folder(recording_id) / RESULT_RECEIPT
     try:
-        receipt = decode_document(path.read_bytes(), Receipt, str(path))
+        receipt = decode_sealed(path.read_bytes(), Receipt, str(path))
     except (OSError, InputError):
         return None
     return receipt if receipt.recording_id == recording_id else None

@@ -1,5 +1,6 @@
 """The settings: one frozen section for each table of the TOML file."""
 
+from upright.settings.alerts import AlertSettings
 from upright.settings.analysis import AnalysisSettings
 from upright.settings.ids import IdSettings
 from upright.settings.metaprocessor import MetaProcessorSettings
@@ -18,3 +19,4 @@ class Settings(Section, frozen=True):
     station: StationSettings = StationSettings()
     store: StoreSettings = StoreSettings()
     worker: WorkerSettings = WorkerSettings()
+    alerts: AlertSettings = AlertSettings()

@@ -33,6 +33,12 @@ class WorkerSettings(Section, frozen=True):
     station_silent_minutes: Annotated[
         Positive, about("A station without a heartbeat for this long is reported.")
     ] = 60.0
+    once_within_hours: Annotated[
+        Positive, about("With `run --once` on a timer, `worker status` fails if it last ran longer ago.")
+    ] = 48.0
+    audit_days: Annotated[Positive, about("Each of the drive's copies is read again within this time.")] = (
+        30.0
+    )
     study_file: Annotated[
         str | None, about("With a study file, the study report is kept current on the drive.")
     ] = None

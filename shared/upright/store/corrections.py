@@ -1,21 +1,21 @@
 """Later corrections to a recording, as small immutable objects beside its archive.
 
-They apply in the order in which they reached the store, because a station's clock may be wrong.
+`correction_order` puts them in the order in which they apply.
 """
 
 import dataclasses
-import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import msgspec
 
 from upright.base.documents import Document, decode_document, encode_document
 from upright.base.names import safe_name
-from upright.base.times import now_ms
+from upright.base.times import iso_utc, now_ms
 from upright.store import CORRECTIONS, Entry, Store
+from upright.store.keys import content_digest
 
 if TYPE_CHECKING:
     from upright.archive.metadata import Metadata
@@ -55,6 +55,8 @@ class Correction(Document, frozen=True, kw_only=True):
     loan: str | msgspec.UnsetType = msgspec.UNSET  # The key of the loan that it was made under, or `NO_LOAN`.
     excluded: bool | msgspec.UnsetType = msgspec.UNSET  # False takes an exclusion back.
     reason: str | msgspec.UnsetType = msgspec.UNSET  # For the exclusion.
+    supersedes: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET  # The digests of those its author saw.
+    clock_trusted: bool | msgspec.UnsetType = msgspec.UNSET  # Whether `made_ms` is by a synchronised clock.
 
 
 def corrections_prefix(recording_id: str) -> str:
@@ -64,7 +66,7 @@ def corrections_prefix(recording_id: str) -> str:
 def put_correction(store: Store, correction: Correction) -> str:
     """Store it after the others, and return its key. Sending the same one again changes nothing."""
     content = encode_document(correction)
-    digest = hashlib.sha256(content).hexdigest()[:16]
+    digest = content_digest(content)
     prefix = corrections_prefix(correction.recording_id)
     earlier = _in_order(entry.key for entry in store.list(prefix))
     number = int(earlier[-1]["number"]) + 1 if earlier else 1
@@ -84,6 +86,10 @@ def correction_keys(listing: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
 def corrected_recording(key: str) -> str | None:
     """`safe_name(recording_id)` for a correction's key, and None for any other key."""
     return match["folder"] if (match := _KEY.fullmatch(key)) else None
+
+
+def correction_number(key: str) -> int:
+    return int(match["number"]) if (match := _KEY.fullmatch(key)) else 0
 
 
 def read_corrections(store: Store, keys: Iterable[str]) -> list[Correction]:
@@ -120,6 +126,23 @@ def apply_corrections(subject: Subject, corrections: Iterable[Correction]) -> Su
     if isinstance(subject, msgspec.Struct):
         return msgspec.structs.replace(subject, **changes)
     return dataclasses.replace(subject, **changes)
+
+
+def spoken_changes(correction: Correction) -> Iterator[str]:
+    for field in correction.cleared:
+        yield f"{field.removesuffix('_ms').replace('_', ' ')} cleared"
+    for name, value in (("participant", correction.participant), ("leg", correction.leg)):
+        if value:
+            yield f"{name} {value}"
+    for name, epoch_ms in (("wear start", correction.wear_start_ms), ("wear end", correction.wear_end_ms)):
+        if epoch_ms is not None:
+            yield f"{name} {iso_utc(epoch_ms)[:19].replace('T', ' ')} UTC"
+    if correction.loan:
+        yield f"loan {correction.loan}"
+    if isinstance(correction.excluded, bool):
+        yield f"excluded ({correction.reason or ''})" if correction.excluded else "included again"
+    if correction.comment:
+        yield f"comment {correction.comment!r}"
 
 
 def _in_order(keys: Iterable[str]) -> list[re.Match[str]]:

@@ -13,7 +13,12 @@ from upright.store.heartbeat import Heartbeat, put_heartbeat, read_heartbeat
 from upright.store.s3_upload import PART_BYTES
 
 DEPLOY = Path(__file__).parents[3] / "deploy" / "s3"
-ROLES = {"station": ["station"], "worker": ["worker"], "steward": ["worker", "write", "delete"]}
+ROLES = {
+    "station": ["station"],
+    "worker": ["worker"],
+    "remover": ["worker", "delete"],
+    "steward": ["worker", "write", "delete"],
+}
 
 
 def filled(name):
@@ -71,6 +76,20 @@ def test_a_station_keeps_its_records_and_stays_within_its_prefix(bucket):
     assert read_heartbeat(store_of("worker", bucket), "status/pi.json").written_ms == 2
     with pytest.raises(StoreRefused):
         store_of("station", bucket, url=f"s3://{BUCKET}/another-study").list()
+
+
+def test_a_withdrawal_is_written_with_the_delete_policy_and_stays_out_of_a_stations_reach(bucket):
+    station, remover = store_of("station", bucket), store_of("remover", bucket)
+    for key in ("withdrawals/a.json", "reinstatements/a.json", "sensors/F0E1/withdrawn-a.json"):
+        assert remover.put_bytes(key, b"{}").created
+    for refused in (
+        lambda: remover.remove("withdrawals/a.json"),
+        lambda: remover.put_bytes("sensors/F0E1/loan-a.json", b"{}"),
+        lambda: station.get_bytes("withdrawals/a.json"),
+        lambda: station.put_bytes("reinstatements/b.json", b"{}"),
+    ):
+        with pytest.raises(StoreRefused):
+            refused()
 
 
 def test_the_worker_changes_nothing_without_the_further_policies(bucket):

@@ -211,7 +211,7 @@ def test_a_silent_station_needs_attention_whatever_its_own_clock_says(clinic):
     put_heartbeat(clinic.store, Heartbeat(station="Room 2", written_ms=0, problems=("The disk is full.",)))
     clinic.store.replace("status/broken.json", b"[")
     clinic.work()
-    room, broken = clinic.status()["stations"]
+    room, broken = clinic.status(1)["stations"]
     assert room["name"] == "Room 2"
     assert "The disk is full." in room["note"]
     assert "not a readable" in broken["note"]

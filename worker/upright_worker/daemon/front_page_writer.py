@@ -1,22 +1,35 @@
 """Keeping the study table and the front page current, without rewriting them when nothing changed."""
 
 import time
+from typing import TypeVar
 
 from msgspec.structs import replace
 
 from upright.attribution import CandidateLoan
-from upright.base.documents import encode_document
 from upright.base.durable import write_durably
-from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE
+from upright.drive import ROOT_FILES
+from upright.drive.seals import encode_sealed
 from upright.errors import UprightError
 from upright.service import Service
 from upright.store.keys import recording_id_of
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.lease import DriveLease
 from upright_worker.daemon.withdrawals import WithdrawnError
-from upright_worker.publishing.front_page import links_on, write_tables
+from upright_worker.publishing.document_cache import file_signature
+from upright_worker.publishing.front_page import links_on
 from upright_worker.publishing.locks import folder_lock
-from upright_worker.publishing.overview import Overview, Pending, overview_file, read_overview
+from upright_worker.publishing.mending import set_aside
+from upright_worker.publishing.overview import (
+    Overview,
+    Pending,
+    SensorOut,
+    ShortRecording,
+    overview_file,
+    read_overview,
+)
+from upright_worker.publishing.tables import write_tables
+
+Named = TypeVar("Named", CandidateLoan, SensorOut, ShortRecording)
 
 _SHORTEST_PAUSE_S = 2
 _PAUSE_PER_SECOND_SPENT = 20  # In a backlog, the tables get a twentieth of the daemon's time at most.
@@ -64,8 +77,9 @@ class FrontPageWriter:
 
     def _signature(self, overview: Overview) -> object:
         drive = self._lease.drive
-        present = [(drive.root / name).exists() for name in (DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE)]
-        return overview, self._drive_index.results.changes, present, links_on(drive)
+        paths = [*(drive.root / name for name in ROOT_FILES), overview_file(drive)]
+        files = [file_signature(str(path)) for path in paths]
+        return overview, self._drive_index.results.changes, files, links_on(drive)
 
 
 def write_front(drive_index: DriveIndex, overview: Overview) -> list[UprightError]:
@@ -74,8 +88,11 @@ def write_front(drive_index: DriveIndex, overview: Overview) -> list[UprightErro
     drive_index.withdrawals.scan()
     public = _without_withdrawn(overview, drive_index)
     errors = write_tables(drive_index.results, public)
-    if public != read_overview(drive_index.drive):
-        write_durably(overview_file(drive_index.drive), encode_document(public))
+    path, stored = overview_file(drive_index.drive), read_overview(drive_index.drive)
+    if stored is None and path.exists():
+        set_aside(drive_index.drive, path)
+    if stored != public:
+        write_durably(path, encode_sealed(public))
     return errors
 
 
@@ -92,9 +109,9 @@ def _without_withdrawn(overview: Overview, drive_index: DriveIndex) -> Overview:
             drive_index.withdrawals.includes(name, None) for name in names
         )
 
-    def unnamed(candidate: CandidateLoan) -> CandidateLoan:
-        has_left = candidate.participant and drive_index.withdrawals.has(candidate.participant)
-        return replace(candidate, participant=None) if has_left else candidate
+    def unnamed(entry: Named) -> Named:
+        has_left = entry.participant and drive_index.withdrawals.has(entry.participant)
+        return replace(entry, participant=None) if has_left else entry
 
     if not drive_index.withdrawals.documents:
         return overview
@@ -102,6 +119,8 @@ def _without_withdrawn(overview: Overview, drive_index: DriveIndex) -> Overview:
         overview,
         waiting=tuple(entry for entry in overview.waiting if not names_one(entry)),
         failed=tuple(withheld if names_one(entry) else entry for entry in overview.failed),
+        sensors_out=tuple(map(unnamed, overview.sensors_out)),
+        short=tuple(each for each in overview.short if unnamed(each) == each),
         undecided=tuple(
             replace(each, candidates=tuple(map(unnamed, each.candidates))) for each in overview.undecided
         ),

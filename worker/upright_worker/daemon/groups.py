@@ -1,6 +1,6 @@
 """Which of the drive's copies make one result, and under which id."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -16,7 +16,7 @@ from upright.readers.discovery.archive_groups import group_archives
 from upright.store.corrections import Correction
 from upright.store.keys import is_archive_key, recording_id_of
 from upright.store.loans import Record
-from upright_worker.daemon.drive_index import Copy, DriveIndex
+from upright_worker.daemon.drive_index import ChosenName, Copy, DriveIndex
 from upright_worker.publishing.overview import Pending
 
 _stem = cache(recording_id_of)  # Asked for every key at every poll.
@@ -57,6 +57,10 @@ class AttributedPart:
         return self.stored.recording_id
 
     @property
+    def label(self) -> str | None:
+        return self.stored.metadata.device.label
+
+    @property
     def amendment(self) -> Amendment:
         return self.attribution.amendments[self.recording_id]
 
@@ -65,6 +69,11 @@ class AttributedPart:
 class Group:
     recording_id: str
     parts: tuple[AttributedPart, ...]
+
+    @property
+    def label(self) -> str | None:
+        """What is written on its sensor's case."""
+        return next(filter(None, (part.label for part in self.parts)), None)
 
     @property
     def copies(self) -> list[Copy]:
@@ -79,8 +88,10 @@ def find_parts(
     `stored` holds the keys that the store has now.
     """
     published = {
-        key: result.recording_id for result in drive_index.results.documents.values() for key in result.keys
+        key: each.recording_id for each in drive_index.results.documents.values() for key in each.keys
     }
+    for chosen in drive_index.names.documents.values():
+        published |= dict.fromkeys(chosen.keys, chosen.recording_id)
     ordered = sorted(copies, key=lambda copy: _precedence(copy, published))
     zips = [StoredRecording(copy.recording_id, (copy,)) for copy in ordered if is_archive_key(copy.key)]
     loose, unused = _loose_parts(
@@ -90,17 +101,29 @@ def find_parts(
     return parts, [*unused, *clashes]
 
 
+def contested_names(parts: Sequence[StoredRecording], copies: Iterable[Copy]) -> dict[str, ChosenName]:
+    """Return, by SHA-256, the ids that rest on who came first: they must outlive the results that show it."""
+    claims = Counter(name_key(copy.recording_id) for copy in copies if is_archive_key(copy.key))
+    return {
+        part.copies[0].sha256: ChosenName(
+            keys=tuple(c.key for c in part.copies), recording_id=part.recording_id
+        )
+        for part in parts
+        if part.twins or claims[name_key(part.copies[0].recording_id)] > 1
+    }
+
+
 def attribute_parts(
     parts: Sequence[StoredRecording], drive_index: DriveIndex, remember: bool = True
 ) -> tuple[list[AttributedPart], Attributions]:
     """Apply the drive's loans, returns and corrections to the parts. `remember` is for all of them."""
     facts = (ArchiveFacts(part.metadata, part.copies[0].outline or None, part.aliases) for part in parts)
-    records: Iterable[Record] = drive_index.records.values()
+    records: Iterable[Record] = drive_index.facts.records().values()
     if not remember:
         macs = {outline.mac for part in parts if (outline := part.copies[0].outline)}
         records = [each for each in records if not isinstance(each, Correction) and each.mac in macs]
     memory = drive_index.attributed if remember else None
-    found = attribute(facts, records, drive_index.filed_corrections(), memory)
+    found = attribute(facts, records, drive_index.facts.filed_corrections(), memory)
     return [AttributedPart(part, found.by_piece[part.recording_id]) for part in parts], found
 
 

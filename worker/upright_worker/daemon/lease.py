@@ -10,9 +10,12 @@ from contextlib import contextmanager, suppress
 from upright.base.documents import Document, decode_document, encode_document
 from upright.base.durable import make_folder, write_durably
 from upright.drive import Drive, DriveError, Marker
+from upright.drive.seals import AlteredFileError, decode_sealed
 from upright.errors import InputError
 from upright.service import AlreadyRunning
+from upright_worker.daemon.withdrawals import outlive_the_drive_id
 from upright_worker.publishing.locks import folder_lock
+from upright_worker.publishing.mending import set_aside
 
 LEASE_S = 900
 RENEW_EVERY_S = 300
@@ -28,18 +31,30 @@ class Lease(Document, frozen=True, kw_only=True):
 
 
 def let_the_group_read() -> None:
-    """Loosen this process's umask for the group alone."""
-    os.umask(os.umask(0o027) & ~0o750)
+    """Set this process's umask so that the group can read what it writes, and other users cannot."""
+    os.umask(os.umask(0o027) & ~0o750 | 0o007)
 
 
 def set_up(drive: Drive) -> bool:
     """Mark the folder as the drive. False if it already was."""
     make_folder(drive.records)
     with folder_lock(drive.root):
-        if drive.marker.exists():
+        if drive.marker.exists() and not _marker_is_damaged(drive):
             return False
-        write_durably(drive.marker, encode_document(Marker(drive_id=secrets.token_hex(16))))
+        marker = Marker(drive_id=secrets.token_hex(16))
+        outlive_the_drive_id(drive, marker.drive_id)
+        if drive.marker.exists():
+            set_aside(drive, drive.marker)
+        write_durably(drive.marker, encode_document(marker))
     return True
+
+
+def _marker_is_damaged(drive: Drive) -> bool:
+    try:
+        decode_sealed(drive.marker.read_bytes(), Marker, str(drive.marker))
+    except (OSError, InputError) as error:
+        return isinstance(error, AlteredFileError)
+    return False
 
 
 class DriveLease:
@@ -77,6 +92,8 @@ class DriveLease:
 
 @contextmanager
 def leased(drive: Drive) -> Iterator[DriveLease]:
+    if _marker_is_damaged(drive):  # It is there, so the share is mounted.
+        set_up(drive)
     lease = DriveLease(drive)
     with folder_lock(drive.records, wait=False) as had:
         if not had:

@@ -5,6 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Mapping
 from types import UnionType
 
+from msgspec.structs import replace
+
 from upright.errors import InputError, UprightError, describe
 from upright.service import Backoff
 from upright.settings.worker import WorkerSettings
@@ -13,7 +15,8 @@ from upright_worker.daemon.plan import WorkPlan
 from upright_worker.daemon.state import FailedAttempt
 from upright_worker.daemon.tasks.analyze import Analyze, Retire
 from upright_worker.daemon.tasks.base import Task, fingerprint_of
-from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject, OutlineCopy
+from upright_worker.daemon.tasks.copies import AuditCopy, RecordCopy
+from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject
 from upright_worker.daemon.tasks.research import Features, StudyOutput
 from upright_worker.publishing.overview import Overview, Pending
 from upright_worker.runner import JobStoppedError
@@ -41,6 +44,12 @@ class Scheduler:
         """Whether analyses have been held back long enough for a download that may hang."""
         return self._holds_back and not self._awaits_downloads()
 
+    @property
+    def is_reworking(self) -> bool:
+        """Whether a job is due or under way that may change what is reported of a recording."""
+        kinds = RecordCopy | DownloadObject | Analyze
+        return bool(self._count_running(kinds)) or any(isinstance(task, kinds) for task in self.queue)
+
     def new_poll(self, withdrawals: list[str]) -> None:
         self._ended.clear()
         self._conditions = fingerprint_of(__version__, self._limits, withdrawals)
@@ -57,13 +66,15 @@ class Scheduler:
             return [task for task in due if isinstance(task, kind)]
 
         # Downloads come first, since they make the second copy, and each is a fact that others may depend on.
-        if downloads := (of(DownloadObject) if store_answers else []) or of(OutlineCopy):
+        if downloads := of(RecordCopy) or (of(DownloadObject) if store_answers else []):
             self.queue, self._holds_back = deque(downloads), True
             return
         self._holds_back = self._awaits_downloads()
         self.queue = deque([] if self._holds_back else [*of(Retire), *of(Analyze)])
         self.queue += of(DeleteFromStore) if store_answers else []
-        if not self.queue and not self._count_running(DownloadObject | Analyze | Retire | StudyOutput):
+        if not self.queue and not self._count_running(
+            RecordCopy | DownloadObject | Analyze | Retire | StudyOutput
+        ):
             # One at a time, as the study may read the feature table. While features arrive, once a poll.
             settled = not of(Features) and not self._count_running(Features)
             self.queue += [
@@ -71,6 +82,7 @@ class Scheduler:
             ][:1]
         # Features can take hours, so they leave a slot for new recordings.
         self.queue += of(Features)[: max(0, max(1, slots - 1) - self._count_running(Features))]
+        self.queue += of(AuditCopy)
 
     def started(self, task: Task) -> None:
         self._running[task.identity] = task, time.monotonic()
@@ -94,7 +106,8 @@ class Scheduler:
         return final or last is None or last.reason != describe(error)
 
     def overview(self) -> Overview:
-        problems, waiting, failed = list(self._plan.problems), [], list(self._plan.refused)
+        planned = self._plan.overview
+        problems, waiting, failed = list(planned.problems), [], list(planned.failed)
         for task in self._plan.tasks:
             attempt = self.setbacks.get(task.identity)
             if isinstance(task, StudyOutput):
@@ -103,16 +116,10 @@ class Scheduler:
                 failed.append(Pending(task.name, attempt.reason))
             elif attempt:
                 waiting.append(Pending(task.name, f"{attempt.reason} It will be tried again.", stalled=True))
-            elif self._ended.get(task.identity) != task.fingerprint:
+            elif not isinstance(task, AuditCopy) and self._ended.get(task.identity) != task.fingerprint:
                 waiting.append(Pending(task.name, f"Waiting for its {task.step}."))
         waiting.sort(key=lambda entry: not entry.stalled)
-        return Overview(
-            problems=tuple(problems),
-            waiting=tuple(waiting),
-            failed=tuple(failed),
-            undecided=tuple(self._plan.undecided),
-            excluded=tuple(self._plan.excluded),
-        )
+        return replace(planned, problems=tuple(problems), waiting=tuple(waiting), failed=tuple(failed))
 
     def _is_due(self, task: Task) -> bool:
         if task.identity in self._running or self._ended.get(task.identity) == task.fingerprint:
@@ -123,7 +130,7 @@ class Scheduler:
     def _awaits_downloads(self) -> bool:
         recently = time.monotonic() - _WAIT_FOR_DOWNLOADS_S
         return any(
-            isinstance(task, DownloadObject | OutlineCopy) and since > recently
+            isinstance(task, DownloadObject | RecordCopy) and since > recently
             for task, since in self._running.values()
         )
 

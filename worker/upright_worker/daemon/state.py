@@ -11,6 +11,7 @@ from upright.base.paths import worker_folder, worker_folders
 from upright.base.times import now_ms
 from upright.drive import Drive
 from upright.errors import InputError, describe
+from upright.settings.worker import WorkerSettings
 from upright_worker.daemon.store_scan import LastHeartbeat
 from upright_worker.publishing.overview import Overview
 
@@ -31,6 +32,7 @@ class WorkerState(Document, frozen=True, kw_only=True):
     store: str = ""
     drive_was_seen: bool = False  # From then on, a folder without the marker is a share that is not mounted.
     poll_interval_s: float | None = None  # None after `--once`.
+    once_within_hours: float = WorkerSettings().once_within_hours
     last_poll_ms: float | None = None
     saved_ms: float = 0
     recordings: int = 0

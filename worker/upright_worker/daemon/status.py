@@ -6,7 +6,8 @@ from pathlib import Path
 import msgspec
 
 from upright.base.paths import worker_folder
-from upright.base.times import iso_utc, now_ms, spoken_duration
+from upright.base.terminal import one_line
+from upright.base.times import MS_PER_HOUR, iso_utc, now_ms, spoken_duration
 from upright.service import is_locked, lock_file
 from upright_worker.daemon.state import WorkerState
 from upright_worker.publishing.overview import Pending, StationSummary, Undecided
@@ -34,7 +35,9 @@ def status_of(state: WorkerState) -> WorkerStatus:
     running = bool(state.out) and is_locked(lock_file("worker", worker_folder(Path(state.out))))
     overview = state.overview
     problems = (*_own_problems(state, running), *overview.problems)
-    unwell = any(entry.stalled for entry in overview.waiting) or any(s.silent for s in overview.stations)
+    unwell = any(entry.stalled for entry in overview.waiting) or any(
+        s.silent or s.troubles for s in overview.stations
+    )
     return WorkerStatus(
         ok=not (problems or overview.failed or overview.undecided or unwell),
         running=running,
@@ -57,11 +60,17 @@ def _own_problems(state: WorkerState, running: bool) -> Iterator[str]:
         yield "No worker has run here yet. Start one with `upright worker run`."
     elif not running and state.poll_interval_s is not None:
         yield "The worker has stopped. Start it again."
+    elif not running and quiet_ms > state.once_within_hours * MS_PER_HOUR:
+        yield f"The worker last ran {spoken_duration(quiet_ms)} ago. Check the timer that starts it."
     elif running and quiet_ms > 1000 * _STUCK_AFTER_S:
         yield f"The worker has shown no sign of life for {spoken_duration(quiet_ms)}. Check the mounts."
 
 
 def status_lines(status: WorkerStatus) -> Iterator[str]:
+    return map(one_line, _lines(status))
+
+
+def _lines(status: WorkerStatus) -> Iterator[str]:
     yield f"Worker      {'running' if status.running else 'not running'}"
     if status.store:
         yield f"Store       {status.store}"
@@ -70,8 +79,10 @@ def status_lines(status: WorkerStatus) -> Iterator[str]:
         unfinished = f"{len(status.waiting)} waiting, {len(status.failed)} failed"
         yield f"Recordings  {status.recordings} done, {unfinished}"
     for station in status.stations:
-        heard = _minute(station.last_heartbeat) + (": SILENT" if station.silent else "")
-        yield f"Station     {station.name}, last heard {heard}. {station.note}"
+        heard = _minute(station.last_heartbeat) + (
+            ": SILENT" if station.silent else ": NEEDS HELP" if station.troubles else ""
+        )
+        yield f"Station     {station.name}, last heard {heard}. {' '.join([*station.troubles, station.note])}"
     for label, entries in (
         ("Waiting", status.waiting),
         ("Failed", status.failed),

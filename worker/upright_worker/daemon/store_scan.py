@@ -1,21 +1,28 @@
 """One look at the store. With nothing new there, it makes only listing calls."""
 
-import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import msgspec
 
-from upright.base.documents import decode_document
-from upright.base.times import iso_utc, now_ms
-from upright.errors import InputError
-from upright.store import CORRECTIONS, SENSORS, STATUS, Entry, NoSuchObject, Store
-from upright.store.corrections import Correction, corrected_recording
+from upright.base.terminal import one_line
+from upright.base.times import MS_PER_HOUR, iso_utc, now_ms
+from upright.errors import InputError, UprightError
+from upright.store import Entry, NoSuchObject, Store
 from upright.store.heartbeat import Heartbeat, is_heartbeat_key, read_heartbeat
-from upright.store.keys import recording_id_of
-from upright.store.loans import Record, decode_record, is_record_key
+from upright.store.keys import is_recording_key, recording_id_of
+from upright.store.small_facts import (
+    SmallFact,
+    decode_fact,
+    is_small_fact,
+    is_withdrawal_key,
+    matches_its_name,
+)
 from upright_worker.publishing.overview import StationSummary
 
+_LEAST_FREE_BYTES = 500 * 10**6  # A week's download and its archive need about this.
+_MOST_UPLOADS_WAITING = 8  # A station has at most this many cables.
+_LONGEST_UPLOAD_WAIT_MS = 6 * MS_PER_HOUR
 _MISSED_HEARTBEATS = 3
 
 
@@ -26,26 +33,23 @@ class LastHeartbeat(msgspec.Struct, frozen=True):
     stored_ms: float  # By the store's clock, since a station's may be wrong.
     heartbeat: Heartbeat | None
     fault: str = ""
+    waiting_since_ms: float | None = None  # Since when it has had uploads waiting at every heartbeat.
 
 
 @dataclass(frozen=True)
 class StoreScan:
-    listing: list[Entry]
-    misnamed: list[Entry]  # Files in a folder store whose names are not text, and so cannot be recorded.
-    heard: dict[str, LastHeartbeat]
-    corrections: dict[str, tuple[Correction, bytes]]  # The new ones, by key.
-    bad_corrections: dict[str, str]  # Why, by key.
-    records: dict[str, tuple[Record, bytes]] = field(
-        default_factory=dict
-    )  # The new loans and returns, by key.
-    bad_records: dict[Entry, str] = field(default_factory=dict)  # Why.
+    listing: list[Entry] = field(default_factory=list)
+    misnamed: list[Entry] = field(default_factory=list)  # Files whose names are not text.
+    heard: dict[str, LastHeartbeat] = field(default_factory=dict)
+    facts: dict[str, tuple[SmallFact, bytes]] = field(default_factory=dict)  # The new ones, by key.
+    bad_facts: dict[Entry, str] = field(default_factory=dict)  # Why.
 
 
 def scan_store(
     store: Store, heard: Mapping[str, LastHeartbeat], known: Container[str], last: StoreScan | None = None
 ) -> StoreScan:
-    """List the store, and fetch the heartbeats that changed and the small records that are not `known`."""
-    scan = StoreScan([], [], {}, {}, {})
+    """List the store, and fetch the heartbeats that changed and the small facts that are not `known`."""
+    scan = StoreScan()
     for entry in store.list():
         if (key := entry.key.encode(errors="replace").decode()) != entry.key:
             scan.misnamed.append(replace(entry, key=key))
@@ -53,33 +57,25 @@ def scan_store(
         scan.listing.append(entry)
         try:
             if is_heartbeat_key(key):
-                before = heard.get(key)
-                scan.heard[key] = before if before and before.token == entry.token else _hear(store, entry)
-            elif corrected_recording(key) and key not in known:
+                scan.heard[key] = _hear(store, entry, heard.get(key))
+            elif last and entry in last.bad_facts:
+                scan.bad_facts[entry] = last.bad_facts[entry]
+            elif key not in known and is_small_fact(key):
                 content = store.get_bytes(key)
-                scan.corrections[key] = decode_document(content, Correction, store.address(key)), content
-            elif last and entry in last.bad_records:
-                scan.bad_records[entry] = last.bad_records[entry]
-            elif key not in known and is_record_key(key):
-                content = store.get_bytes(key)
-                scan.records[key] = (
-                    decode_record(key.rpartition("/")[2], content, store.address(key)),
-                    content,
-                )
+                scan.facts[key] = decode_fact(key, content, store.address(key)), content
+                if is_withdrawal_key(key) and not matches_its_name(key, content):
+                    raise InputError(f"{store.address(key)} is damaged. Restore it.")
         except InputError as error:
-            if is_record_key(key):
-                scan.bad_records[entry] = str(error)
-            else:
-                scan.bad_corrections[key] = str(error)
+            if is_withdrawal_key(key):
+                raise UprightError(f"{error} Until then it is not known who has withdrawn.") from error
+            scan.bad_facts[entry] = str(error)
         except NoSuchObject:
             continue  # Removed since it was listed.
     return scan
 
 
 def recordings_in(listing: Iterable[Entry], pattern: str) -> list[Entry]:
-    wanted = re.compile(pattern, re.IGNORECASE | re.DOTALL)
-    ours = (CORRECTIONS, SENSORS, STATUS)
-    return [entry for entry in listing if wanted.fullmatch(entry.key) and not entry.key.startswith(ours)]
+    return [entry for entry in listing if is_recording_key(entry.key, pattern)]
 
 
 def describe_stations(
@@ -91,23 +87,43 @@ def describe_stations(
         limit_s = max(60 * silent_minutes, _MISSED_HEARTBEATS * beat.interval_s if beat else 0)
         stations.append(
             StationSummary(
-                name=beat.station if beat else recording_id_of(key),
+                name=one_line(beat.station if beat else recording_id_of(key)),
                 last_heartbeat=iso_utc(last.stored_ms),
                 silent=now_ms() - last.stored_ms > 1000 * limit_s,
-                note=_news(beat) if beat else last.fault,
+                note=one_line(_news(beat) if beat else last.fault),
+                troubles=tuple(_troubles(last)),
             )
         )
     return tuple(stations)
 
 
-def _hear(store: Store, entry: Entry) -> LastHeartbeat:
+def _hear(store: Store, entry: Entry, before: LastHeartbeat | None) -> LastHeartbeat:
+    if before and before.token == entry.token:
+        return before
     try:
-        return LastHeartbeat(entry.token, entry.modified_ms, read_heartbeat(store, entry.key))
+        beat = read_heartbeat(store, entry.key)
     except InputError as error:
         return LastHeartbeat(entry.token, entry.modified_ms, None, str(error))
+    since_ms = ((before and before.waiting_since_ms) or entry.modified_ms) if beat.uploads_waiting else None
+    return LastHeartbeat(entry.token, entry.modified_ms, beat, waiting_since_ms=since_ms)
+
+
+def _troubles(last: LastHeartbeat) -> Iterator[str]:
+    if (beat := last.heartbeat) is None:
+        yield "Its heartbeat cannot be read."
+        return
+    if beat.free_bytes is not None and beat.free_bytes < _LEAST_FREE_BYTES:
+        yield "Its disk is full, or nearly."
+    elif beat.problems:
+        yield "It reports a problem."
+    waited_ms = last.stored_ms - (last.waiting_since_ms or last.stored_ms)
+    if beat.uploads_waiting > _MOST_UPLOADS_WAITING or waited_ms > _LONGEST_UPLOAD_WAIT_MS:
+        yield "Its uploads are piling up."
 
 
 def _news(beat: Heartbeat) -> str:
     counts = f"Sensors out: {beat.sensors_out}, overdue: {beat.sensors_overdue}."
     uploads = [f"Uploads waiting: {beat.uploads_waiting}."] if beat.uploads_waiting else []
-    return " ".join([*beat.problems, *uploads, counts])
+    is_full = beat.free_bytes is not None and beat.free_bytes < _LEAST_FREE_BYTES
+    disk = [f"Free disk: {(beat.free_bytes or 0) // 10**6} MB."] if is_full else []
+    return " ".join([*beat.problems, *disk, *uploads, counts])

@@ -6,13 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from upright.analysis.columns import DAILY_COLUMNS
-from upright.base.documents import encode_document
 from upright.base.durable import sync_file, sync_folder
 from upright.drive import RESULT_RECEIPT
 from upright.drive.receipt import Receipt
+from upright.drive.seals import encode_sealed
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
+from upright_worker.publishing.history import NO_ORIGIN, Origin
+from upright_worker.publishing.mending import checksums_in
 
 
 def write_draft(
@@ -24,12 +26,13 @@ def write_draft(
     report: bool = True,
     keys: tuple[str, ...] = (),
     fingerprint: str | None = None,
+    origin: Origin = NO_ORIGIN,
 ) -> Receipt:
     """Analyse a recording into the new folder `folder`."""
     from upright_worker.publishing.result_files import write_results
 
     folder.mkdir()
-    result = write_results(legs, settings, folder, per_sample=per_sample, report=report)
+    result = write_results(legs, settings, folder, per_sample=per_sample, report=report, origin=origin)
     receipt = Receipt(
         recording_id=result.recording_id,
         participant=next((leg.participant for leg in legs if leg.participant), None),
@@ -44,8 +47,11 @@ def write_draft(
         daily_csv=csv_text(DAILY_COLUMNS, result.daily),
         keys=keys,
         fingerprint=fingerprint,
+        files=checksums_in(folder),
+        site=origin.site,
+        history=origin.history_digest,
     )
-    (folder / RESULT_RECEIPT).write_bytes(encode_document(receipt))
+    (folder / RESULT_RECEIPT).write_bytes(encode_sealed(receipt))
     return receipt
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from upright.base.names import safe_name
 from upright.base.system import folder_lock
-from upright.drive import DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE, Drive
+from upright.drive import ROOT_FILES, Drive
 
 __all__ = ["folder_lock", "staging_area"]
 
@@ -40,7 +40,7 @@ def staging_area(drive: Drive) -> Iterator[Path]:
 
 def _sweep(drive: Drive) -> None:
     """Remove the drafts of processes that were killed. Call it with the root locked."""
-    for name in (DAILY_TABLE, DATA_DICTIONARY, INDEX_PAGE):
+    for name in ROOT_FILES:
         for leftover in drive.root.glob(f".{name}.*.tmp"):
             leftover.unlink(missing_ok=True)
     for area in drive.staging.glob("*.tmp"):

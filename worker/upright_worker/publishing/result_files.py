@@ -25,6 +25,7 @@ from upright.drive import (
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
+from upright_worker.publishing.history import NO_ORIGIN, Origin
 from upright_worker.reports.recording import render_report
 
 
@@ -35,10 +36,13 @@ def write_results(
     *,
     per_sample: bool = False,
     report: bool = True,
+    origin: Origin = NO_ORIGIN,
 ) -> Result:
     """Analyse a recording into `folder`, which the caller then publishes whole."""
     with _sample_file(folder / SAMPLES_TABLE) if per_sample else nullcontext() as on_samples:
         result = analyze_legs(legs, settings, on_samples)
+    for day in result.daily:
+        day["site"] = origin.site
 
     tables = {DAILY_TABLE: result.daily, CRITICAL_ANGLE_TABLE: result.critical_angle}
     if len(legs) > 1:
@@ -49,7 +53,7 @@ def write_results(
         pq.write_table(result.minutes, file, compression="zstd")
     write_durably(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
     if report:
-        write_durably(folder / REPORT_PAGE, render_report(result))
+        write_durably(folder / REPORT_PAGE, render_report(result, origin.history))
     return result
 
 

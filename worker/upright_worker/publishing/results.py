@@ -1,20 +1,20 @@
 """The results in a folder, and adding one whole or not at all."""
 
 import filecmp
-import itertools
 import os
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
-from upright.base.durable import make_folder, sync_folder
 from upright.base.names import name_key
-from upright.drive import RESULT_RECEIPT, Drive, folder_name
+from upright.drive import CRITICAL_ANGLE_TABLE, LEGS_TABLE, MINUTES_TABLE, RESULT_RECEIPT, Drive, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError, PassingError
 from upright_worker.publishing.document_cache import DocumentCache
+from upright_worker.publishing.mending import dated_folder, mend_folder, rename
+
+_SIGNS_OF_A_RESULT = (RESULT_RECEIPT, MINUTES_TABLE, CRITICAL_ANGLE_TABLE)
 
 
 class FolderInTheWayError(PassingError):
@@ -33,7 +33,24 @@ class Results(DocumentCache[Receipt]):
     def __init__(self, drive: Drive) -> None:
         super().__init__(drive.root, Receipt, f"/{RESULT_RECEIPT}")
         self.drive = drive
+        self.at_start: list[Receipt] = []  # As the first scan found them, in the study table's order.
+        self.table_checksums: dict[str, str] = {}  # Of the tables that this process wrote, by name.
+        self._was_scanned = False
         self._spellings: dict[str, str] = {}
+
+    def scan(self) -> None:
+        super().scan()
+        if not self._was_scanned:
+            self.at_start, self._was_scanned = (
+                [receipt for _, receipt in sorted(self.documents.items())],
+                True,
+            )
+
+    def counted(self, outdated: Iterable[str]) -> dict[str, Receipt]:
+        """Return the results whose days belong in the tables, sorted. `outdated` holds fingerprints."""
+        left_out = set(outdated)
+        everything = sorted(self.documents.items())
+        return {name: each for name, each in everything if each.counts and each.fingerprint not in left_out}
 
     def check_room(self, recording_id: str) -> None:
         """Refuse an id whose folder's name is taken by anything but an earlier result of that id."""
@@ -68,7 +85,7 @@ class Results(DocumentCache[Receipt]):
         replaced: list[Replaced] = []
         try:
             for name in outdated:
-                replaced.append(self._retire(name))
+                replaced.append(Replaced(self.documents[name], self._move_to_earlier(name)))
             rename(draft, folder)
         except OSError as error:
             for earlier in replaced:
@@ -81,19 +98,39 @@ class Results(DocumentCache[Receipt]):
                 self.refresh(name)
         return replaced
 
-    def take_down(self, name: str) -> Replaced | None:
-        """Move the result in the folder `name` to `_earlier`, if there is one."""
+    def lost_its_receipt(self, name: str, was_a_result: bool) -> bool:
+        """Return whether the folder `name` holds a result whose receipt is gone, damaged or edited."""
         self.refresh(name)
+        folder = self.drive.root / name
+        if name in self.documents or name in self.unreadable or folder.is_symlink():
+            return name in self.altered
+        return folder.is_dir() and (
+            was_a_result or any((folder / sign).exists() for sign in _SIGNS_OF_A_RESULT)
+        )
+
+    def mend(self, draft: Path, receipt: Receipt) -> list[Path]:
+        """Put a result's files back in its folder, and return where the edited ones went."""
+        name = folder_name(receipt.recording_id)
+        written = old.files if (old := self.documents.get(name)) else {LEGS_TABLE: ""}
         try:
-            return self._retire(name) if name in self.documents else None
+            return mend_folder(self.drive, self.drive.root / name, draft, written, receipt_is_sound=bool(old))
         finally:
             self.refresh(name)
 
-    def _retire(self, name: str) -> Replaced:
+    def take_down(self, name: str) -> Path | None:
+        """Move the result in the folder `name` to `_earlier`, if there is one, and return where it went."""
+        try:
+            is_there = self.lost_its_receipt(name, False) or name in self.documents
+            return self._move_to_earlier(name) if is_there else None
+        finally:
+            self.refresh(name)
+
+    def _move_to_earlier(self, name: str) -> Path:
         folder = self.drive.root / name
-        kept_in = dated_folder(self.drive.earlier / name, folder / RESULT_RECEIPT)
+        receipt = folder / RESULT_RECEIPT
+        kept_in = dated_folder(self.drive.earlier / name, receipt if receipt.exists() else folder)
         rename(folder, kept_in)
-        return Replaced(self.documents[name], kept_in)
+        return kept_in
 
     def _remember(self, name: str, document: Receipt) -> None:
         if folder_name(document.recording_id) == name:  # Otherwise it is someone's copy of a result.
@@ -104,23 +141,6 @@ class Results(DocumentCache[Receipt]):
         if name in self.documents:
             self._spellings.pop(name_key(name), None)
         super()._forget(name)
-
-
-def dated_folder(parent: Path, file: Path) -> Path:
-    """A free name in `parent`, from the time at which `file` was written."""
-    make_folder(parent)
-    date = f"{datetime.fromtimestamp(file.stat().st_mtime, UTC):%Y-%m-%dT%H.%M.%SZ}"
-    names = itertools.chain([date], (f"{date}-{number}" for number in itertools.count(2)))
-    return next(parent / name for name in names if not (parent / name).exists())
-
-
-def rename(source: Path, target: Path) -> None:
-    try:
-        source.replace(target)
-    except OSError:
-        if source.exists() or not target.exists():  # NFS can report a failure for a rename that happened.
-            raise
-    sync_folder(target.parent)
 
 
 def _holds_same_files(folder: Path, draft: Path) -> bool:

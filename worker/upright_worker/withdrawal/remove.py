@@ -1,10 +1,7 @@
 """Removing a participant's data. The record comes first, so that the worker refuses whatever is left."""
 
-import getpass
-import os
 import secrets
 import shutil
-import socket
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,26 +9,28 @@ from pathlib import Path
 import msgspec
 
 from upright.base.documents import encode_document
-from upright.base.durable import make_folder, sync_descriptor, write_durably
-from upright.base.names import safe_name
+from upright.base.durable import write_durably
+from upright.base.names import name_key, safe_name
 from upright.base.terminal import note
 from upright.base.times import iso_utc, now_ms
+from upright.drive.events import who
 from upright.errors import UprightError, describe
 from upright.store import CORRECTIONS
 from upright.store.corrections import corrected_recording
 from upright.store.keys import recording_id_of
 from upright.store.loans import put_record, record_key
+from upright.store.withdrawals import Withdrawal, id_digest
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.front_page_writer import write_front
 from upright_worker.daemon.lease import let_the_group_read
-from upright_worker.daemon.plan import study_outputs
 from upright_worker.daemon.state import StateFile
 from upright_worker.daemon.tasks.base import Site
-from upright_worker.daemon.tasks.research import clear_feature_table, clear_study_report
-from upright_worker.daemon.withdrawals import Withdrawal
+from upright_worker.daemon.tasks.research import clear_feature_table, clear_study_report, study_outputs
+from upright_worker.daemon.withdrawals import possible_owners, withdrawal_log
 from upright_worker.publishing.locks import folder_lock, staging_area
 from upright_worker.publishing.overview import Overview, read_overview
 from upright_worker.withdrawal.foreign_files import files_that_name
+from upright_worker.withdrawal.records import keep_everywhere, log_step
 from upright_worker.withdrawal.search import Search
 
 _ALWAYS_OUT_OF_REACH = (
@@ -47,8 +46,9 @@ class Withdrawing:
         self._participants = participants
         self._drive_index = DriveIndex(site.drive, site.drive.require_mounted())
         self._drive_index.scan()
+        self._drive_index.withdrawals.scan()
         self._local = StateFile(site.drive)
-        self.log_file = self._local.folder / "withdrawals.log"
+        self.log_file = withdrawal_log(site.drive)
         self._search = Search(site, self._drive_index, participants)
         self.traces = self._search.run()
 
@@ -62,7 +62,13 @@ class Withdrawing:
         Running it again finishes the work.
         """
         let_the_group_read()
-        self._log("begun", recordings=sorted(self.traces.recordings), keys=sorted(self.traces.keys))
+        log_step(
+            self._site.drive,
+            "begun",
+            self._participants,
+            recordings=sorted(self.traces.recordings),
+            keys=sorted(self.traces.keys),
+        )
         with staging_area(self._site.drive) as area:
             with folder_lock(self._site.drive.root):
                 self._record()
@@ -74,12 +80,11 @@ class Withdrawing:
             faults += self._renew_study_outputs(area)
             with folder_lock(self._site.drive.root):
                 faults += self._renew_front()
-        self._log("ended", faults=faults)
+        log_step(self._site.drive, "ended", self._participants, faults=faults)
         return list(dict.fromkeys(faults))
 
     def out_of_reach(self) -> list[str]:
-        named = files_that_name(self._drive_index, [*self._participants, *self.traces.recordings])
-        places = [f"{path}, which names them but is not the worker's file" for path in named]
+        places = list(files_that_name(self._drive_index, [*self._participants, *self.traces.recordings]))
         places += [
             f"{name}, which may be theirs and needs a decision: settle that, then run this again"
             for name in sorted(self.traces.undecided)
@@ -89,30 +94,41 @@ class Withdrawing:
         return [*self._old_versions(), *places, *_ALWAYS_OUT_OF_REACH]
 
     def _old_versions(self) -> list[str]:
-        """What a versioned bucket still keeps, including of objects that were removed long ago."""
+        """List what a versioned bucket still keeps, also under keys that were moved or removed long ago."""
         names = set(map(safe_name, self.traces.recordings))
         try:
-            versions = self._site.store.versions()
+            versions = [each for each in self._site.store.versions() if not each.is_delete_marker]
         except UprightError as error:
             return [f"old versions in the store, which could not be listed: {describe(error)}"]
+        keys = self.traces.keys | self.traces.former_keys
+        people = set(map(name_key, self._participants))
+
+        def is_theirs(key: str) -> bool:
+            return key in keys or (corrected_recording(key) or recording_id_of(key)) in names
+
+        def is_named_so(key: str) -> bool:
+            owners = possible_owners(corrected_recording(key) or recording_id_of(key), None)
+            return key not in present and not people.isdisjoint(map(name_key, owners))
+
+        present = {each.entry.key for each in versions if each.is_latest}
+        contents = {each.entry.token for each in versions if is_theirs(each.entry.key)}
         return [
-            f"old version {version.version_id} of {self._site.store.address(key)}"
-            for version in versions
-            if not version.is_latest and not version.is_delete_marker
-            if (key := version.entry.key) in self.traces.keys
-            or (corrected_recording(key) or recording_id_of(key)) in names
+            f"old version {each.version_id} of {self._site.store.address(key)}"
+            for each in versions
+            if not each.is_latest
+            if is_theirs(key := each.entry.key) or each.entry.token in contents or is_named_so(key)
         ]
 
     def _record(self) -> None:
-        withdrawals = self._drive_index.withdrawals
+        salt = secrets.token_hex(16)
         record = Withdrawal(
             time=iso_utc(now_ms()),
-            by=_who(),
-            participants=tuple(map(withdrawals.digest, self._participants)),
-            recordings=tuple(sorted(map(withdrawals.digest, self.traces.recordings))),
+            by=who(),
+            participants=tuple(id_digest(salt, name) for name in self._participants),
+            recordings=tuple(sorted(id_digest(salt, name) for name in self.traces.recordings)),
+            salt=salt,
         )
-        name = f"{record.time[:19].replace(':', '.')}Z-{secrets.token_hex(3)}.json"
-        write_durably(withdrawals.folder / name, encode_document(record))
+        keep_everywhere(self._site, record)
 
     def _leave_loans(self) -> None:
         """Record that their sensors were started, so that no other loan inherits those logs."""
@@ -151,7 +167,8 @@ class Withdrawing:
         yield from map(str, write_front(self._drive_index, self._without_them(overview)))
         if (state := self._local.state).saved_ms:
             setbacks = {k: v for k, v in state.setbacks.items() if not self._is_theirs(k.partition("/")[2])}
-            recordings = len(self._drive_index.results.documents)
+            results = self._drive_index.results.documents.values()
+            recordings = sum(each.fingerprint not in overview.outdated for each in results)
             self._local.update(
                 overview=self._without_them(state.overview), setbacks=setbacks, recordings=recordings
             )
@@ -168,7 +185,9 @@ class Withdrawing:
             except (UprightError, OSError) as error:
                 yield describe(error)
         self._drive_index.features.scan()
-        for output in study_outputs(self._drive_index, self._site.settings):
+        self._drive_index.check_files()
+        outdated = (read_overview(self._site.drive) or Overview()).outdated
+        for output in study_outputs(self._drive_index, self._site.settings, outdated):
             try:
                 output.run(self._site, area, area)
             except (UprightError, OSError) as error:
@@ -178,20 +197,16 @@ class Withdrawing:
         return name in self.traces.keys or name in self.traces.recordings
 
     def _without_them(self, overview: Overview) -> Overview:
+        lost = (key for key in overview.audit.lost if not self._is_theirs(key))
         return msgspec.structs.replace(
             overview,
             waiting=tuple(entry for entry in overview.waiting if not self._is_theirs(entry.name)),
             failed=tuple(entry for entry in overview.failed if not self._is_theirs(entry.name)),
             excluded=tuple(entry for entry in overview.excluded if not self._is_theirs(entry.name)),
+            undecided=tuple(entry for entry in overview.undecided if not self._is_theirs(entry.name)),
+            audit=msgspec.structs.replace(overview.audit, lost=tuple(lost)),
+            short=tuple(entry for entry in overview.short if not self._is_theirs(entry.name)),
         )
-
-    def _log(self, event: str, **details: object) -> None:
-        entry = {"time": iso_utc(now_ms()), "by": _who(), "event": event}
-        make_folder(self.log_file.parent)
-        with self.log_file.open("ab") as file:
-            file.write(msgspec.json.encode(entry | {"participants": self._participants} | details) + b"\n")
-            file.flush()
-            sync_descriptor(file.fileno())
 
 
 def _remove(path: Path) -> None:
@@ -199,7 +214,3 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink()
-
-
-def _who() -> str:
-    return f"{os.environ.get('SUDO_USER') or getpass.getuser()}@{socket.gethostname()}"

@@ -13,14 +13,17 @@ from upright.drive import RESULT_RECEIPT, copy_name, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError
 from upright.store import CORRECTIONS, SENSORS, Entry, NoSuchObject
+from upright.store.correction_order import conflicts
 from upright.store.corrections import corrected_recording, merge_corrections
 from upright.store.keys import is_archive_key, recording_id_of
 from upright.store.loans import Loan, Return, WithdrawnLoan, owner_of
+from upright_worker.daemon.copy_plan import unrecorded_copies
 from upright_worker.daemon.drive_index import Copy, DriveIndex
 from upright_worker.daemon.groups import AttributedPart, StoredRecording, attribute_parts, find_parts
 from upright_worker.daemon.store_scan import recordings_in, scan_store
 from upright_worker.daemon.tasks.base import Site
-from upright_worker.daemon.tasks.download import DamagedCopyError, fetch, with_outline
+from upright_worker.daemon.tasks.copies import DamagedCopyError, identify_copy
+from upright_worker.daemon.tasks.download import fetch
 from upright_worker.daemon.withdrawals import possible_owners
 from upright_worker.features.parts import FOLDER as PARTS_FOLDER
 from upright_worker.publishing.document_cache import DocumentCache
@@ -30,6 +33,7 @@ from upright_worker.publishing.document_cache import DocumentCache
 class Traces:
     recordings: set[str] = field(default_factory=set)
     keys: set[str] = field(default_factory=set)
+    former_keys: set[str] = field(default_factory=set)  # Of their recordings, now or before a move.
     paths: list[Path] = field(default_factory=list)
     similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
     undecided: set[str] = field(default_factory=set)  # Recordings that may be theirs, and stay.
@@ -42,20 +46,21 @@ class Search:
         self._drive_index = drive_index
         self._wanted = set(map(name_key, participants))
         self._traces = Traces()
-        self._scan = scan_store(site.store, {}, drive_index.corrections.keys() | drive_index.records.keys())
-        drive_index.corrections |= {key: fetched for key, (fetched, _) in self._scan.corrections.items()}
-        self._filed = drive_index.filed_corrections()
-        drive_index.records |= {key: fetched for key, (fetched, _) in self._scan.records.items()}
+        self._scan = scan_store(site.store, {}, drive_index.facts.known)
+        drive_index.facts.known |= {key: fetched for key, (fetched, _) in self._scan.facts.items()}
+        self._filed = drive_index.facts.filed_corrections()
+        self._records = drive_index.facts.records()
         self._record_keys: set[str] = set()
         self._archive_keys: set[str] = set()
-        self._others: set[str] = (
-            set()
-        )  # Recordings that are now known to be someone else's, or are undecided.
+        self._checksums: set[str] = set()
+        self._others: set[str] = set()  # Recordings that are someone else's, or are undecided.
 
     def run(self) -> Traces:
         traces, listing = self._traces, self._scan.listing
         parts, found = self._attributed()
-        self._archive_keys = {copy.key for copy in self._their_copies(parts)}
+        copies = self._their_copies(parts)
+        self._archive_keys, self._checksums = {copy.key for copy in copies}, {copy.sha256 for copy in copies}
+        traces.former_keys = self._with_former_keys(self._archive_keys)
         self._record_keys = set(self._their_records(found))
         traces.keys |= (self._archive_keys | self._record_keys) & {entry.key for entry in listing}
         traces.keys |= {entry.key for entry in listing if self._is_their_unreadable_record(entry)}
@@ -79,7 +84,20 @@ class Search:
             paths += [drive.archive_copy(key), self._drive_index.copy_record(key)]
         paths += map(drive.archive_copy, sorted(self._record_keys))
         paths += [drive.archives / CORRECTIONS / safe_name(name) for name in sorted(self._traces.recordings)]
-        return [path for path in dict.fromkeys(paths) if path.exists()]
+        paths += map(self._drive_index.name_record, sorted(filter(None, self._checksums)))
+        events = sorted(self._drive_index.events.documents.items())
+        paths += [drive.history / name for name, event in events if event.key in self._traces.former_keys]
+        set_aside = [drive.earlier / path.relative_to(drive.root) for path in paths]
+        return [path for path in dict.fromkeys([*paths, *set_aside]) if path.exists()]
+
+    def _with_former_keys(self, keys: set[str]) -> set[str]:
+        """Return the keys, and those that their objects were moved from and that nothing else has taken."""
+        taken = {copy.key for copy in self._drive_index.copies.documents.values()}
+        taken |= {entry.key for entry in self._scan.listing}
+        events, found = self._drive_index.events.documents.values(), set(keys)
+        while earlier := {event.key for event in events if event.moved_to in found} - taken - found:
+            found |= earlier
+        return found
 
     def _is_theirs(self, recording_id: str, participant: str | None) -> bool:
         owners = set(map(name_key, possible_owners(recording_id, participant)))
@@ -97,13 +115,18 @@ class Search:
         return merge_corrections(corrections).get("participant", participant)
 
     def _is_their_log(self, found: Attribution, recording_id: str, stated: str | None = None) -> bool:
-        if found.candidates:
-            if any(name_key(each.participant or "") in self._wanted for each in found.candidates):
+        disputed = dict(conflicts(found.corrections)).get("participant", [])
+        if found.candidates or disputed:
+            claimed = [each.participant for each in found.candidates] + [
+                each.participant for each in disputed
+            ]
+            if any(name_key(participant or "") in self._wanted for participant in claimed):
                 self._traces.undecided.add(found.recording_id)
             return False
         if found.standing == "withdrawn":  # It came after its loan was removed, so it no longer has a name.
             return any(map(self._drive_index.withdrawals.has, self._wanted))
-        participant = merge_corrections(found.corrections).get("participant", found.participant or stated)
+        stated = found.participant or (found.loan and found.loan.participant) or stated
+        participant = merge_corrections(found.corrections).get("participant", stated)
         return self._is_theirs(recording_id, participant)
 
     def _their_copies(self, parts: Iterable[AttributedPart]) -> list[Copy]:
@@ -119,7 +142,7 @@ class Search:
             if self._is_their_log(found, part.recording_id, stated):
                 theirs += [*part.stored.copies, *part.stored.twins]
                 self._traces.recordings.update(names)
-            elif found.participant or stated or found.candidates:
+            elif found.participant or stated or found.standing == "undecided" or found.candidates:
                 self._others.update(names)
         self._traces.recordings -= self._others
         return theirs
@@ -128,7 +151,7 @@ class Search:
         """Yield the keys of their loans and returns. Each goes with its log, if that is known."""
         logs = {each.loan.key: each for each in found.recordings if each.loan}
         left: dict[str, WithdrawnLoan] = {}
-        for key, record in self._drive_index.records.items():
+        for key, record in self._records.items():
             if isinstance(record, Loan):
                 loan, log = found.loans[record.arming.key], logs.get(record.arming.key)
                 participant = log.participant if log else loan.participant
@@ -164,9 +187,11 @@ class Search:
 
     def _all_copies(self) -> Iterator[Copy]:
         known = {copy.key: copy for copy in self._drive_index.copies.documents.values()}
-        for copy in known.values():
+        for key in unrecorded_copies(self._drive_index, {}, self._site.settings.worker.pattern):
+            known[key] = _by_name(key)
+        for key, copy in known.items():
             try:
-                yield with_outline(self._site.drive, copy) if copy.lacks_outline else copy
+                yield copy if copy.seal else identify_copy(self._site, key, copy.sha256 or None)
             except (InputError, DamagedCopyError):
                 yield copy
         for result in self._drive_index.results.documents.values():  # In case a copy's record was lost.
@@ -192,7 +217,7 @@ class Search:
         return _by_name(entry.key)
 
     def _is_their_unreadable_record(self, entry: Entry) -> bool:
-        if not entry.key.startswith(SENSORS) or entry.key in self._drive_index.records:
+        if not entry.key.startswith(SENSORS) or entry.key in self._records:
             return False
         try:
             owner = owner_of(self._site.store.get_bytes(entry.key))
@@ -211,7 +236,12 @@ class Search:
                 self._claim(receipt.recording_id, receipt.participant)
         for name in sorted(map(folder_name, self._traces.recordings)):
             yield from (drive.earlier / name, drive.features / name)
-            if name in self._drive_index.results.documents or name in self._drive_index.results.unreadable:
+            results = self._drive_index.results
+            if (
+                name in results.documents
+                or name in results.unreadable
+                or results.lost_its_receipt(name, False)
+            ):
                 yield drive.root / name
 
 

@@ -1,6 +1,7 @@
 """`upright object annotate`."""
 
 import getpass
+import os
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
@@ -15,7 +16,8 @@ from upright.errors import UsageError
 from upright.settings.file import load_settings
 from upright.settings.ids import checked_participant
 from upright.store import open_store
-from upright.store.corrections import ABOUT_RECORDING, NO_LOAN, Correction, list_corrections, put_correction
+from upright.store.correction_order import superseding
+from upright.store.corrections import ABOUT_RECORDING, NO_LOAN, Correction, put_correction, spoken_changes
 from upright.store.keys import is_archive_key
 from upright.tables.dates import typed_time_ms
 
@@ -64,7 +66,7 @@ def annotate(
     settings = load_settings()
     store, drive = open_store(settings.store, url), drive_of(settings, drive_folder)
     recording_id, key = annotation.locate(store, drive, name)
-    corrections = list_corrections(store, recording_id)
+    corrections = annotation.corrections_of(store, drive, recording_id)
 
     cleared = tuple(field.name for field in clear or ())
     changes: dict[str, Any] = {"leg": leg, "comment": _checked_comment(comment), "cleared": cleared}
@@ -94,9 +96,8 @@ def annotate(
         changes |= {"excluded": True, "reason": _checked_comment(exclude)}
     if include or any(changes.values()):
         changes |= {"excluded": False} if include else {}
-        corrections.append(
-            Correction(recording_id=recording_id, about=ABOUT_RECORDING, author=_login(), **changes)
-        )
+        made = Correction(recording_id=recording_id, about=ABOUT_RECORDING, author=_login(), **changes)
+        corrections.append(superseding(made, corrections, clock_trusted=True))  # Unlike a Pi, it has a clock.
         put_correction(store, corrections[-1])
         if len(keys := list(filter(is_archive_key, annotation.result_keys(drive, recording_id)))) > 1:
             note(f"Its result is made from {', '.join(keys)}. If they are two legs, annotate each.")
@@ -106,7 +107,7 @@ def annotate(
         return
     say(f"{recording_id}: {len(corrections) or 'no'} correction{'s' * (len(corrections) != 1)}")
     for each in corrections:
-        say(f"  {iso_utc(each.made_ms)[:10]} {each.author}: {', '.join(annotation.spoken_changes(each))}")
+        say(f"  {iso_utc(each.made_ms)[:10]} {each.author}: {', '.join(spoken_changes(each))}")
 
 
 def _checked_comment(comment: str | None) -> str | None:
@@ -119,6 +120,6 @@ def _checked_comment(comment: str | None) -> str | None:
 
 def _login() -> str:
     try:
-        return getpass.getuser()
+        return os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.
         return ""

@@ -1,7 +1,7 @@
 """`object annotate`: from what a person types to a checked correction."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,18 +11,23 @@ from upright.archive.container import is_upright_archive, read_metadata
 from upright.archive.metadata import Metadata
 from upright.archive.outline import read_outline
 from upright.attribution import ArchiveFacts, Attributions, CandidateLoan, LoanFacts, attribute
+from upright.base.documents import decode_document
 from upright.base.names import safe_name
 from upright.base.times import iso_utc
 from upright.commands.objects.selection import find
 from upright.drive import Drive
+from upright.drive.copies import recorded_checksums
 from upright.drive.receipt import read_receipt
 from upright.errors import InputError, UsageError
 from upright.store import CORRECTIONS, NoSuchObject, Progress, Store
+from upright.store.correction_order import in_order
 from upright.store.corrections import (
     NO_LOAN,
     Correction,
     apply_corrections,
+    corrected_recording,
     correction_keys,
+    corrections_prefix,
     read_corrections,
 )
 from upright.store.keys import is_archive_key, recording_id_of
@@ -41,8 +46,26 @@ def locate(store: Store, drive: Drive | None, name: str) -> tuple[str, str]:
             return recording_id_of(key), key
     if made_from := result_keys(drive, name):  # Another format, or an archive under another name.
         return name, made_from[0]
+    for key in recorded_checksums(drive) if drive else ():  # It is excluded, or its copy is lost.
+        if name in (key, recording_id_of(key)):
+            return recording_id_of(key), key
+    if drive and corrections_of(store, drive, name):
+        return name, name
     hint = "" if drive else " For one that is only in the results, give --drive."
     raise NoSuchObject(f"{store.url} has no recording {name}. `upright object ls` shows what it has.{hint}")
+
+
+def corrections_of(store: Store, drive: Drive | None, recording_id: str) -> list[Correction]:
+    """Return a recording's corrections in order: the store's, and those that only the drive still has."""
+    keys = correction_keys(store.list(prefix := corrections_prefix(recording_id))).get(
+        safe_name(recording_id), ()
+    )
+    found = dict(zip(keys, read_corrections(store, keys), strict=True))
+    for path in (drive.archives / prefix).glob("*.json") if drive else ():
+        if corrected_recording(key := prefix + path.name) and key not in found:
+            with suppress(InputError):  # The worker reports it.
+                found[key] = decode_document(path.read_bytes(), Correction, key)
+    return in_order(found)
 
 
 def result_keys(drive: Drive | None, recording_id: str) -> list[str]:
@@ -79,8 +102,8 @@ def weigh(
         with suppress(InputError):  # The worker reports it.
             records.append(decode_record(key.rpartition("/")[2], contents[key], key))
     names = {record.recording_id for record in records if isinstance(record, Loan)}
-    keys = correction_keys(store.list(CORRECTIONS)) if names else {}
-    filed = {name: read_corrections(store, keys[name]) for name in keys.keys() & set(map(safe_name, names))}
+    corrected = correction_keys(store.list(CORRECTIONS)) if names else {}
+    filed = {safe_name(n): corrections_of(store, drive, n) for n in names if safe_name(n) in corrected}
     return attribute([own], records, {**filed, safe_name(own.recording_id): corrections})
 
 
@@ -100,20 +123,3 @@ def check_window(metadata: Metadata, corrections: Sequence[Correction]) -> None:
         raise UsageError(
             f"The wear would end ({iso_utc(end_ms)}) before it starts ({iso_utc(start_ms)}). Check both."
         )
-
-
-def spoken_changes(correction: Correction) -> Iterator[str]:
-    for field in correction.cleared:
-        yield f"{field.removesuffix('_ms').replace('_', ' ')} cleared"
-    for name, value in (("participant", correction.participant), ("leg", correction.leg)):
-        if value:
-            yield f"{name} {value}"
-    for name, epoch_ms in (("wear start", correction.wear_start_ms), ("wear end", correction.wear_end_ms)):
-        if epoch_ms is not None:
-            yield f"{name} {iso_utc(epoch_ms)[:19].replace('T', ' ')} UTC"
-    if correction.loan:
-        yield f"loan {correction.loan}"
-    if isinstance(correction.excluded, bool):
-        yield f"excluded ({correction.reason or ''})" if correction.excluded else "included again"
-    if correction.comment:
-        yield f"comment {correction.comment!r}"

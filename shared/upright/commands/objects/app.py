@@ -15,10 +15,14 @@ from upright.commands.objects.options import DriveFolder, Keys, Match, Names, da
 from upright.commands.objects.selection import compile_match, select
 from upright.commands.options import AsJson, StoreUrl
 from upright.commands.root import command_app
-from upright.errors import UprightError, UsageError
+from upright.drive import Drive, copy_name
+from upright.drive.copies import recorded_checksums
+from upright.drive.events import ObjectEvent, record_event, who
+from upright.errors import UprightError, UsageError, describe
 from upright.settings.file import load_settings
 from upright.store import Entry, NoSuchObject, Progress, Store, archive_key, open_store
-from upright.store.keys import is_archive_key
+from upright.store.keys import RESERVED_PREFIXES, is_archive_key
+from upright.store.small_facts import is_small_fact
 
 app = command_app("Work with the store by hand.")
 
@@ -106,6 +110,7 @@ def move(
     names: Annotated[list[str], typer.Argument(metavar="[KEY]... TARGET", help="A new key, or a folder/.")],
     match: Match = None,
     url: StoreUrl = None,
+    drive_folder: DriveFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Rename an object, or move several into a folder/ of the store. Also: mv."""
@@ -114,9 +119,15 @@ def move(
         raise UsageError("Give the key to move, or --match, and then the new key or folder/.")
     if not target.endswith("/") and len(sources) != 1:
         raise UsageError(f"Several objects can only move into a folder. Write it as {target}/.")
-    store, batch = open_store(load_settings().store, url), ObjectBatch(as_json)
-    entries = _chosen(store, batch, sources, match)
-    batch.run([(e.key, partial(transfers.move, store, e.key, _new_key(e.key, target))) for e in entries])
+    settings = load_settings()
+    store, batch = open_store(settings.store, url), ObjectBatch(as_json)
+
+    def move_one(key: str, progress: Progress) -> ObjectOutcome:
+        outcome = transfers.move(store, key, _new_key(key, target), progress)
+        _add_to_history(drive_of(settings, drive_folder), key, _new_key(key, target))
+        return outcome
+
+    batch.run([(entry.key, partial(move_one, entry.key)) for entry in _chosen(store, batch, sources, match)])
     batch.finish()
 
 
@@ -154,6 +165,7 @@ def remove(
 
     def remove_one(key: str, progress: Progress) -> ObjectOutcome:
         store.remove(key)
+        _add_to_history(drive, key, None)
         return ObjectOutcome(key, "removed", doomed[key])
 
     if doomed and (yes or _confirmed(store, doomed)):
@@ -187,12 +199,33 @@ def verify(
     else:
         note("No drive is set (--drive), so only the store's own copies are checked.")
     if named:
-        entries = _chosen(store, batch, named, match)
-        batch.run([(e.key, partial(audit.audit_object, store, e.key, drive)) for e in entries])
+        tasks, unknown = audit.Audit(store, drive).of_names(named, match)
+        for name in unknown:
+            batch.fail(name, store.missing(name))
     else:
-        batch.run(audit.whole_audit(store, drive, compile_match(match)))
+        tasks = audit.Audit(store, drive).of_everything(settings.worker.pattern, match)
+    batch.run(tasks)
     counts = Counter(outcome.status for outcome in batch.outcomes)
     note(", ".join(f"{count} {status}" for status, count in counts.most_common()) or "Nothing to check.")
+    batch.finish()
+
+
+@app.command()
+def restore(
+    match: Match = None, url: StoreUrl = None, drive_folder: DriveFolder = None, as_json: AsJson = False
+) -> None:
+    """Fill a new store from the drive's copies: recordings, corrections, loans and withdrawals."""
+    settings, pattern = load_settings(), compile_match(match)
+    if (drive := drive_of(settings, drive_folder)) is None:
+        raise UsageError("Give the drive to restore from with --drive, or set worker.out.")
+    drive.require_mounted()
+    store, batch, checksums = open_store(settings.store, url), ObjectBatch(as_json), recorded_checksums(drive)
+    names = [path.relative_to(drive.archives).as_posix() for path in drive.archive_copies()]
+    recordings = [name for name in names if is_archive_key(name)]
+    keys = dict.fromkeys([*filter(is_small_fact, names), *sorted({*recordings, *map(copy_name, checksums)})])
+    expected = {copy_name(key): sha256 for key, sha256 in checksums.items()}
+    chosen = filter(pattern.search, keys)
+    batch.run([(key, partial(transfers.restore, store, drive, key, expected.get(key))) for key in chosen])
     batch.finish()
 
 
@@ -209,6 +242,15 @@ def _chosen(store: Store, batch: ObjectBatch, names: list[str], match: str | Non
         else:
             batch.fail(match, NoSuchObject(f"No key in {store.url} matches {match!r}. Check --match."))
     return entries
+
+
+def _add_to_history(drive: Drive | None, key: str, moved_to: str | None) -> None:
+    try:
+        if drive and not key.startswith(RESERVED_PREFIXES):
+            drive.require_mounted()
+            record_event(drive, ObjectEvent(key=key, moved_to=moved_to, by=who()))
+    except (UprightError, OSError) as error:
+        note(f"The history of {key} will not show this. {describe(error)}")
 
 
 def _new_key(key: str, target: str) -> str:

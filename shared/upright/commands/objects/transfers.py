@@ -10,7 +10,9 @@ from upright.errors import InputError, UprightError
 from upright.store import STATUS, Entry, Progress, Store
 from upright.store.corrections import corrections_prefix
 from upright.store.folder import FolderStore
-from upright.store.keys import check_new_key, is_archive_key, recording_id_of
+from upright.store.heartbeat import is_heartbeat_key
+from upright.store.keys import RESERVED_PREFIXES, check_new_key, is_archive_key, recording_id_of
+from upright.store.small_facts import is_small_fact, matches_its_name
 
 
 def files_in(path: Path) -> list[Path]:
@@ -26,6 +28,8 @@ def files_in(path: Path) -> list[Path]:
 def upload(store: Store, path: Path, key: str, progress: Progress) -> ObjectOutcome:
     if not path.stat().st_size or not path.is_file():
         raise InputError(f"{path} is empty, or is not a file. Nothing was uploaded under its name.")
+    if not is_small_fact(key) and not is_heartbeat_key(key):
+        _check_place(key)
     stored = store.put_file(key, path, progress)
     return ObjectOutcome(key, "uploaded" if stored.created else "already stored", sha256=stored.sha256)
 
@@ -52,6 +56,13 @@ def download(store: Store, entry: Entry, folder: Path, progress: Progress) -> Ob
 def move(store: Store, key: str, new_key: str, progress: Progress) -> ObjectOutcome:
     """Rename an object. The old key goes only once the new one is verified."""
     check_new_key(new_key)
+    _check_place(new_key)
+    if is_small_fact(key):
+        raise InputError(f"{key} is one of Upright's records, which count only where they are. It stays.")
+    if is_archive_key(key) and not is_archive_key(new_key):
+        raise InputError(
+            f"{new_key} does not end in .zip, so the worker would not take it. Choose another name."
+        )
     with tempfile.TemporaryDirectory(prefix="upright-") as folder:
         store.get_file(key, Path(folder, "object"), progress)
         stored = store.put_file(new_key, Path(folder, "object"), progress)
@@ -62,6 +73,24 @@ def move(store: Store, key: str, new_key: str, progress: Progress) -> ObjectOutc
         detail += f"; the corrections of {old_id} stay with that id"
     store.remove(key)
     return ObjectOutcome(key, "moved", detail, stored.sha256)
+
+
+def _check_place(key: str) -> None:
+    if key.casefold().startswith(RESERVED_PREFIXES):
+        raise InputError(
+            f"{key} would be among Upright's own records, where the worker looks for no recording. "
+            "Choose another folder."
+        )
+
+
+def restore(store: Store, drive: Drive, key: str, sha256: str | None, progress: Progress) -> ObjectOutcome:
+    """Put the drive's copy of `key` into the store, unless that copy is damaged."""
+    path = drive.archive_copy(key)
+    if sha256 not in (None, read_back(path)) or (
+        is_small_fact(key) and not matches_its_name(key, path.read_bytes())
+    ):
+        raise InputError(f"{path} is damaged, so it was not uploaded. Restore it from a backup.")
+    return upload(store, path, key, progress)
 
 
 class LastCopy(UprightError):

@@ -16,9 +16,11 @@ from upright.store.corrections import apply_corrections, merge_corrections
 from upright_worker.daemon.drive_index import DriveIndex
 from upright_worker.daemon.groups import AttributedPart, Group
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
-from upright_worker.daemon.tasks.download import DamagedCopyError
+from upright_worker.daemon.tasks.copies import DamagedCopyError
+from upright_worker.daemon.tasks.download import StillArrivingError
 from upright_worker.daemon.withdrawals import WithdrawnError
 from upright_worker.publishing.draft import write_draft
+from upright_worker.publishing.history import Origin
 
 
 @dataclass(frozen=True)
@@ -27,22 +29,43 @@ class Analyze(Task):
 
     group: Group
     replaces: tuple[str, ...]  # Results of its single legs or pieces.
+    origin: Origin
+    may_be_arriving: bool  # One of its files was written to lately.
 
     def check(self, drive_index: DriveIndex) -> None:
-        drive_index.results.check_room(self.name)
+        if not self._only_mends(drive_index):
+            drive_index.results.check_room(self.name)
 
     def run(self, site: Site, scratch: Path, draft: Path) -> Receipt:
         keys = tuple(copy.key for part in self.group.parts for copy in part.stored.copies)
         legs, folder = open_group(site, self.group), scratch / "result"
-        receipt = write_draft(legs, site.settings.analysis, folder, keys=keys, fingerprint=self.fingerprint)
+        receipt = write_draft(
+            legs, site.settings.analysis, folder, keys=keys, fingerprint=self.fingerprint, origin=self.origin
+        )
+        if self.may_be_arriving and receipt.is_cut_short:
+            raise StillArrivingError
         copy_to_drive(folder, draft)
         return receipt
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: Receipt) -> str:
         refuse_withdrawn(drive_index, self.group, value.participant)
-        replaced = drive_index.results.publish(draft, value, self.replaces)
-        kept = "".join(f"; the earlier result is in {old.kept_in}" for old in replaced)
-        return f"published in {folder_name(self.name)}/: {value.headline}{kept}"
+        name, results = folder_name(self.name), drive_index.results
+        if self._only_mends(drive_index):
+            results.mend(draft, value)
+            earlier, done = list(filter(None, map(results.take_down, self.replaces))), "made again"
+        else:
+            earlier, done = [old.kept_in for old in results.publish(draft, value, self.replaces)], "published"
+        drive_index.checks.check_folder(name, value.files)
+        kept = "".join(f"; the earlier result is in {folder}" for folder in earlier)
+        return f"{done} in {name}/: {value.headline}{kept}"
+
+    def _only_mends(self, drive_index: DriveIndex) -> bool:
+        """Return whether the folder stays, with people's files: it holds this result, or one's remains."""
+        name, results = folder_name(self.name), drive_index.results
+        if results.lost_its_receipt(name, was_a_result=name in drive_index.checks.folders):
+            return True
+        old = results.documents.get(name)
+        return old is not None and bool(old.seal) and old.fingerprint == self.fingerprint
 
 
 @dataclass(frozen=True)
@@ -55,8 +78,8 @@ class Retire(Task):
         return None
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: None) -> str | None:
-        old = drive_index.results.take_down(self.name)
-        return f"it has left the tables, and its result is in {old.kept_in}" if old else None
+        kept_in = drive_index.results.take_down(self.name)
+        return f"it has left the tables, and its result is in {kept_in}" if kept_in else None
 
 
 def refuse_withdrawn(drive_index: DriveIndex, group: Group, participant: str | None) -> None:

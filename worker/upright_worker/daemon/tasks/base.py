@@ -1,6 +1,7 @@
 """A unit of the worker's work: a job that writes a draft, and the commit that makes the draft count."""
 
 import hashlib
+import os
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
@@ -13,7 +14,7 @@ import msgspec
 
 from upright.base.durable import sync_descriptor, sync_folder
 from upright.drive import Drive, DriveError
-from upright.errors import UprightError
+from upright.errors import PassingError, UprightError, describe
 from upright.settings import Settings
 from upright.store import Store, open_store
 from upright_worker.daemon.drive_index import DriveIndex
@@ -53,7 +54,7 @@ class Task(ABC):
     def run(self, site: Site, scratch: Path, draft: Path) -> Any:
         """Do the work, in a job's process.
 
-        In a job's process. `scratch` is a local folder; `draft` is a free name on the drive.
+        `scratch` is a local folder; `draft` is a free name on the drive.
         """
 
     @abstractmethod
@@ -86,6 +87,20 @@ def perform(job: Job) -> Any:
             for folder in (scratch, job.site.drive.archives):
                 error.args = tuple(str(part).replace(f"{folder}/", "") for part in error.args)
             raise
+        except OSError as error:
+            raise file_fault(error, job.site.drive, Path(scratch).parent) from error
+
+
+def file_fault(error: OSError, drive: Drive, otherwise: Path) -> PassingError:
+    """Return an error that names a place, and is the same at each try: it names no temporary file."""
+    path = Path(os.fsdecode(error.filename)) if isinstance(error.filename, str | bytes | Path) else otherwise
+    if path.is_relative_to(drive.staging):
+        path = drive.root
+    elif path.is_relative_to(otherwise) and not path.is_relative_to(drive.root):
+        path = otherwise
+    elif path.name.endswith(".tmp"):
+        path = path.parent
+    return DriveError(describe(OSError(error.errno, error.strerror or str(error), str(path))))
 
 
 def fingerprint_of(*facts: object) -> str:
@@ -100,7 +115,11 @@ def copy_to_drive(source: Path, draft: Path) -> None:
             copy_to_drive(path, draft / path.name)
         sync_folder(draft)
         return
-    with source.open("rb") as original, draft.open("xb") as copy:
-        shutil.copyfileobj(original, copy, 2**20)
-        copy.flush()
-        sync_descriptor(copy.fileno())
+    try:
+        with source.open("rb") as original, draft.open("xb") as copy:
+            shutil.copyfileobj(original, copy, 2**20)
+            copy.flush()
+            sync_descriptor(copy.fileno())
+    except OSError as error:
+        error.filename = error.filename or str(draft)  # A failed write names no file.
+        raise

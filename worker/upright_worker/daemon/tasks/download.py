@@ -1,83 +1,62 @@
 """From the store to the drive: fetch, verify, copy and read back. Only then may the store's object go."""
 
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
-
-from upright.archive.container import MAX_ZIP_BYTES, is_upright_archive, open_zip, verify_archive
-from upright.archive.outline import read_outline
-from upright.base.documents import encode_document
-from upright.base.durable import make_folder, write_durably
-from upright.drive import Drive, DriveError, copy_name, read_back
+from upright.archive.container import MAX_ZIP_BYTES
+from upright.base.durable import make_folder
+from upright.base.system import is_open_for_writing
+from upright.base.times import MS_PER_HOUR, MS_PER_MINUTE, now_ms
+from upright.drive import DriveError, copy_name, read_back
+from upright.drive.events import ObjectEvent, record_event
 from upright.errors import InputError, PassingError
-from upright.readers import find_sources
-from upright.readers.formats.metaprocessor import open_bundle, stated_participant
-from upright.store import Entry
-from upright.store.keys import is_archive_key, recording_id_of
+from upright.store import Entry, Store
+from upright.store.folder import FolderStore
+from upright.store.keys import is_archive_key
 from upright_worker.daemon.drive_index import Copy, DriveIndex
-from upright_worker.daemon.groups import StoredRecording, attribute_parts, find_parts
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
-from upright_worker.daemon.withdrawals import WithdrawnError
-from upright_worker.publishing.results import rename
+from upright_worker.daemon.tasks.copies import (
+    DamagedCopyError,
+    identify,
+    identify_copy,
+    refuse_withdrawn_copy,
+    write_copy_record,
+)
+from upright_worker.publishing.mending import rename, set_aside
+
+# How long a file that may still be on its way into a folder store must have stayed the same:
+_QUIET_TO_FETCH_MS = 2000
+QUIET_TO_PUBLISH_MS = 10 * MS_PER_MINUTE  # If it is open for writing, or seems cut short.
+QUIET_TO_REMOVE_MS = 12 * MS_PER_HOUR  # A copy that stalls between two rows looks whole.
+
+_CHUNK_BYTES = 2**20
 
 
-class DamagedCopyError(PassingError):
-    """The drive's copy of the key in `args` is missing or has changed."""
-
-    code = "damaged-copy"
+class StillArrivingError(PassingError):
+    code = "still-arriving"
 
     def __str__(self) -> str:
-        return (
-            f"The drive's copy of {self.args[0]} is missing or damaged. It is fetched again if the store "
-            "still has it; if not, restore it from a backup."
-        )
+        return "It seems to be still on its way into the store."
+
+
+def may_be_arriving(store_url: str, entry: Entry, quiet_ms: float) -> bool:
+    """Return whether a file could be half copied. An object of S3 appears whole, and half a zip is no zip."""
+    is_recent = now_ms() - entry.modified_ms < quiet_ms
+    return is_recent and not is_archive_key(entry.key) and not store_url.startswith("s3://")
 
 
 def fetch(site: Site, entry: Entry, scratch: Path) -> tuple[Path, Copy]:
     """Download an object and find out what it is. Raises `InputError` unless it is a sound recording."""
     path = scratch / copy_name(entry.key)
     sha256 = site.store.get_file(entry.key, path, max_bytes=MAX_ZIP_BYTES)
-    if is_archive_key(entry.key) and is_upright_archive(path):
-        metadata = msgspec.structs.replace(verify_archive(path), download={}, flags=(), comment="")
-        recording_id, participant = metadata.recording_id, metadata.participant
-    else:
-        metadata, recording_id = None, _other_recording_id(path)
-        parts = site.settings.ids.split(recording_id)
-        participant = _other_participant(path) or (parts.participant if parts else None)
-    return path, Copy(
-        key=entry.key,
-        token=entry.token,
-        sha256=sha256,
-        recording_id=recording_id,
-        participant=participant,
-        metadata=metadata,
-        outline=read_outline(path) if metadata else None,
-    )
+    return path, identify(path, entry.key, sha256, site.settings.ids, entry.token)
 
 
-def _other_recording_id(path: Path) -> str:
-    if is_archive_key(path.name):
-        with open_zip(path) as archive:
-            if damaged := archive.testzip():
-                raise InputError(f"{path}: {damaged} does not match its checksum. Upload a sound copy.")
-    sources, errors = find_sources([path])
-    if errors:
-        raise errors[0]
-    if len(sources) != 1:
-        raise InputError(f"{path} holds {len(sources)} recordings. Upload each as a file of its own.")
-    return sources[0].recording_id
-
-
-def _other_participant(path: Path) -> str | None:
-    """Return the participant that a MetaProcessor zip states.
-
-    As its result will name them, so that a withdrawal knows the file before it is analysed.
-    """
-    if not is_archive_key(path.name):
-        return None
-    with open_bundle(path) as bundle:
-        return stated_participant(bundle)
+@dataclass(frozen=True)
+class Downloaded:
+    copy: Copy
+    has_grown: bool = False  # The drive has an earlier state of the same file, which this one contains.
 
 
 @dataclass(frozen=True)
@@ -87,11 +66,14 @@ class DownloadObject(Task):
     entry: Entry
     known_sha256: str | None  # Of what was copied from this key before.
 
-    def run(self, site: Site, scratch: Path, draft: Path) -> Copy:
+    def run(self, site: Site, scratch: Path, draft: Path) -> Downloaded:
+        _refuse_growing(site.store, self.entry)
         path, copy = fetch(site, self.entry, scratch)
         if site.drive.holds(copy.key, copy.sha256):
-            return copy
-        if site.drive.archive_copy(copy.key).exists() and self.known_sha256 != copy.sha256:
+            return Downloaded(copy)
+        held = site.drive.archive_copy(copy.key)
+        has_grown = held.exists() and _starts_with(path, held)
+        if held.exists() and not has_grown and not self._repairs(site, copy):
             raise InputError(
                 f"The drive already holds other data from {copy.key}, which is never replaced. "
                 "Give the new object another name with `upright object move`."
@@ -99,61 +81,44 @@ class DownloadObject(Task):
         copy_to_drive(path, draft)
         if read_back(draft) != copy.sha256:
             raise DriveError("Its copy on the drive did not read back as it was written. Check the drive.")
-        return copy
+        return Downloaded(copy, has_grown)
 
-    def commit(self, drive_index: DriveIndex, draft: Path, value: Copy) -> str:
-        if drive_index.withdrawals.documents and _is_withdrawn(drive_index, value):
-            raise WithdrawnError
-        target = drive_index.drive.archive_copy(value.key)
+    def commit(self, drive_index: DriveIndex, draft: Path, value: Downloaded) -> str:
+        copy = value.copy
+        refuse_withdrawn_copy(drive_index, copy)
+        target = drive_index.drive.archive_copy(copy.key)
         if draft.exists():
+            if target.exists() and not value.has_grown:
+                set_aside(drive_index.drive, target)  # It may be another recording, saved over this one.
             make_folder(target.parent)
             rename(draft, target)
-        _write_record(drive_index, value)
-        drive_index.files.add(copy_name(value.key))
-        drive_index.damaged.discard(value.key)
+        write_copy_record(drive_index, copy)
+        drive_index.files.add(copy_name(copy.key))
         return "verified, and copied to the drive"
 
-
-def _is_withdrawn(drive_index: DriveIndex, copy: Copy) -> bool:
-    """Weigh a new object with the other archives of its sensor, and return whether it must be refused."""
-    mac = copy.outline.mac if copy.outline else None
-    known = drive_index.copies.documents.values() if mac else ()
-    others = [each for each in known if each.outline and each.outline.mac == mac and each.key != copy.key]
-    parts = find_parts(drive_index, [*others, copy], ())[0] if mac else []
-    own = next((part for part in parts if copy in (*part.copies, *part.twins)), None)
-    if own is None:
-        own = StoredRecording(copy.recording_id, (copy,), aliases=(recording_id_of(copy.key),))
-        parts = [own]
-    found = attribute_parts(parts, drive_index, remember=False)[1]
-    return drive_index.withdrawals.covers(found.by_piece[own.recording_id])
+    def _repairs(self, site: Site, copy: Copy) -> bool:
+        if self.known_sha256:
+            return self.known_sha256 == copy.sha256
+        try:
+            identify_copy(site, copy.key, None)
+        except InputError:
+            return True
+        return False
 
 
-def _write_record(drive_index: DriveIndex, copy: Copy) -> None:
-    record = drive_index.copy_record(copy.key)
-    write_durably(record, encode_document(copy))
-    drive_index.copies.refresh(record.name)
+def _refuse_growing(store: Store, entry: Entry) -> None:
+    if isinstance(store, FolderStore) and may_be_arriving(store.url, entry, QUIET_TO_PUBLISH_MS):
+        time.sleep(max(0, _QUIET_TO_FETCH_MS - max(0, now_ms() - entry.modified_ms)) / 1000)
+        if is_open_for_writing(store.folder / entry.key) or store.stat(entry.key) != entry:
+            raise StillArrivingError
 
 
-def with_outline(drive: Drive, copy: Copy) -> Copy:
-    if not drive.holds(copy.key, copy.sha256):
-        raise DamagedCopyError(copy.key)
-    return msgspec.structs.replace(copy, outline=read_outline(drive.archive_copy(copy.key)))
-
-
-@dataclass(frozen=True)
-class OutlineCopy(Task):
-    """Adds its log's outline to the record of a copy that an earlier version made."""
-
-    step = "match to a loan"
-
-    copy: Copy
-
-    def run(self, site: Site, scratch: Path, draft: Path) -> Copy:
-        return with_outline(site.drive, self.copy)
-
-    def commit(self, drive_index: DriveIndex, draft: Path, value: Copy) -> None:
-        if drive_index.copy_record(value.key).exists():  # Unless it was withdrawn meanwhile.
-            _write_record(drive_index, value)
+def _starts_with(whole: Path, start: Path) -> bool:
+    with whole.open("rb") as longer, start.open("rb") as shorter:
+        while chunk := shorter.read(_CHUNK_BYTES):
+            if longer.read(len(chunk)) != chunk:
+                return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -173,4 +138,6 @@ class DeleteFromStore(Task):
         return unchanged
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: bool) -> str | None:
+        if value and drive_index.copy_record(self.copy.key).exists():  # Unless it was withdrawn meanwhile.
+            drive_index.events.refresh(record_event(drive_index.drive, ObjectEvent(key=self.copy.key)).name)
         return "removed from the store; the drive has its copy" if value else None

@@ -1,22 +1,28 @@
 """What a study may ask for beyond each recording's result: features, and the study report."""
 
-import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from upright.base.documents import encode_document
+from upright.base.documents import decode_document, encode_document
 from upright.base.durable import make_folder, write_durably
-from upright.drive import RESULT_RECEIPT, Drive, folder_name
+from upright.drive import DAILY_TABLE, RESULT_RECEIPT, Drive, folder_name
 from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET
+from upright.drive.seals import encode_sealed
+from upright.errors import InputError
+from upright.settings import Settings
 from upright_worker.daemon.drive_index import DriveIndex, FeatureReceipt
 from upright_worker.daemon.groups import Group
 from upright_worker.daemon.tasks.analyze import open_group, refuse_withdrawn
-from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive
+from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive, fingerprint_of
 from upright_worker.daemon.withdrawals import Withdrawals
 from upright_worker.publishing.locks import folder_lock
-from upright_worker.publishing.results import rename
+from upright_worker.publishing.mending import OutputFolder, checksums_in, mend_folder, unchanged_since_receipt
+from upright_worker.publishing.results import Results
+from upright_worker.publishing.tables import daily_table
 
-_STAMP = ".joined"  # Holds the fingerprint of what the joined tables were made from.
+_RELEASED_STAMP = ".joined"  # Version 0.1.0 wrote it after the joined tables.
 
 
 @dataclass(frozen=True)
@@ -37,21 +43,27 @@ class Features(Task):
             legs, site.settings.analysis, folder, self.feature_set, site.settings.worker.feature_window
         )
         receipt = FeatureReceipt(
-            recording_id=self.name, participant=legs[0].participant, fingerprint=self.fingerprint
+            recording_id=self.name,
+            participant=legs[0].participant,
+            fingerprint=self.fingerprint,
+            files=checksums_in(folder),
         )
-        (folder / RESULT_RECEIPT).write_bytes(encode_document(receipt))
+        (folder / RESULT_RECEIPT).write_bytes(encode_sealed(receipt))
         copy_to_drive(folder, draft)
         return receipt
 
     def commit(self, drive_index: DriveIndex, draft: Path, value: FeatureReceipt) -> str:
         refuse_withdrawn(drive_index, self.group, value.participant)
-        folder = drive_index.drive.features / folder_name(self.name)
-        make_folder(folder.parent)
-        if folder.exists():
-            rename(folder, old := draft.with_suffix(".old"))
-            shutil.rmtree(old)
-        rename(draft, folder)
-        drive_index.features.refresh(folder.name)
+        drive, name = drive_index.drive, folder_name(self.name)
+        make_folder(drive.features / name)
+        drive_index.features.refresh(name)
+        old = drive_index.features.documents.get(name)
+        written = old.files if old else {WINDOWS_PARQUET: ""}
+        if old and not old.seal:  # Version 0.1.0 recorded no checksums.
+            written = unchanged_since_receipt(drive.features / name, [*DAILY_FEATURE_TABLES, WINDOWS_PARQUET])
+        mend_folder(drive, drive.features / name, draft, written, receipt_is_sound=old is not None)
+        drive_index.features.refresh(name)
+        drive_index.checks.check_folder(drive_index.feature_folder(name), value.files)
         return "features computed"
 
 
@@ -72,15 +84,17 @@ class FeatureTable(StudyOutput):
     def run(self, site: Site, scratch: Path, draft: Path) -> bool:
         features = site.drive.features
         with folder_lock(features):  # A withdrawal waits for it, then clears what it wrote.
-            is_whole = all((features / name).exists() for name in (_STAMP, *DAILY_FEATURE_TABLES))
-            if is_whole and (features / _STAMP).read_text() == self.fingerprint:
+            output = OutputFolder(site.drive, features)
+            is_intact = output.set_aside_edits(DAILY_FEATURE_TABLES, features / _RELEASED_STAMP)
+            if is_intact and output.written and output.written.fingerprint == self.fingerprint:
                 return False
             from upright_worker.features import combine_features
 
             combine_features(
                 [features / name for name in self.folders if (features / name).exists()], features
             )
-            write_durably(features / _STAMP, self.fingerprint)
+            output.record(DAILY_FEATURE_TABLES, self.fingerprint)
+            (features / _RELEASED_STAMP).unlink(missing_ok=True)
         return True
 
 
@@ -89,21 +103,94 @@ class StudyReport(StudyOutput):
     step = "statistics"
 
     study_file: Path
+    outdated: tuple[str, ...]
 
     def run(self, site: Site, scratch: Path, draft: Path) -> bool:
         from upright_worker.reports.study.publish import refresh_study
 
         site.drive.study.mkdir(exist_ok=True)
-        with folder_lock(site.drive.study):
-            withdrawals = Withdrawals(site.drive, site.drive.require_mounted())
+        with _writing_the_study(site.drive):
+            withdrawals, results = Withdrawals(site.drive, site.drive.require_mounted()), Results(site.drive)
             withdrawals.scan()
-            return refresh_study(self.study_file, site.drive.root, site.drive.study, withdrawals.has)
+            results.scan()
+            # From the sealed receipts, since anyone may have saved the drive's own table.
+            (daily := scratch / DAILY_TABLE).write_bytes(daily_table(results.counted(self.outdated).values()))
+            return refresh_study(
+                self.study_file, site.drive.root, site.drive.study, withdrawals.has, daily=daily
+            )
+
+
+@contextmanager
+def _writing_the_study(drive: Drive) -> Iterator[None]:
+    """Lock the study's folder and set its edited files aside. Afterwards, record what is in it."""
+    from upright_worker.reports.study.files import CONTENTS
+    from upright_worker.reports.study.publish import Contents
+
+    def listed() -> list[str] | None:
+        try:
+            return [*decode_document(contents.read_bytes(), Contents, CONTENTS).files, CONTENTS]
+        except (FileNotFoundError, InputError):
+            return None
+
+    contents = drive.study / CONTENTS
+    with folder_lock(drive.study):
+        output, names = OutputFolder(drive, drive.study), listed()
+        stamp = contents if names else None
+        if output.written:
+            names = list(output.written.files)
+        elif names is None:  # Nothing says which files are ours, so all make room.
+            names = [path.relative_to(drive.study).as_posix() for path in drive.study.rglob("[!.]*.*")]
+        if not output.set_aside_edits([*names, CONTENTS], stamp):
+            write_durably(contents, encode_document(Contents(files=tuple(sorted({*names} - {CONTENTS})))))
+        try:
+            yield
+        finally:
+            output.record(listed() or ())
+
+
+def feature_tasks(drive_index: DriveIndex, group: Group, result: str, settings: Settings) -> Iterator[Task]:
+    if settings.worker.features and not _has_features(
+        drive_index, folder_name(group.recording_id), result, settings
+    ):
+        yield Features(
+            group.recording_id, _feature_fingerprint(result, settings), group, settings.worker.features
+        )
+
+
+def study_outputs(drive_index: DriveIndex, settings: Settings, outdated: Sequence[str]) -> Iterator[Task]:
+    if settings.worker.features and drive_index.drive.features.is_dir():
+        current = {
+            name: drive_index.features.documents[name].fingerprint
+            for name, result in drive_index.results.counted(outdated).items()
+            if _has_features(drive_index, name, result.fingerprint, settings)
+        }
+        yield FeatureTable("The feature table", fingerprint_of(current), tuple(sorted(current)))
+    if settings.worker.study_file and (drive_index.results.documents or drive_index.drive.study.is_dir()):
+        changes = drive_index.results.changes, drive_index.features.changes, outdated
+        yield StudyReport(
+            "The study report", fingerprint_of(changes), Path(settings.worker.study_file), tuple(outdated)
+        )
+
+
+def _has_features(drive_index: DriveIndex, name: str, result: str | None, settings: Settings) -> bool:
+    """Return whether a folder's features are sound, and go with this result and today's settings."""
+    done = drive_index.features.documents.get(name)
+    if done is None or not done.seal or drive_index.feature_folder(name) in drive_index.checks.altered:
+        return False
+    return done.fingerprint == _feature_fingerprint(result, settings)
+
+
+def _feature_fingerprint(result: str | None, settings: Settings) -> str:
+    return fingerprint_of(result, settings.worker.features, settings.worker.feature_window)
 
 
 def clear_feature_table(drive: Drive) -> None:
     if drive.features.is_dir():
         with folder_lock(drive.features):
-            for name in (_STAMP, *DAILY_FEATURE_TABLES, WINDOWS_PARQUET):
+            OutputFolder(drive, drive.features).set_aside_edits(
+                DAILY_FEATURE_TABLES, drive.features / _RELEASED_STAMP
+            )
+            for name in (*DAILY_FEATURE_TABLES, WINDOWS_PARQUET):
                 (drive.features / name).unlink(missing_ok=True)
 
 
@@ -111,5 +198,5 @@ def clear_study_report(drive: Drive) -> None:
     if drive.study.is_dir():
         from upright_worker.reports.study.publish import post_notice
 
-        with folder_lock(drive.study):
+        with _writing_the_study(drive):
             post_notice(drive.study, "The report was removed because a participant withdrew.")

@@ -1,5 +1,7 @@
 """`report.html`. Its charts are SVG from templates, since a plotting library is slow to import."""
 
+from collections.abc import Sequence
+
 from upright.analysis.result import Result
 from upright.base.pages import render_page
 from upright.base.times import parse_zone
@@ -9,11 +11,12 @@ from upright_worker.reports.recording.curve import curve_summary
 from upright_worker.reports.recording.strips import posture_strips
 
 
-def render_report(result: Result) -> str:
+def render_report(result: Result, history: Sequence[object] = ()) -> str:
     return render_page(
         __package__,
         "report.html",
         result=result,
+        history=history,
         summary=result.summary,
         bands=BANDS,
         band=band_of(result.uptime_pct),
