@@ -12,7 +12,7 @@ from support.clinic import configure, files_in, in_process, stamps_in
 from support.processes import read_csv, upright
 from support.recordings import make_archive, postures, stamps_ms, write_plain_table
 from upright.drive import copy_name, folder_name
-from upright_worker.publishing.front_page import study_table
+from upright_worker.publishing.tables import study_table
 
 
 @pytest.fixture
