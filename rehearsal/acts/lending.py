@@ -14,6 +14,7 @@ from upright.archive.metadata import ACCELEROMETER, GYROSCOPE
 PARTICIPANT, LABEL = "BHC0345-1", "D007"
 RECORDING_ID = f"END012-{PARTICIPANT}-{LABEL}"
 SAMPLE_MS = 40
+CLOCK_ERROR_S = 15  # The guest's clock is set at boot, some seconds late on a busy host.
 
 
 def play(clinic: Clinic) -> None:
@@ -53,8 +54,8 @@ def play(clinic: Clinic) -> None:
         dates_ms, _ = stream_of(archive, stream)
         expect(np.allclose(np.diff(dates_ms), SAMPLE_MS, atol=5), f"The {stream} has a gap or a repeat.")
         first_s, last_s = dates_ms[[0, -1]] / 1000
-        expect(asked_s - 5 < first_s < started_s + 5, f"The {stream} does not begin at the start.")
-        expect(back_s - 5 < last_s < guest.now_s(), f"The {stream} does not end at the return.")
+        expect(asked_s - CLOCK_ERROR_S < first_s < started_s, f"The {stream} does not begin at the start.")
+        expect(back_s - CLOCK_ERROR_S < last_s < guest.now_s(), f"The {stream} does not end at the return.")
     (listed,) = json.loads(guest.run("upright station status --json"))["recordings"]
     expect((listed["recording_id"], listed["stored"]) == (RECORDING_ID, True), f"The status lists {listed}.")
     clinic.expect_sound_units()

@@ -3,14 +3,16 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from msgspec.structs import replace
 
 from rehearsal import staff
-from rehearsal.acts.lending import PARTICIPANT, SAMPLE_MS
+from rehearsal.acts.lending import CLOCK_ERROR_S, PARTICIPANT, SAMPLE_MS
 from rehearsal.clinic import STORE, WEAR_S, Clinic
 from rehearsal.guest import wait_for
-from rehearsal.host import RehearsalError, expect, say
-from tests.support.sensors import assert_holds, known_wear
+from rehearsal.host import expect, say
+from tests.support.sensors import counts_of, known_wear, stream_of
+from upright.archive.metadata import ACCELEROMETER, GYROSCOPE
 from upright.settings.store import StoreSettings
 from upright.store import open_store
 from upright.store.loans import Enrolment, Loan, put_record
@@ -81,8 +83,10 @@ def slow_down_after(sensor: EmulatedSensor, share: float) -> None:
 
 
 def expect_every_sample_once(archive: Path, wear: EmulatedWear) -> None:
-    try:
-        assert_holds([archive], wear)
-    except AssertionError as error:
-        raise RehearsalError(f"{archive.name} does not hold each sample once, at its time: {error}") from None
+    counts = counts_of(wear.samples)
+    due_ms = wear.start_ms + SAMPLE_MS * np.arange(wear.samples)
+    for stream, wanted in ((ACCELEROMETER, counts[:3]), (GYROSCOPE, counts[3:])):
+        dates_ms, found = stream_of(archive, stream)
+        expect(np.array_equal(found, wanted), f"The {stream} differs: {len(dates_ms):,} of {wear.samples:,}.")
+        expect(np.allclose(dates_ms, due_ms, rtol=0, atol=1000 * CLOCK_ERROR_S), f"The {stream} is misdated.")
     say(f"  {archive.name} holds all {wear.samples:,} samples of each stream, once")
