@@ -45,7 +45,6 @@ Choices = dict[str, Callable[[], Pages]]
 _LEGS: dict[str, Leg] = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _MOST_CANDIDATES = 6  # A menu has eight keys.
 _NOTE = "Add the time it was taken off, or a comment"
-_DONE = {Start: "Leave it plugged in until its panel says GIVE.", Finish: "Leave it plugged in."}
 _WHOSE = "Say whose recording this is"
 
 
@@ -216,7 +215,7 @@ class StaffActions:
                 self.send(
                     change if isinstance(change, Finish) else replace(change, initials=question.initials)
                 )
-                return _DONE.get(type(change), "Saved.")
+                return "Sent to the sensor." if isinstance(change, Start | Finish) else "Saved."
             question = Question(review)
             question.complaint = "Something changed meanwhile. Read this again."
         return ""

@@ -41,12 +41,14 @@ class EntryField:
         return self.text.strip()
 
     def press(self, key: str) -> None:
-        if len(key) == 1:
+        if len(key) == 1 and key.isprintable():
             self.text = (key if self.is_selected else self.text + key)[:_LONGEST_ENTRY]
         elif key == "backspace":
             self.text = self.text[:-1]
         elif key in ("delete", "ctrl+u"):
             self.text = ""
+        elif key not in ("enter", "tab", "right", "end"):
+            return
         self.is_selected = key in ("enter", "tab")
 
     def draw(self, has_focus: bool, width: int) -> Text:

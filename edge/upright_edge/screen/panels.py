@@ -36,9 +36,7 @@ def draw_station(
     overdue = sum(loan.overdue for loan in view.sensors_out)
     out = f"{len(view.sensors_out)} out" + (f", {overdue} overdue" if overdue else "")
     totals = f"   Sensors: {out}   Data: {data_state(view)} "
-    top = fitted(plain(f" Upright  {view.name}", look.BAR), width - len(totals), look.BAR) + plain(
-        totals, look.BAR
-    )
+    top = fitted(plain(f" Upright  {view.name}"), width - len(totals)) + plain(totals)
     room = height - 2
     below = _notice_lines(view, width, min(_MOST_NOTICE_ROWS, max(room - 2 * len(view.cables), 1)))
     panels = _panel_lines(view.cables, help_contact, width, room - len(below))

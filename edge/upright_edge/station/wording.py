@@ -40,7 +40,7 @@ _WORDS: dict[Stage, Words] = {
     "get_help": Words("trouble", "Get help", "Leave it plugged in. Do not give it to a patient."),
 }
 
-# The LED has too few colours to say whether a sensor records. Green only says that it needs no attention.
+# The LED has too few colours to say whether a sensor records. Green only says that no job is under way.
 LED_COLOURS: dict[Tone, Literal["blue", "green", "red"]] = {
     "working": "blue",
     "saved": "green",
@@ -66,7 +66,7 @@ def words_for(sensor: SensorView) -> Words:
         return words._replace(headline=f"{words.headline}, until {spoken_moment(sensor.planned_end)}")
     if sensor.stage == "safe_to_unplug" and sensor.excluded:
         cause = "The start was undone." if sensor.excluded == STARTED_BY_MISTAKE else "It is excluded."
-        return words._replace(advice=f"{cause} Its recording is kept, but does not count.")
+        return words._replace(advice=f"{cause} Its data is kept. It is not recording now.")
     if sensor.stage == "safe_to_unplug" and sensor.participant is None:
         return words._replace(advice="The recording is saved. Whose is it?")
     return words

@@ -61,7 +61,8 @@ def test_a_yes_counts_only_for_a_question_that_was_seen_and_still_holds(clinic, 
         nurse.presses("f1")
         nurse.chooses("Change the participant")
         form = nurse.session.dialog
-        nurse.scans("P7")
+        nurse.presses("f3")  # A stray key must not make the scan join the old id.
+        nurse.scans("P\u202e7")
         for key in ("a", "b", "f10"):
             nurse.session.press(key, form)
         assert clinic.view().recordings[0].participant == "P1"
