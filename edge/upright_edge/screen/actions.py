@@ -16,7 +16,8 @@ from upright.recording import Leg
 from upright.settings.station import StationSettings
 from upright.store.corrections import ABOUT_RECORDING
 from upright_edge.screen import look
-from upright_edge.screen.dialogs import Dialog, EntryField, Form, Menu, Question, Reading, Sentences
+from upright_edge.screen.dialogs import Dialog, Form, Menu, Question, Reading, Sentences
+from upright_edge.screen.field import EntryField
 from upright_edge.screen.panels import sentences_about
 from upright_edge.station.view import (
     STARTED_BY_MISTAKE,

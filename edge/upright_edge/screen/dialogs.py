@@ -6,12 +6,12 @@ F8 choose from a menu, and F10 alone says yes: it is the last function key on a 
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from rich.style import Style
 from rich.text import Text
 
 from upright_edge.screen import look
+from upright_edge.screen.field import CAPTION_WIDTH, EntryField
 from upright_edge.screen.lines import fitted, key_hint, key_row, plain, pressing, wrapped
 from upright_edge.screen.panels import CABLE_KEYS
 from upright_edge.station.view import Review
@@ -19,45 +19,10 @@ from upright_edge.station.view import Review
 YES_KEY = "f10"
 BACK = ("escape", "Back")
 
-_CAPTION_WIDTH = 22
-_FIELD_WIDTH = 50
-_LONGEST_ENTRY = 200
 _INITIALS = re.compile(r"[^\W\d_]{2,4}")
 _PAGE_ROWS = 10
 
 Sentences = Sequence[tuple[str, Style]]
-
-
-@dataclass
-class EntryField:
-    caption: str
-    text: str = ""
-    hint: str = ""
-    required: bool = False
-    is_selected: bool = True  # The next letter replaces the text, so that a second scan replaces the first.
-
-    @property
-    def entered(self) -> str:
-        return self.text.strip()
-
-    def press(self, key: str) -> None:
-        if len(key) == 1 and key.isprintable():
-            self.text = (key if self.is_selected else self.text + key)[:_LONGEST_ENTRY]
-        elif key == "backspace":
-            self.text = self.text[:-1]
-        elif key in ("delete", "ctrl+u"):
-            self.text = ""
-        elif key not in ("enter", "tab", "right", "end"):
-            return
-        self.is_selected = key in ("enter", "tab")
-
-    def draw(self, has_focus: bool, width: int) -> Text:
-        width = min(_FIELD_WIDTH, width - _CAPTION_WIDTH)
-        box = look.CHOSEN if has_focus else look.BAR
-        entry = plain(self.text[-(width - 2) :], look.SELECTED if has_focus and self.is_selected else box)
-        entry = Text.assemble(" ", entry, "_" * has_focus)
-        caption = plain(f"{'>' if has_focus else ' '} {self.caption}")
-        return fitted(caption, _CAPTION_WIDTH) + fitted(entry, width, box)
 
 
 class Dialog:
@@ -160,7 +125,7 @@ class Form(Dialog):
     def body(self, width: int, rows: int) -> list[Text]:
         lines = []
         for at, field in enumerate(self._fields):
-            hint = " " * (_CAPTION_WIDTH + 1) + field.hint if at == self._focus else ""
+            hint = " " * (CAPTION_WIDTH + 1) + field.hint if at == self._focus else ""
             lines += [pressing(f"row {at}", field.draw(at == self._focus, width)), plain(hint, look.QUIET)]
         return lines
 
@@ -209,7 +174,7 @@ class Question(Dialog):
             for doubt in review.doubts
             for at, line in enumerate(wrapped(doubt, width - 8, look.ALARM))
         ]
-        initials = [self._initials.draw(True, _CAPTION_WIDTH + 12)] if review.needs_initials else []
+        initials = [self._initials.draw(True, CAPTION_WIDTH + 12)] if review.needs_initials else []
         parts = [part for part in (facts, doubts, initials, wrapped(review.note, width)) if part]
         gap = [Text()] * (sum(map(len, parts)) + len(parts) <= rows)
         return [line for part in parts for line in (*part, *gap)][: -1 if gap else None]

@@ -75,7 +75,9 @@ class Reviewer:
                 doubts.append(
                     "It was started over an hour ago. If it was worn, change the participant instead."
                 )
-            note = f"This ends the recording. What it has ({spoken_duration(age_ms)}) is kept, but will not count."
+            note = (
+                f"This ends the recording, after {spoken_duration(age_ms)}. It is kept, but will not count."
+            )
             return Review("Undo this start?", "undo it", facts, tuple(doubts), note)
         if change.excluded is True:
             facts["Reason"] = change.reason or ""
