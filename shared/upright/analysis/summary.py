@@ -25,6 +25,8 @@ MEANS = (
     *("uptime_corrected_pct", "uptime_worn_pct", "uptime_corrected_worn_pct", "steps", "walking_minutes"),
     *("daytime_lying_hours", "uptime_out_of_rest_pct", "mad_mg", "enmo_mg", "intensity_gradient"),
 )
+_T_975 = (12.706, 4.303, 3.182, 2.776, 2.571)  # For 1 to 5 degrees of freedom.
+_T_975_SERIES = (1.5895, 2.5558, 2.8225, 2.3723, 1.96)  # Fisher's expansion in 1 / degrees.
 
 
 def mean_of_valid_days(daily: Sequence[Row], column: str) -> float | None:
@@ -43,6 +45,7 @@ def summarize(
         "recording_id": recordings[0].recording_id,
         "participant": recordings[0].participant,
         "uptime_pct": mean_of_valid_days(daily, "uptime_pct"),
+        "uptime_ci95_pct": _interval_pct([row["uptime_pct"] for row in daily if row["valid"]]),
         **{column: mean_of_valid_days(daily, column) for column in MEANS},
         "valid_days": sum(row["valid"] for row in daily),
         "rest": _mean_rest(daily),
@@ -57,6 +60,17 @@ def summarize(
         "software": {"name": "upright", "version": __version__, "methods": METHOD_VERSIONS},
         "inputs": msgspec.to_builtins([file for recording in recordings for file in recording.inputs]),
     }
+
+
+def _interval_pct(days_pct: Sequence[float | None]) -> list[float] | None:
+    """Return the 95% confidence interval of the days' mean, by Student's t. It needs two days."""
+    known = [pct for pct in days_pct if pct is not None]
+    if (freedom := len(known) - 1) < 1:
+        return None
+    # scipy would add a quarter of a second to each analysis. The series is within 0.001 from 6 degrees on.
+    t = _T_975[freedom - 1] if freedom <= len(_T_975) else np.polyval(_T_975_SERIES, 1 / freedom)
+    margin = t * np.std(known, ddof=1) / np.sqrt(len(known))
+    return np.clip(np.mean(known) + np.array([-margin, margin]), 0, 100).round(3).tolist()
 
 
 def _mean_rest(daily: Sequence[Row]) -> dict[str, Any]:

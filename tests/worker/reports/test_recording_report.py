@@ -1,5 +1,11 @@
-import numpy as np
+import json
 
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.scenes import ON_BACK, UPRIGHT, recording_of, sleep, still
+from support.processes import read_csv
 from support.recordings import NOON_MS, postures, recording, stamps_ms
 from upright.base.times import MS_PER_DAY
 from upright.settings.analysis import AnalysisSettings
@@ -12,7 +18,7 @@ def test_the_report_shows_headline_days_and_flags_and_keeps_text_as_text(tmp_pat
     epoch_ms = np.concatenate([stamps_ms(1200), stamps_ms(60, NOON_MS + MS_PER_DAY)])
     signals = np.hstack([postures(30_000, 0.25), postures(1500, 1)])
     legs = [recording(epoch_ms, signals, HOSTILE, participant=HOSTILE, comment=HOSTILE)]
-    write_results(legs, AnalysisSettings(valid_day_hours=0.2), tmp_path)
+    write_results(legs, AnalysisSettings(valid_day_hours=0.2, min_valid_days=1), tmp_path)
 
     page = open_page(tmp_path / "report.html")
 
@@ -21,7 +27,7 @@ def test_the_report_shows_headline_days_and_flags_and_keeps_text_as_text(tmp_pat
     assert "25.0% UpTime" in page.inner_text("#headline")
     assert "moderate ME/CFS" in page.inner_text("#headline")
     assert "One gap" in page.inner_text("#flags")
-    valid, short = (bar.bounding_box()["height"] for bar in page.locator(".bar").all())
+    valid, short = (bar.bounding_box()["width"] for bar in page.locator(".bar").all())
     assert 3.5 < short / valid < 4.5
     assert page.locator(".strip").count() == 2
 
@@ -31,3 +37,58 @@ def test_a_report_without_posture_shows_no_figure(tmp_path, open_page):
     page = open_page(tmp_path / "report.html")
     assert "No mean UpTime" in page.inner_text("#headline")
     assert page.locator(".bar").count() == 0
+
+
+def write_days(folder, shares):
+    epoch_ms = np.concatenate([stamps_ms(120, NOON_MS + day * MS_PER_DAY) for day in range(len(shares))])
+    legs = [recording(epoch_ms, np.hstack([postures(3000, share) for share in shares]))]
+    write_results(legs, AnalysisSettings(valid_day_hours=0), folder)
+
+
+@pytest.mark.parametrize("days", [2, 3, 8])
+def test_a_band_needs_three_valid_days_and_the_mean_has_its_interval(tmp_path, open_page, days):
+    shares = np.linspace(0.24, 0.27, days)
+    write_days(tmp_path, shares)
+    page = open_page(tmp_path / "report.html")
+    assert ("moderate" in page.inner_text("main")) == (days >= 3)
+    low, high = json.loads((tmp_path / "summary.json").read_text())["uptime_ci95_pct"]
+    days_pct = [float(row["uptime_pct"]) for row in read_csv(tmp_path / "daily.csv")]
+    expected = stats.t.interval(0.95, days - 1, np.mean(days_pct), stats.sem(days_pct))
+    assert (low, high) == pytest.approx(expected, abs=0.005)
+    assert f"from {low:.1f} to {high:.1f}%" in page.inner_text("#uncertainty")
+    assert "Published steps" not in page.locator("table").first.inner_text()
+
+
+@pytest.mark.parametrize("name", ["report.html", "participant.html"])
+def test_a_phone_gets_legible_charts_and_no_sideways_scroll(tmp_path, open_page, name):
+    write_days(tmp_path, [0.2, 0.3, 0.4])
+    page = open_page(tmp_path / name)
+    page.set_viewport_size({"width": 360, "height": 700})
+    heights = page.eval_on_selector_all(
+        "svg text", "all => all.map(text => text.getBoundingClientRect().height)"
+    )
+    assert min(filter(None, heights)) >= 12
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_participants_sheet_is_one_page_with_no_band(tmp_path, open_page):
+    write_days(tmp_path, [1] * 12)
+    page = open_page(tmp_path / "participant.html")
+    text = page.inner_text("main")
+    assert "24 h" in text and "Your first 10 days" in text
+    assert not [word for word in ("severe", "moderate", "healthy", "sleep", "UpTime") if word in text]
+    assert page.pdf(format="Letter").count(b"/Type /Page\n") == 1
+
+
+def test_both_pages_show_the_main_rest(tmp_path, open_page):
+    sitting = sleep(10, 30, poses=(UPRIGHT, (0.2, 1, 0)))
+    legs = [
+        recording_of(
+            sitting, sleep(7), sitting[:, :400_000], still(ON_BACK, 1), start_ms=NOON_MS, gyroscope=None
+        )
+    ]
+    write_results(legs, AnalysisSettings(valid_day_hours=9), tmp_path)
+    for name in ("report.html", "participant.html"):
+        page = open_page(tmp_path / name)
+        assert "22:00 to 05:00" in page.inner_text("main")
+        assert page.locator(".main-rest").last.bounding_box()["height"] > 3

@@ -39,7 +39,7 @@ def analyze(
         ),
     ] = None,
     per_sample: Annotated[bool, typer.Option("--per-sample", help="Also write samples.parquet.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the two HTML pages.")] = False,
     manifest: Manifest = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

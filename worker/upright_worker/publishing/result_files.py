@@ -18,6 +18,7 @@ from upright.drive import (
     DAILY_TABLE,
     LEGS_TABLE,
     MINUTES_TABLE,
+    PARTICIPANT_PAGE,
     REPORT_PAGE,
     SAMPLES_TABLE,
     SUMMARY,
@@ -26,7 +27,7 @@ from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 from upright.tables.writing import csv_text
 from upright_worker.publishing.history import NO_ORIGIN, Origin
-from upright_worker.reports.recording import render_report
+from upright_worker.reports.recording import render_participant_sheet, render_report
 
 
 def write_results(
@@ -54,6 +55,7 @@ def write_results(
     write_durably(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
     if report:
         write_durably(folder / REPORT_PAGE, render_report(result, origin.history))
+        write_durably(folder / PARTICIPANT_PAGE, render_participant_sheet(result))
     return result
 
 

@@ -1,27 +1,53 @@
-"""`report.html`. Its charts are SVG from templates, since a plotting library is slow to import."""
+"""A recording's two pages. Their charts come from templates, since a plotting library is slow to import."""
 
 from collections.abc import Sequence
 
 from upright.analysis.result import Result
 from upright.base.pages import render_page
-from upright.base.times import parse_zone
+from upright.flags import FlagCode
 from upright_worker.reports.recording.activities import kinds_present
+from upright_worker.reports.recording.actogram import actogram_strips
 from upright_worker.reports.recording.bands import BANDS, band_of, scale_top_pct
 from upright_worker.reports.recording.curve import curve_summary
-from upright_worker.reports.recording.strips import posture_strips
+
+_MOST_DAYS_ON_A_SHEET = 10
+_POSTURE_IN_DOUBT = {
+    FlagCode.AXES_UNKNOWN,
+    FlagCode.AXES_DOUBTFUL,
+    FlagCode.SITE_DOUBTFUL,
+    FlagCode.MOUNTING_UNKNOWN,
+    FlagCode.DOUBTFUL_WEAR,
+}
 
 
 def render_report(result: Result, history: Sequence[object] = ()) -> str:
+    summary = result.summary
+    # In the pilot study, a third of single days fall in the wrong band.
+    banded = result.uptime_pct is not None and summary["valid_days"] >= summary["settings"]["min_valid_days"]
     return render_page(
         __package__,
         "report.html",
         result=result,
         history=history,
-        summary=result.summary,
-        bands=BANDS,
-        band=band_of(result.uptime_pct),
+        summary=summary,
+        bands=BANDS if banded else (),
+        band=band_of(result.uptime_pct) if banded else None,
+        straddles=len({band_of(pct) for pct in summary["uptime_ci95_pct"] or ()}) > 1,
         top_pct=scale_top_pct([row["uptime_pct"] for row in result.daily]),
-        strips=posture_strips(result, parse_zone(result.summary["time_zone"])),
+        strips=actogram_strips(result, result.days),
         kinds=kinds_present(result.daily),
         curve=curve_summary(result),
+        codes={flag.code for flag in result.flags},
+    )
+
+
+def render_participant_sheet(result: Result) -> str:
+    """Return one page to hand to the participant. It has no bands and no targets."""
+    return render_page(
+        __package__,
+        "participant.html",
+        result=result,
+        summary=result.summary,
+        strips=actogram_strips(result, result.days[:_MOST_DAYS_ON_A_SHEET]),
+        in_doubt=any(flag.code in _POSTURE_IN_DOUBT for flag in result.flags),
     )

@@ -1,0 +1,77 @@
+"""The actogram: each day as SVG paths, in units of minutes across and percent up."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.analysis.result import Result
+from upright.base.arrow import to_numpy
+from upright.base.times import MS_PER_MINUTE, parse_zone, to_datetime
+from upright.timeline import Day
+
+_BIN_MINUTES = 5  # A narrower bar is lost on a phone.
+_FULL_MOVEMENT_MG = 300.0  # The MAD of steady walking. The bars follow its root, so that little still shows.
+_QUARTER_HOUR_MS = 15 * MS_PER_MINUTE  # Every zone is on a quarter hour.
+_DRAWN = ("uptime_corrected_pct", "mad_mg", "worn_pct", "main_rest")
+
+
+@dataclass(frozen=True)
+class Strip:
+    day: Day
+    minutes: int  # 1,440, except where the clocks change.
+    ticks: list[tuple[int, int]]  # A minute of the strip, and the local hour there.
+    known: str
+    upright: str
+    movement: str
+    off_body: str
+    main_rest: str
+
+
+def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
+    zone = parse_zone(result.summary["time_zone"])
+    numbers, epoch_ms = to_numpy(result.minutes["day"]), to_numpy(result.minutes["epoch_ms"])
+    columns = [to_numpy(result.minutes[name].cast("float64")) for name in _DRAWN]
+    strips = []
+    for day in days:
+        rows, minutes = numbers == day.number, round((day.stop_ms - day.start_ms) / MS_PER_MINUTE)
+        minute = np.clip((epoch_ms[rows] - day.start_ms) // MS_PER_MINUTE, 0, minutes - 1).astype(np.int64)
+        upright_pct, mad_mg, worn_pct, resting = (_binned(each[rows], minute, minutes) for each in columns)
+        strips.append(
+            Strip(
+                day=day,
+                minutes=minutes,
+                ticks=_ticks(day, zone),
+                known=_area(100 * ~np.isnan(upright_pct)),
+                upright=_area(upright_pct),
+                movement=_area(100 * np.sqrt(np.minimum(mad_mg / _FULL_MOVEMENT_MG, 1))),
+                off_body=_area(100 * (worn_pct < 50)),
+                main_rest=_area(100 * (resting >= 0.5)),
+            )
+        )
+    return strips
+
+
+def _binned(values: np.ndarray, minute: np.ndarray, minutes: int) -> np.ndarray:
+    """Return the mean in each bin, over its minutes and the legs. NaN where it is unknown."""
+    known, bins = ~np.isnan(values), -(-minutes // _BIN_MINUTES)
+    counts = np.bincount(minute[known] // _BIN_MINUTES, minlength=bins)
+    return np.bincount(minute[known] // _BIN_MINUTES, values[known], bins) / np.where(counts, counts, np.nan)
+
+
+def _area(heights_pct: np.ndarray) -> str:
+    tops = 100 - 5 * np.round(np.nan_to_num(heights_pct) / 5).astype(int)
+    changes = np.flatnonzero(np.diff(tops, prepend=100)).tolist()
+    outline = "".join(f"H{at * _BIN_MINUTES}V{tops[at]}" for at in changes)
+    return f"M0 100{outline}H{len(tops) * _BIN_MINUTES}V100Z"
+
+
+def _ticks(day: Day, zone: dt.tzinfo) -> list[tuple[int, int]]:
+    ticks = []
+    first_ms = -(-day.start_ms // _QUARTER_HOUR_MS) * _QUARTER_HOUR_MS
+    for epoch_ms in np.arange(first_ms, day.stop_ms, _QUARTER_HOUR_MS).tolist():
+        local = to_datetime(epoch_ms, zone)
+        if local.minute == 0 and local.hour % 3 == 0:
+            ticks.append((round((epoch_ms - day.start_ms) / MS_PER_MINUTE), local.hour))
+    return ticks
