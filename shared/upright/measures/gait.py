@@ -38,6 +38,7 @@ _TRAVELLING_ONE_IN = 3
 _CHANGE_OF_GAIT = 3.0
 _CHANGE_TO_PEDALLING = 5.0
 _MOST_EVIDENCE = 5.0  # No one stride counts for more.
+_SURE_LOG_ODDS = 50.0  # Keeps a wild value from overflowing.
 
 
 class Activity(IntEnum):
@@ -128,15 +129,15 @@ def _halves(strides: Strides, waits_ms: np.ndarray) -> np.ndarray:
 
 def _costs(strides: Strides, opens: np.ndarray, model: GaitModel) -> np.ndarray:
     """(strides, 5): minus the log probability of each way of stepping, and of pedalling."""
-    odds = model.pedalling.log_odds(strides.features)
-    pedalling = np.minimum(np.logaddexp(0, odds * [1, -1]), _MOST_EVIDENCE)
+    odds = model.pedalling.log_odds(strides.features).clip(-_SURE_LOG_ODDS, _SURE_LOG_ODDS)
+    pedalling = np.minimum(np.log1p(np.exp(odds * [1, -1])), _MOST_EVIDENCE)
     # An odd stride may pass among pedal strokes, but is no sign of them.
     pedalling[strides.feature("log_roughness") > _ROUGHEST_PEDALLING, 0] = 0
     stairs = stairs_log_odds(strides, opens, model.climbing)
     running = model.running.log_odds(strides.features)
     running = np.where(np.isnan(running), model.running_by_gyroscope.log_odds(strides.features), running)
-    kinds = np.hstack([np.zeros_like(running), stairs])
-    kinds = np.hstack([kinds, running + np.logaddexp.reduce(kinds, axis=1, keepdims=True)])
+    not_running = np.log1p(np.exp(stairs).sum(axis=1, keepdims=True))
+    kinds = np.hstack([np.zeros_like(running), stairs, running + not_running])
     kinds = np.minimum(kinds.max(axis=1, keepdims=True) - kinds, _MOST_EVIDENCE)
     return np.hstack([pedalling[:, :1] + kinds, pedalling[:, 1:]])
 

@@ -22,6 +22,7 @@ from upright.timeline import Samples
 _FEWEST_STRIDES, _STRIDES_PER_HOUR, _MOST_NEEDED = 3, 1, 30
 _FEWEST_IN_A_ROW = 2
 _SHORTEST_WALK_S = 3
+_RIVAL_S_PER_STRIDE = 0.3  # Less movement on another axis, for each stride on y, is not looked into.
 
 
 def along_y(samples: Samples, long_axis: int) -> Samples:
@@ -48,7 +49,7 @@ def strides_by_axis(
     for axis in {0, 1, 2} - {Y}:
         moving = lengthwise[:, axis] & (blocks.gyr_sd_dps > MOVING_SD_DPS)
         lasting = moving_sum(moving, _SHORTEST_WALK_S // 2) == _SHORTEST_WALK_S
-        if lasting.any():
+        if np.count_nonzero(lasting) > _RIVAL_S_PER_STRIDE * counts[Y]:
             some = along_y(_only(samples, blocks, moving_sum(lasting, _SHORTEST_WALK_S) > 0), axis)
             counts[axis] += _telling_strides(find_gait(find_strides(some, cut_blocks(some), rate_hz), model))
     return counts

@@ -63,6 +63,9 @@ def _tally(steps_ms: np.ndarray) -> tuple[float, float, float, float]:
     """Count and total time of the steps that are no break, then of those that lose no sample either."""
     some_ms = steps_ms[:: 1 + 2 * (len(steps_ms) // 1000)]
     typical_ms = np.partition(some_ms, (len(some_ms) - 1) // 2)[(len(some_ms) - 1) // 2]
+    if steps_ms.min() > typical_ms / 2 and steps_ms.max() < 1.5 * typical_ms:  # As is usual.
+        total_ms = steps_ms.sum()
+        return len(steps_ms), total_ms, len(steps_ms), total_ms
     unbroken = steps_ms[steps_ms <= max(2.5 * typical_ms, 5.0)]
     regular = unbroken[np.abs(unbroken - typical_ms) < typical_ms / 2]
     if len(regular) < 0.6 * len(unbroken):  # So much jitter that a lost sample cannot be told.
