@@ -113,16 +113,17 @@ def step_lines() -> Iterator[Line]:
         *(((name,), (None, None)) for name in (*PATIENTS, "short-walks")),
     ):
         ours = np.concatenate([step_errors_against_truth_pct(results(name)) for name in names])
-        everyone += list(ours) if len(names) == 1 else []
         legacy = [
             np.concatenate([_legacy_errors_pct(name, column) for name in names])
             for column in ("steps_legacy_x", "steps_legacy_y")
         ]
+        everyone += list(zip(ours, *legacy, strict=True)) if len(names) == 1 else []
         sets = " and ".join(f"`{name}`" for name in names)
         for word, summary, limit in zip(("Mean", "Largest"), (np.mean, np.max), limits, strict=True):
             others = tuple(map(summary, legacy))
             yield Line(f"{word} error, {sets}", summary(ours), "{:.1f}%", at_most=limit, others=others)
-    yield Line("Mean error, all six sets", np.mean(everyone), "{:.1f}%")
+    ours, *others = np.mean(everyone, axis=0)
+    yield Line("Mean error, all six sets", ours, "{:.1f}%", others=tuple(others))
     by_foot = [each for name in (*PATIENTS, "short-walks") for each in results(name)]
     for shortest_m, longest_m, limit in ((0.1, 0.3, 85), (0.1, 0.2, None), (0.3, 3, None)):
         found_pct = scoring.strides_found_pct(by_foot, shortest_m, longest_m)

@@ -39,8 +39,8 @@ def main() -> None:
         card.figure("analyze on a week", week.wall_s, "s")
         card.figure("  its CPU time", week.cpu_s, "s")
         card.at_least("Speed against MetaProcessor", peer_s / week.wall_s, 250, "×")
-        card.figure("Time against merely reading the archive", week.wall_s / reading_s, "×")
-        card.at_most("Peak memory for a week", week.peak_mb, 1000, "MB")
+        card.at_most("Time against merely reading the archive", week.wall_s / reading_s, 4.5, "×")
+        card.at_most("Peak memory for a week", week.peak_mb, 800, "MB")
         if not week_only:
             ten_weeks = analyze_cost(write_long_archive(Path(scratch, "ten-weeks.zip"), days=70), repeats=1)
             card.at_most("Ten weeks against one: memory", ten_weeks.peak_mb / week.peak_mb, 1.3, "×")
