@@ -4,12 +4,15 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from upright.analysis.result import Result
 from upright.errors import InputError
 from upright.readers import find_inputs
 from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
+
+if TYPE_CHECKING:
+    from upright.analysis.result import Result
 
 
 def read(*paths: str | os.PathLike[str], time_zone: str | None = None) -> list[Recording]:
@@ -34,7 +37,7 @@ def read(*paths: str | os.PathLike[str], time_zone: str | None = None) -> list[R
 
 def analyze(
     recording: str | os.PathLike[str] | Sequence[Recording], settings: AnalysisSettings | None = None
-) -> Result:
+) -> "Result":
     """Return the figures that `upright analyze` writes, for a path or for what `read` returned.
 
     Nothing is written, and the settings file is not read: without `settings` the defaults apply. Raises

@@ -91,3 +91,13 @@ def open_unpacked(path: Path, *, any_ratio: bool = False) -> IO[bytes]:
         is_packed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
     RECORDING_GB.check(path.stat().st_size / 1e9, path)
     return io.BufferedReader(_Unpacked(path, any_ratio)) if is_packed else path.open("rb")
+
+
+def read_whole(path: Path, limit_mb: Limit) -> bytes:
+    """Return a file's content, unpacked if it is gzipped."""
+    limit_mb.check(path.stat().st_size / 1e6, path)
+    content = io.BytesIO()
+    with open_unpacked(path) as file:
+        while content.write(file.read(1 << 20)):
+            limit_mb.check(content.tell() / 1e6, path)
+    return content.getvalue()

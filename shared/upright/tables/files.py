@@ -15,7 +15,7 @@ from upright.base.limits import (
     TABLE_LINE_MB,
     TABLE_MB,
     TABLE_ROWS,
-    open_unpacked,
+    read_whole,
 )
 from upright.errors import InputError, describe
 from upright.tables.decoding import decode_text, detect_encoding, is_guess, looks_binary
@@ -53,9 +53,7 @@ def read_table(path: Path, expect: Iterable[str] = (), sheet: str | None = None)
             return _table(path, rows, expected, ".", notes)
         if magic.startswith(OLD_EXCEL_MAGIC):
             raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
-        TABLE_MB.check(path.stat().st_size / 1e6, path)
-        with open_unpacked(path) as stream:
-            content = stream.read(TABLE_MB.most * 10**6 + 1)
+        content = read_whole(path, TABLE_MB)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
     except OSError as error:
@@ -111,7 +109,6 @@ def as_text_table(path: Path, stored: "pa.Table") -> Table:
 
 
 def _text_table(path: Path, content: bytes, expected: list[str]) -> Table:
-    TABLE_MB.check(len(content) / 1e6, path)
     TABLE_ROWS.check(max(content.count(b"\n"), content.count(b"\r") / 2), path)
     TABLE_CELLS.check(max(map(content.count, (b",", b";", b"\t", b"|"))), path)
     _check_lines(path, content)

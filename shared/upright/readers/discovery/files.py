@@ -125,12 +125,10 @@ def _as_note(path: Path) -> LeftOut | None:
     except OSError:
         return None
     if suffix == ".json":
-        is_ours = bool(re.search(r'"format":\s*"upright', text))
-        return (
-            None
-            if len(_SAMPLE_KEY.findall(text)) > 20
-            else LeftOut(path, "It is JSON with no samples.", is_ours)
-        )
+        if re.search(r'"format":\s*"upright', text):
+            return LeftOut(path, "It is one of Upright's own records, and holds no samples.")
+        has_samples = len(_SAMPLE_KEY.findall(text)) > 20
+        return None if has_samples else LeftOut(path, "It is JSON with no samples.", harmless=False)
     is_data = looks_binary(text) or len(_ROW_OF_NUMBERS.findall(text)) > max(5, text.count("\n") / 2)
     return None if is_data else LeftOut(path, "It is text with no samples.")
 

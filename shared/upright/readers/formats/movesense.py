@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from upright.base.limits import JSON_RECORDING_MB, open_unpacked
+from upright.base.limits import JSON_RECORDING_MB, read_whole
 from upright.errors import InputError
 from upright.readers.formats.base import Found, ReadOptions, stem_of
 from upright.readers.raw import RawSamples, Sensor
@@ -43,9 +43,7 @@ def recognise(path: Path, start: bytes) -> Found | None:
 
 def read(files: tuple[Path, ...], options: ReadOptions) -> list[RawSamples]:
     path = files[0]
-    with open_unpacked(path) as file:
-        content = file.read(JSON_RECORDING_MB.most * 10**6 + 1)
-    JSON_RECORDING_MB.check(len(content) / 1e6, path)
+    content = read_whole(path, JSON_RECORDING_MB)
     samples = RawSamples(str(path), maker="Movesense")
     try:
         for name, raw in msgspec.json.decode(
