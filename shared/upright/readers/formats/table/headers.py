@@ -47,7 +47,7 @@ class NotMotionError(InputError):
 
 
 @dataclass(frozen=True)
-class Channel:
+class AxisName:
     sensor: Sensor | None  # None for a bare x, y or z.
     axis: str
     unit: str | None
@@ -74,7 +74,7 @@ def names_another_sensor(words: Sequence[str]) -> bool:
     return any(_OTHER_WORDS.fullmatch(word) for word in words)
 
 
-def channel_of(name: str) -> Channel | None:
+def channel_of(name: str) -> AxisName | None:
     """Return what a column's name says that it holds.
 
     None unless the name is one axis of an accelerometer or a gyroscope, or a bare axis.
@@ -99,12 +99,12 @@ def channel_of(name: str) -> Channel | None:
         return None
     if sensor == "gyroscope" and any(word.startswith("acc") for word in words):
         return None
-    return Channel(sensor, axes[-1], unit, tuple(rest))
+    return AxisName(sensor, axes[-1], unit, tuple(rest))
 
 
 def find_triples(names: Sequence[str], file: str) -> dict[Sensor | None, Triple]:
     """The x, y and z columns of each sensor. Raises if some are missing, unusable or in doubt."""
-    sets: dict[Sensor | None, dict[tuple[str, ...], list[tuple[int, Channel]]]] = defaultdict(dict)
+    sets: dict[Sensor | None, dict[tuple[str, ...], list[tuple[int, AxisName]]]] = defaultdict(dict)
     plain = {name.lower() for name in names} >= _PLAIN_NAMES  # Then every other column is ignored.
     for position, name in enumerate(names):
         if (not plain or name.lower() in _PLAIN_NAMES) and (channel := channel_of(name)):
@@ -116,7 +116,7 @@ def find_triples(names: Sequence[str], file: str) -> dict[Sensor | None, Triple]
 
 def _best_triple(
     sensor: Sensor | None,
-    sets: dict[tuple[str, ...], list[tuple[int, Channel]]],
+    sets: dict[tuple[str, ...], list[tuple[int, AxisName]]],
     names: Sequence[str],
     file: str,
 ) -> Triple:
