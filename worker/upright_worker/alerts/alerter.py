@@ -21,7 +21,7 @@ from upright.base.times import MS_PER_MINUTE, now_ms
 from upright.errors import InputError, describe
 from upright.service import Backoff
 from upright.settings.alerts import AlertSettings, Audience
-from upright_worker.alerts.channels import Channel, ChannelError, channels_of, ping
+from upright_worker.alerts.channels import AlertChannel, ChannelError, channels_of, ping
 from upright_worker.alerts.conditions import Alert
 
 _PING = "ping"
@@ -109,7 +109,7 @@ class Alerter:
                 if begun or ended:
                     self._start(name, partial(self._tell, name, channel, begun, ended))
 
-    def _tell(self, name: str, channel: Channel, begun: list[OpenAlert], ended: list[OpenAlert]) -> None:
+    def _tell(self, name: str, channel: AlertChannel, begun: list[OpenAlert], ended: list[OpenAlert]) -> None:
         channel.send(*_message(channel.audience, [a.text for a in begun], [a.text for a in ended]))
         with self._lock:
             for alert in begun:

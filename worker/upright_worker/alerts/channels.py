@@ -16,7 +16,7 @@ class ChannelError(PassingError):
 
 
 @dataclass(frozen=True)
-class Channel:
+class AlertChannel:
     audience: Audience
     number: int  # From 1, within its setting.
     address: str = field(repr=False)
@@ -42,10 +42,10 @@ class Channel:
             )
 
 
-def channels_of(settings: AlertSettings) -> Iterator[Channel]:
+def channels_of(settings: AlertSettings) -> Iterator[AlertChannel]:
     for audience in get_args(Audience):
         for number, address in enumerate(settings.addresses(audience), 1):
-            yield Channel(audience, number, address)
+            yield AlertChannel(audience, number, address)
 
 
 def ping(url: str) -> None:
