@@ -1,5 +1,6 @@
 """The daemon's outer loop: run the work loop, and start it again when the drive or the cluster comes back."""
 
+import gc
 import logging
 import shutil
 from pathlib import Path
@@ -17,6 +18,7 @@ from upright_worker.daemon.tasks.base import Site, file_fault
 from upright_worker.publishing.locks import staging_area
 from upright_worker.runner import open_runner
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _WAIT_FOR_ALERTS_S = 60
 _WAIT_WHEN_STOPPED_S = 3
 
@@ -27,6 +29,8 @@ def run_worker(site: Site, *, once: bool, daemon: bool, may_set_up: bool, retry_
     """Run the worker, and return whether all went well. A daemon that is stopped returns True."""
     _check(site)
     let_the_group_read()
+    # A large study is millions of long-lived objects, which the default would walk again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     local = StateFile(site.drive)
     with run_service("worker", site.settings, daemon=daemon, folder=local.folder) as service:
         if may_set_up and not local.state.drive_was_seen:
