@@ -125,7 +125,8 @@ class Download:
             last_samples = self._archived_until()
             if not part.state.complete:
                 last_samples |= survey_only(log_of(part, self._pages, last_samples)).last_samples()
-            save(path, msgspec.structs.replace(part, stored_as=recording_id, last_samples=last_samples))
+            with suppress(FileNotFoundError):  # Once it is in place, another thread may remove the folder.
+                save(path, msgspec.structs.replace(part, stored_as=recording_id, last_samples=last_samples))
         self.remove_if_done()
 
     def remove_if_done(self) -> bool:

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from support.sensors import assert_holds, bench, codes, known_wear, stream_of
 from upright.archive.metadata import Metadata
 from upright.archive.sensor_state import Trigger
+from upright.base import durable
 from upright.base.times import MS_PER_DAY, MS_PER_HOUR
 from upright.readers.formats.archive import read_archive
 from upright_edge.emulator import Fault
@@ -239,3 +240,13 @@ def test_a_recording_is_running_whatever_the_host_clock_does_but_not_after_a_reb
         assert arming.elapsed_ms(status) == pytest.approx(MS_PER_HOUR, abs=60_000)
         assert arming.is_running_on(status)
         assert not arming.is_running_on(replace(status, clock=replace(status.clock, reset_uid=5)))
+
+
+def test_a_download_that_another_thread_removes_as_it_is_released_is_no_fault(tmp_path, monkeypatch):
+    with bench(tmp_path, known_wear()) as rig:
+        download = rig.download()
+    download.archive(Metadata(recording_id="R"), tmp_path / "R.zip")
+    sync_folder = durable.sync_folder
+    monkeypatch.setattr(durable, "sync_folder", lambda folder: (rig.spool.downloads(), sync_folder(folder)))
+    download.release("R")
+    assert list(rig.spool.folder.iterdir()) == []
