@@ -1,4 +1,4 @@
-"""Bluetooth: the real warble scans and connects as the service's user, over BlueZ's virtual adapters."""
+"""Bluetooth: the real warble scans as the service's user, over BlueZ's virtual adapters."""
 
 import json
 import uuid
@@ -48,5 +48,5 @@ def play(clinic: Clinic) -> None:
         expect(
             (status, output) == (1, b"") and advice in errors, f"`{command}`: {status}, {output}, {errors}"
         )
-    say("  it finds an advertisement and connects; a refusal and an adapter that is off are plain errors")
+    say("  it finds an advertisement; a refusal and an adapter that is off are plain errors")
     guest.run("systemctl stop bluetooth radio")
