@@ -6,6 +6,7 @@ change goes through `_confirm`, which asks the question.
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import partial
 
 from msgspec.structs import replace
@@ -37,7 +38,7 @@ from upright_edge.station.view import (
     Start,
     StationView,
 )
-from upright_edge.station.wording import sensor_name, spoken_moment, words_for
+from upright_edge.station.wording import headline_for, sensor_name, spoken_moment
 
 Send = Callable[[Request], Reply]
 Pages = Generator[Dialog, bool, str]  # Returns what was done, or nothing.
@@ -79,20 +80,20 @@ class StaffActions:
             choices = {_NOTE: partial(self._note, about)}
             if not sensor.participant:
                 choices = {_WHOSE: partial(self._reassign, about, None, None)} | choices
-        heading = f"{cable.name}: {words_for(sensor).headline}"
+        heading = f"{cable.name}: {headline_for(sensor, view.zone)}"
         return (yield from _choose(heading, choices, sentences_about(sensor, self.settings.help_contact)))
 
-    def open_loan(self, loan: LoanView) -> Pages:
-        dates = f"Started {spoken_moment(loan.started)}, to be worn until {spoken_moment(loan.planned_end)}."
+    def open_loan(self, loan: LoanView, zone: tzinfo | None) -> Pages:
+        start, end = spoken_moment(loan.started, zone), spoken_moment(loan.planned_end, zone)
         heading = f"{sensor_name(loan.label, loan.mac)}, lent to {loan.participant}"
-        preface = [(dates, look.PLAIN), *_exclusion(loan.excluded)]
+        preface = [(f"Started {start}, to be worn until {end}.", look.PLAIN), *_exclusion(loan.excluded)]
         return _choose(heading, self._loan_choices(loan, is_here=False), preface)
 
-    def open_recording(self, back: RecordingView) -> Pages:
-        began = f"Started {spoken_moment(back.started)}. " if back.started else ""
+    def open_recording(self, back: RecordingView, zone: tzinfo | None) -> Pages:
+        began = f"Started {spoken_moment(back.started, zone)}. " if back.started else ""
         preface = [
             (f"{sensor_name(back.label, back.mac)}, recording {back.recording_id}", look.PLAIN),
-            (f"{began}Came back {spoken_moment(back.returned)}.", look.PLAIN),
+            (f"{began}Came back {spoken_moment(back.returned, zone)}.", look.PLAIN),
             *(_exclusion(back.excluded) or [(" ".join(back.warnings), look.WARNING)]),
         ]
         heading = (

@@ -1,7 +1,7 @@
 """The list behind F9: every sensor that is out or lost, and every recording that came back."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from functools import partial
 from typing import NamedTuple
 
@@ -24,9 +24,9 @@ def find(actions: StaffActions) -> Pages:
     view = actions.send(Look(all_recordings=True)).view
     assert view
     rows = [
-        *(_loan_row(actions, loan) for loan in view.sensors_out),
-        *(_recording_row(actions, back) for back in view.recordings),
-        *(_loan_row(actions, loan) for loan in view.sensors_lost),
+        *(_loan_row(actions, loan, view.zone) for loan in view.sensors_out),
+        *(_recording_row(actions, back, view.zone) for back in view.recordings),
+        *(_loan_row(actions, loan, view.zone) for loan in view.sensors_lost),
     ]
     rows.sort(key=lambda row: row.is_calm)
     longest = max((len(row.cells[0]) for row in rows), default=0)
@@ -46,14 +46,16 @@ def find(actions: StaffActions) -> Pages:
     return ""
 
 
-def _loan_row(actions: StaffActions, loan: LoanView) -> _Row:
+def _loan_row(actions: StaffActions, loan: LoanView, zone: tzinfo | None) -> _Row:
     state = "lost" if loan.lost else "out, OVERDUE" if loan.overdue else "out"
     state += ", excluded" if loan.excluded else ""
-    cells = loan.participant, loan.label or loan.mac[-5:], f"until {_day(loan.planned_end)}", state
-    return _Row(not loan.overdue, cells, f"{loan.recording_id} {loan.leg}", partial(actions.open_loan, loan))
+    cells = loan.participant, loan.label or loan.mac[-5:], f"until {_day(loan.planned_end, zone)}", state
+    return _Row(
+        not loan.overdue, cells, f"{loan.recording_id} {loan.leg}", partial(actions.open_loan, loan, zone)
+    )
 
 
-def _recording_row(actions: StaffActions, back: RecordingView) -> _Row:
+def _recording_row(actions: StaffActions, back: RecordingView, zone: tzinfo | None) -> _Row:
     state = "stored" if back.stored else "waiting to upload"
     if back.excluded:
         state = "excluded"
@@ -61,14 +63,19 @@ def _recording_row(actions: StaffActions, back: RecordingView) -> _Row:
         state = "NEEDS A DECISION"
     elif back.partial:
         state += ", partial"
-    cells = back.participant or "WHOSE?", back.label or back.mac[-5:], f"back  {_day(back.returned)}", state
+    cells = (
+        back.participant or "WHOSE?",
+        back.label or back.mac[-5:],
+        f"back  {_day(back.returned, zone)}",
+        state,
+    )
     is_calm = bool(back.participant or back.excluded)
     words = " ".join(
         filter(None, (back.recording_id, back.leg, *(each.participant for each in back.candidates)))
     )
-    return _Row(is_calm, cells, words, partial(actions.open_recording, back))
+    return _Row(is_calm, cells, words, partial(actions.open_recording, back, zone))
 
 
-def _day(iso: str) -> str:
-    moment = datetime.fromisoformat(iso).astimezone()
+def _day(iso: str, zone: tzinfo | None) -> str:
+    moment = datetime.fromisoformat(iso).astimezone(zone)
     return f"{moment:%a} {moment.day:2} {moment:%b %Y}"

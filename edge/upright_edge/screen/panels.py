@@ -1,6 +1,6 @@
 """Drawing the main page: a panel for each cable, and what needs attention below them."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from rich.style import Style
 from rich.text import Text
@@ -8,7 +8,7 @@ from rich.text import Text
 from upright_edge.screen import look
 from upright_edge.screen.lines import fitted, key_hint, key_row, plain, pressing, wrapped
 from upright_edge.station.view import CableView, SensorView, StationView
-from upright_edge.station.wording import data_state, notices, sensor_facts, words_for
+from upright_edge.station.wording import data_state, headline_for, notices, sensor_facts, words_for
 
 CABLE_KEYS = tuple(f"f{number}" for number in range(1, 9))
 
@@ -39,7 +39,7 @@ def draw_station(
     top = fitted(plain(f" Upright  {view.name}"), width - len(totals)) + plain(totals)
     room = height - 2
     below = _notice_lines(view, width, min(_MOST_NOTICE_ROWS, max(room - 2 * len(view.cables), 1)))
-    panels = _panel_lines(view.cables, help_contact, width, room - len(below))
+    panels = _panel_lines(view, help_contact, width, room - len(below))
     keys = key_row(("f9", "Find a recording or a sensor"), ("ctrl+q", "Close this view"))
     return [top, *panels, *below, plain(f" {said}", look.WARNING) if said else keys]
 
@@ -74,9 +74,8 @@ def _notice_lines(view: StationView, width: int, rows: int) -> list[Text]:
     return [*lines[: rows - 1], fitted(lines[rows - 1], width - more.cell_len) + more]
 
 
-def _panel_lines(
-    cables: tuple[CableView, ...], help_contact: str | None, width: int, rows: int
-) -> list[Text]:
+def _panel_lines(view: StationView, help_contact: str | None, width: int, rows: int) -> list[Text]:
+    cables = view.cables
     longest = max((plain(cable.name.upper()).cell_len for cable in cables), default=0)
     name_width = min(max(longest, _NAME_WIDTHS[0]), _NAME_WIDTHS[1]) + 1
     share = min(rows // max(len(cables), 1), _MOST_PANEL_ROWS)
@@ -96,7 +95,7 @@ def _panel_lines(
             body, height - 1 - has_gap, text_width, key if is_tall or _is_urgent(cable.sensor) else ""
         )
         shape = _shape(cable.sensor, indent) if is_tall else []
-        panel = [_heading(cable, key, name_width, width - _BAND_WIDTH)]
+        panel = [_heading(cable, view.zone, key, name_width, width - _BAND_WIDTH)]
         panel += [
             fitted(shape[at] if at < len(shape) else Text(), indent) + line for at, line in enumerate(body)
         ]
@@ -131,10 +130,9 @@ def _is_urgent(sensor: SensorView) -> bool:
     return bool(sensor.warnings) or is_unassigned or words_for(sensor).tone in ("trouble", "ask")
 
 
-def _heading(cable: CableView, key: str, name_width: int, width: int) -> Text:
-    words = words_for(cable.sensor)
-    tone = look.TONES[words.tone]
-    bar = plain(f" {tone.badge}  {words.headline}", tone.bar)
+def _heading(cable: CableView, zone: tzinfo | None, key: str, name_width: int, width: int) -> Text:
+    tone = look.TONES[words_for(cable.sensor).tone]
+    bar = plain(f" {tone.badge}  {headline_for(cable.sensor, zone)}", tone.bar)
     return Text.assemble(
         fitted(key_hint(key) if key else Text(), _KEY_WIDTH),
         fitted(plain(cable.name.upper()), name_width - 1),

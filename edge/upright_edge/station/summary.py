@@ -62,6 +62,7 @@ def summarise(
         sensors_out=tuple(loan for loan in loans if not loan.lost),
         sensors_lost=tuple(loan for loan in loans if loan.lost),
         has_store=operations.has_store,
+        time_zone=station.time_zone,
         unfinished=tuple(
             UnfinishedView(each.mac, registry.labels.get(each.mac), iso_utc(each.last_seen_ms))
             for each in downloads

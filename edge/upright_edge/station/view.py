@@ -1,10 +1,12 @@
 """What the station shows and what it can be asked. `station status --json` prints a `StationView`."""
 
+from datetime import tzinfo
 from typing import Literal
 
 import msgspec
 
 from upright.attribution import CandidateLoan
+from upright.base.times import parse_zone
 from upright.recording import Leg
 
 STARTED_BY_MISTAKE = "Started by mistake."  # As the reason to exclude a loan, it also ends the recording.
@@ -115,6 +117,11 @@ class StationView(msgspec.Struct, frozen=True):
     problems: tuple[Problem, ...] = ()
     sensors_lost: tuple[LoanView, ...] = ()
     has_store: bool = True  # False: none is set, so recordings never leave this machine.
+    time_zone: str | None = None  # The clinic's, in which times are shown. None: the machine's.
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return parse_zone(self.time_zone) if self.time_zone else None
 
 
 class Start(msgspec.Struct, frozen=True, tag=True):

@@ -62,14 +62,20 @@ def words_for(sensor: SensorView) -> Words:
         return words._replace(headline=f"Downloading: {int(sensor.percent)}%{left}")
     if sensor.stage in ("ready_to_wear", "recording") and sensor.excluded:
         return Words("trouble", "Recording, but excluded", "Do not give this sensor to a patient.")
-    if sensor.stage in ("ready_to_wear", "recording") and sensor.planned_end:
-        return words._replace(headline=f"{words.headline}, until {spoken_moment(sensor.planned_end)}")
     if sensor.stage == "safe_to_unplug" and sensor.excluded:
         cause = "The start was undone." if sensor.excluded == STARTED_BY_MISTAKE else "It is excluded."
         return words._replace(advice=f"{cause} Its data is kept. It is not recording now.")
     if sensor.stage == "safe_to_unplug" and sensor.participant is None:
         return words._replace(advice="The recording is saved. Whose is it?")
     return words
+
+
+def headline_for(sensor: SensorView, zone: tzinfo | None) -> str:
+    """Return the sensor's headline, with the end of its wear while it records."""
+    words = words_for(sensor)
+    if words.tone in ("give", "ask") and sensor.planned_end:
+        return f"{words.headline}, until {spoken_moment(sensor.planned_end, zone)}"
+    return words.headline
 
 
 def charge_outlook(battery_pct: int) -> str:
@@ -90,9 +96,9 @@ def sensor_facts(sensor: SensorView) -> str:
     return ", ".join(fact for fact in facts if fact)
 
 
-def spoken_moment(iso: str) -> str:
-    """Format a time on this machine's clock, as in "Mon 21 Dec 14:05"."""
-    moment = datetime.fromisoformat(iso).astimezone()
+def spoken_moment(iso: str, zone: tzinfo | None) -> str:
+    """Format a time as in "Mon 21 Dec 14:05". With no zone, it is on this machine's clock."""
+    moment = datetime.fromisoformat(iso).astimezone(zone)
     return f"{moment:%a} {moment.day} {moment:%b %H:%M}"
 
 

@@ -11,7 +11,16 @@ from support.in_process import call
 from upright.settings.station import Colour, StationSettings
 from upright_edge.screen import look
 from upright_edge.screen.session import ScreenSession
-from upright_edge.station.view import CableView, Reply, SensorView, Stage, StationView, UnfinishedView
+from upright_edge.station.status_text import status_text
+from upright_edge.station.view import (
+    CableView,
+    LoanView,
+    Reply,
+    SensorView,
+    Stage,
+    StationView,
+    UnfinishedView,
+)
 from upright_edge.station.wording import data_state, words_for
 
 STAGES, COLOURS = get_args(Stage), get_args(Colour)
@@ -107,3 +116,18 @@ def test_data_is_not_all_uploaded_while_a_download_is_unfinished():
     cut = (UnfinishedView("F1:00", None, "2026-01-01T00:00:00Z"),)
     views = station(["ready"]), station(["downloading"]), station(["ready"], unfinished=cut)
     assert [data_state(view) == "all uploaded" for view in views] == [True, False, False]
+
+
+def test_times_are_on_the_clinics_clock_whatever_the_machines_zone():
+    end = "2026-12-28T18:15:00Z"
+    sensor = SensorView("ready_to_wear", "port", "F0:00", "D001", "P1", planned_end=end)
+    loan = LoanView("S-P1-D001", "P1", "D001", "F0:00", "2026-12-21T18:15:00Z", end, overdue=False)
+    cables = (CableView("Red cable", "red", "red", sensor),)
+    view = StationView("Desk", True, True, 9000, 0, 0, cables, (loan,), time_zone="Pacific/Auckland")
+    panel, menu, listed, opened = (
+        "\n".join(line.plain for line in drawn(view, keys=keys))
+        for keys in ((), ("f1",), ("f9",), ("f9", "f10"))
+    )
+    assert all("until Tue 29 Dec 07:15" in page for page in (panel, menu, opened))
+    assert "until Tue 29 Dec 2026" in listed
+    assert status_text(view).count("until Tue 29 Dec 07:15") == 2
