@@ -45,11 +45,10 @@ class LogOutline(msgspec.Struct, frozen=True, kw_only=True):
     def seen_ms(self) -> float:
         return self.sightings[0].clock.epoch_ms
 
-    @property
-    def is_partial(self) -> bool:
-        """Whether some of what the sensor counted went elsewhere, or is still on it."""
-        lacks_some = self.received_entries < self.counted_entries * (1 - UNSENT_SHARE) - _FEW_ENTRIES
-        return lacks_some or FlagCode.PARTIAL in self.flags
+    def is_whole_with(self, entries_elsewhere: int) -> bool:
+        """Whether it reached the log's end, and other stations' entries make up all that it lacks."""
+        least = self.counted_entries * (1 - UNSENT_SHARE) - _FEW_ENTRIES
+        return self.received_entries + entries_elsewhere >= least and FlagCode.PARTIAL not in self.flags
 
 
 class _DownloadRecord(msgspec.Struct, frozen=True):

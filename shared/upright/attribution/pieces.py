@@ -64,8 +64,11 @@ class SensorLog:
 
     @property
     def is_whole(self) -> bool:
-        """Whether some download reached the end of the log."""
-        return not all(download.is_partial for download in self.downloads)
+        """Whether some download reached the end of the log, and the later ones hold what it skipped."""
+        return any(
+            download.is_whole_with(sum(later.received_entries for later in self.downloads[at + 1 :]))
+            for at, download in enumerate(self.downloads)
+        )
 
     @property
     def recorded_ms(self) -> float:
