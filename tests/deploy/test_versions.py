@@ -21,7 +21,12 @@ def requirements(*extras):
     listed = PROJECT["dependencies"] + [
         line for name in extras for line in PROJECT["optional-dependencies"][name]
     ]
-    return {canonicalize_name(each.name): each for each in map(Requirement, listed) if each.name != "upright"}
+    on_linux = [
+        each
+        for each in map(Requirement, listed)
+        if not each.marker or each.marker.evaluate({"sys_platform": "linux"})
+    ]
+    return {canonicalize_name(each.name): each for each in on_linux if each.name != "upright"}
 
 
 def test_each_dependency_is_pinned_by_name_and_version_alone_within_its_range():

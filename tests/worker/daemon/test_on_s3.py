@@ -13,10 +13,12 @@ from upright.store.heartbeat import Heartbeat, put_heartbeat
 
 
 def results_in(drive):
-    """All that a researcher sees. The names of earlier results hold the time at which they were made."""
+    """All that a researcher sees. Earlier results' names, and events, hold the time of their making."""
     files = {name: content for name, content in files_in(drive).items() if not name.startswith("_upright/")}
     earlier = sorted(content for name, content in files.items() if name.startswith("_earlier/"))
-    return {name: content for name, content in files.items() if not name.startswith("_earlier/")}, earlier
+    events = [json.loads(files.pop(name)) | {"made_ms": 0} for name in list(files) if "_history/" in name]
+    current = {name: content for name, content in files.items() if not name.startswith("_earlier/")}
+    return current, earlier, sorted(events, key=str)
 
 
 def test_a_kill_at_each_step_ends_as_a_clean_run_does(s3_bucket, tmp_path):
@@ -55,7 +57,9 @@ def test_an_outage_in_mid_transfer_ends_as_a_clean_run_does(s3_proxy, tmp_path, 
 
     s3_proxy.down = False
     clinic.work()
-    assert results_in(clinic.drive) == results_in(clean.drive)
+    *results, events = results_in(clean.drive)
+    # The history names only a removal that the store confirmed.
+    assert results_in(clinic.drive) == (*results, [] if operation == "delete" else events)
     assert clinic.stored() == []
     assert clinic.status()["ok"]
 
