@@ -80,6 +80,13 @@ def test_a_leg_column_splits_the_table(tmp_path, name, left, right, size):
     assert_holds(legs[1], EPOCH_MS, OTHER)
 
 
+def test_two_legs_in_turn_are_refused_without_a_column(tmp_path):
+    both = write(tmp_path / "a.csv", PLAIN_HEADER, by_turns(ROWS, OTHER_ROWS))
+    assert "2 sensors in turn" in refusal(both)
+    coarse_clock = [[ROWS[at // 2 * 2][0], *row[1:]] for at, row in enumerate(ROWS)]
+    assert codes(read_one(write(tmp_path / "b.csv", PLAIN_HEADER, coarse_clock))) == {"stamps_evened"}
+
+
 @pytest.mark.parametrize(
     ("name", "labels", "size"),
     [

@@ -17,6 +17,7 @@ from upright.readers.repair.clock_jumps import (
     without_repeats,
     without_strays,
 )
+from upright.readers.repair.interleaving import refuse_interleaved
 from upright.readers.repair.rate import (
     CROWDED,
     LONGEST_BURST_MS,
@@ -31,6 +32,7 @@ from upright.recording import GAP_MS, Stream, StreamFacts
 
 _LEAP_MS = 50 * MS_PER_MINUTE  # Takes in a clock that was put forward by an hour.
 _SHUFFLED_SHARE = 0.05
+_SHARED_STAMPS = 0.4  # Of the rows. Two sensors on one clock repeat half of them.
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ def repair(raw: Stream, name: str, spill: Spill, twin: Stream | None = None) -> 
         stream = Joined([RowSpan(stream, run.start, run.stop, run.shift_ms) for run in runs])
     seams_ms = [b.first_ms + b.shift_ms - a.last_ms - a.shift_ms for a, b in pairwise(runs)]
     if crowded := found.crowded_steps + sum(seam < CROWDED * pace.period_ms for seam in seams_ms):
+        if crowded > _SHARED_STAMPS * stream.rows:
+            refuse_interleaved(stream, name)
         stream = spread_bursts(stream, pace, spill)
         message = f"{crowded:,} stamps repeat or come in bursts. Every sample was kept and evenly spaced."
         flags.append(Flag(FlagCode.STAMPS_EVENED, f"{name}: {message}"))
