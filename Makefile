@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest --numprocesses 2 --dist loadfile
+# The tests start hundreds of processes. Where Python may not write bytecode, each would compile the source.
+COMPILE := python -m compileall -q shared edge worker
 
 # The variables reach pip's build environments too, which --constraint does not.
 VERSIONS := $(shell $(PYTHON) -c "import pathlib; print(pathlib.Path('deploy/versions.txt').resolve().as_uri())")
@@ -12,7 +14,8 @@ demo: .venv/.plain
 	$(BIN)/upright demo
 
 test: lint
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(COMPILE)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/$(PYTEST)
 
 # The same tests, on the oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv/.dev
@@ -20,7 +23,8 @@ test-lowest: .venv/.dev
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra cluster --extra features --python build/lowest \
 		--resolution lowest-direct --only-binary :all: >build/lowest/versions.txt
 	$(BIN)/uv pip install --quiet --python build/lowest --constraint build/lowest/versions.txt --editable '.[dev]'
-	build/lowest/bin/$(PYTEST)
+	$(BIN)/$(COMPILE)
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/$(PYTEST)
 
 # A clinic's first week in a virtual machine, and ARM under emulation. Both need root: see docs/rehearsal.md.
 rehearsal: .venv/.plain
