@@ -198,9 +198,19 @@ def _stepping(strides: Strides, activity: np.ndarray, cycling: np.ndarray) -> np
     travel_m = np.minimum(strides.feature("travel_m"), strides.feature("reach_m"))
     travels = stepping & ~(travel_m < _LEAST_TRAVEL_M)
     enough = group_totals(travels, opens) >= group_totals(stepping, opens) / _TRAVELLING_ONE_IN
-    # A foot that is lifted onto a bed or a pedal travels too, but ends higher than any stair.
-    grounded = travels & ~(np.abs(strides.feature("rise_m")) > _HIGHEST_STRIDE_M)
+    grounded = travels & ~_lifted(strides, opens)
     enough &= (
         group_totals(grounded * np.where(strides.sure, 1, _SMALL_SWING_WEIGHT), opens) >= _FEWEST_TRAVELLING
     )
     return stepping & enough & (group_totals(travels * strides.sweep_deg, opens) >= 2 * _FULL_SWEEP_DEG)
+
+
+def _lifted(strides: Strides, opens: np.ndarray) -> np.ndarray:
+    """Mark the swings that lift the foot onto a bed or a pedal, or down from one.
+
+    They end higher than two stairs. So may the strides of a steep flight, but those go on the same way.
+    """
+    rise_m = strides.feature("rise_m")
+    way = (rise_m > _HIGHEST_STRIDE_M).astype(int) - (rise_m < -_HIGHEST_STRIDE_M)
+    goes_on = (way == np.roll(way, 1)) & ~opens
+    return (way != 0) & ~goes_on & ~np.roll(goes_on, -1)

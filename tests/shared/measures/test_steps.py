@@ -95,6 +95,16 @@ def test_only_height_makes_stairs_of_short_slow_strides(length_m, rise_m, sweep_
     assert day[f"{expected}_minutes"] > 0.85 * 60 * day["hours_recorded"]
 
 
+@pytest.mark.parametrize("rise_m", [0.68, -0.68])
+def test_a_flight_that_is_taken_two_stairs_at_a_time_keeps_its_steps(rise_m):
+    assert analyse_scene(strides(8, 1.1, rise_m)).day["steps"] == pytest.approx(16, abs=2)
+
+
+def test_a_foot_that_is_lifted_high_and_put_down_again_takes_no_steps():
+    up_and_down = np.hstack([strides(1, 0.3, 0.68), strides(1, 0.3, -0.68)])
+    assert analyse_scene(PAUSE, np.tile(up_and_down, 4), PAUSE).day["steps"] == 0
+
+
 def test_small_swings_that_go_nowhere_are_no_steps():
     assert analyse_scene(strides(20, 0, 0, 9)).day["steps"] == 0
 
