@@ -79,6 +79,16 @@ def test_kernels_compile_where_neither_the_install_nor_the_home_can_be_written(t
         assert any(temp.rglob("*.nbi")) == cached
 
 
+def test_a_kernel_that_is_cached_loads_without_the_compiler(tmp_path):
+    (tmp_path / "kernels.py").write_text(
+        "import sys\nfrom upright.base.compiling import cached_kernel\n"
+        "@cached_kernel()\ndef double(x):\n    return 2 * x\n"
+        "print(double(2), 'numba.np.linalg' in sys.modules)\n"
+    )
+    runs = [subprocess.check_output([sys.executable, "kernels.py"], cwd=tmp_path, text=True) for _ in "12"]
+    assert [run.split() for run in runs] == [["4", "True"], ["4", "False"]]
+
+
 def test_a_jobs_temporary_files_are_not_kept_in_memory(tmp_path, monkeypatch):
     monkeypatch.delenv("TMPDIR", raising=False)
     monkeypatch.setattr(system, "_DISK_TEMP", str(tmp_path))

@@ -5,8 +5,23 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from upright.base.system import private_temp_folder
+
+
+class _LeanCache(FunctionCache):
+    """numba's cache, but a kernel that is found does not wait for the compiler to be imported.
+
+    That would take half a second, and bring in scipy. Compiling imports it by itself.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(AttributeError, OSError):  # Another numba may name its parts otherwise.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        return super().load_overload(sig, target_context)
 
 
 def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -17,11 +32,13 @@ def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def compile_later(function: Callable[..., Any]) -> Any:
-        with suppress(RuntimeError):
-            return numba.njit(cache=True, nogil=True, **options)(function)
-        with suppress(RuntimeError, OSError):
-            numba.config.CACHE_DIR = str(private_temp_folder() / "numba")
-            return numba.njit(cache=True, nogil=True, **options)(function)
-        return numba.njit(nogil=True, **options)(function)
+        compiled = numba.njit(nogil=True, **options)(function)
+        try:
+            compiled._cache = _LeanCache(function)
+        except RuntimeError:
+            with suppress(RuntimeError, OSError):
+                numba.config.CACHE_DIR = str(private_temp_folder() / "numba")
+                compiled._cache = _LeanCache(function)
+        return compiled
 
     return compile_later

@@ -43,9 +43,9 @@ class Turns(Rows):
 def find_swings(gyr_dps: np.ndarray, blocks: Blocks, swinging: Swinging, rate_hz: float) -> Turns:
     block = swinging.block
     fresh = blocks.starts_run[block] | (np.diff(block, prepend=-2) > 1)
-    found = _forward_turns(
-        gyr_dps, blocks.edges[block], blocks.edges[block + 1], fresh, swinging.right, rate_hz
-    )
+    starts, stops = blocks.edges[block], blocks.edges[block + 1]
+    found = np.empty(((stops - starts).sum() // 3 + 1, 7))  # A turn takes more than three samples.
+    found = found[: _forward_turns(gyr_dps, starts, stops, fresh, swinging.right, rate_hz, found)]
     turns = Turns(*found[:, :3].T.astype(np.int64), *found[:, 3:].T)
     # The sure ones are judged among themselves first, so that a small turn between two hides nothing.
     kept = ~turns.sure
@@ -79,13 +79,13 @@ def _forward_turns(
     fresh: np.ndarray,
     right: np.ndarray,
     rate_hz: float,
-) -> np.ndarray:
-    """A row for each turn forward.
+    found: np.ndarray,
+) -> int:
+    """Fill a row of `found` for each turn forward, and return their number.
 
-    It holds the first sample, the one after the last, the first one's row in `starts`, the angle, the peak
-    rate, the samples to the middle of the angle, and the angle turned back so far.
+    A row holds the first sample, the one after the last, the first one's row in `starts`, the angle, the
+    peak rate, the samples to the middle of the angle, and the angle turned back so far.
     """
-    found = np.empty(((stops - starts).sum() // 3 + 1, 7))  # A turn takes more than three samples.
     count = lift = lift_row = 0
     sweep = peak = moment = back = x = y = z = 0.0
     for row in range(len(starts)):
@@ -106,4 +106,4 @@ def _forward_turns(
                 found[count, 5], found[count, 6] = moment / sweep, back
                 count += 1
             sweep, back = 0.0, back - min(rate, 0.0) / rate_hz
-    return found[:count]
+    return count
