@@ -7,10 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from upright.analysis.run import analyze_legs
 from upright.recording import ArrayStream, Recording
 from upright.settings.analysis import AnalysisSettings
-from upright_worker.reports.recording import render_report
 
 # Loading is all Python. At the usual 5 ms, the reader would wait that long after each of its many calls.
 _SWITCH_INTERVAL_S = 0.0002
@@ -31,10 +29,13 @@ def warming_up() -> Iterator[None]:
 
 def _analyse_a_moment() -> None:
     """Analyse a few seconds of a made-up walk and discard the result, to load the kernels."""
+    from upright.analysis.run import analyze_legs
+    from upright_worker.reports.recording import render_participant_sheet, render_report
+
     time_s = np.arange(250) / 25
     swing, level = np.sin(2 * np.pi * time_s), np.zeros(250)
     accelerometer = ArrayStream(1000 * time_s, np.array([0.3 * swing, level + 1, level]))
     gyroscope = ArrayStream(1000 * time_s, np.array([level, level, 200 * swing]))
-    render_report(
-        analyze_legs([Recording("warm-up", accelerometer, gyroscope)], AnalysisSettings(time_zone="UTC"))
-    )
+    result = analyze_legs([Recording("warm-up", accelerometer, gyroscope)], AnalysisSettings(time_zone="UTC"))
+    render_report(result)
+    render_participant_sheet(result)

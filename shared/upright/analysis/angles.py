@@ -1,37 +1,52 @@
-"""The published angle of up to eight days of a timeline, side by side."""
+"""The published angle of a timeline's days, eight side by side."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 
-from upright.base.threads import thread_count, threaded_map
+from upright.base.threads import meanwhile
 from upright.base.times import MS_PER_HOUR
 from upright.measures.mounting import Mounting, correct_mounting
 from upright.published.angle import Block, side_by_side, with_gain
 from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
 
-BLOCK_MS = MS_PER_HOUR
+BLOCK_MS = MS_PER_HOUR // 2
 
 
-def daily_angles_deg(
-    timeline: Timeline, days: Sequence[Day], gain: float | None, mountings: Sequence[Mounting]
-) -> list[np.ndarray]:
-    """Return the published angle of each of up to `LANES` days, rounded to float32 only at the end."""
+def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Iterator[np.ndarray | None]:
+    """Return each day's published angle in turn, or None without an accelerometer.
 
-    def filter_days(some: Sequence[Day]) -> list[np.ndarray]:
-        buffers = [
-            bytearray() for _ in some
-        ]  # They grow in place, where pieces to join would fragment the heap.
-        blocks = [_blocks(timeline, day, mountings) for day in some]
-        for lane, angle_deg in side_by_side(blocks, timeline.rate_hz):
-            buffers[lane] += with_gain(angle_deg, gain).astype(np.float32).data
-        return [np.frombuffer(buffer, np.float32) for buffer in buffers]
+    With a core to spare, the first eight days' are begun at once. Later ones wait, to save memory.
+    """
+    days = timeline.days
+    if not timeline.accelerometer:
+        return repeat(None, len(days))
+    batches = [
+        partial(_filter_days, timeline, days[first : first + LANES], mountings)
+        for first in range(0, len(days), LANES)
+    ]
+    return _in_turn([*map(meanwhile, batches[:1]), *batches[1:]])
 
-    share = LANES // thread_count()  # Reading costs more than filtering, so each thread takes some lanes.
-    shares = [days[at : at + share] for at in range(0, len(days), share)]
-    return list(chain.from_iterable(threaded_map(filter_days, shares)))
+
+def _in_turn(batches: Sequence[Callable[[], list[np.ndarray]]]) -> Iterator[np.ndarray]:
+    for batch in batches:
+        angles_deg = batch()
+        while angles_deg:
+            yield angles_deg.pop(0)  # So that a day's are not kept past their use.
+
+
+def _filter_days(timeline: Timeline, days: Sequence[Day], mountings: Sequence[Mounting]) -> list[np.ndarray]:
+    """Return the angles of up to `LANES` days, rounded to float32 only at the end."""
+    gain = timeline.recording.gain or timeline.settings.gain
+    # These grow in place, where pieces to join would fragment the heap.
+    buffers = [bytearray() for _ in days]
+    blocks = [_blocks(timeline, day, mountings) for day in days]
+    for lane, angle_deg in side_by_side(blocks, timeline.rate_hz):
+        buffers[lane] += with_gain(angle_deg, gain).astype(np.float32).data
+    return [np.frombuffer(buffer, np.float32) for buffer in buffers]
 
 
 def _blocks(timeline: Timeline, day: Day, mountings: Sequence[Mounting]) -> Iterator[Block]:

@@ -1,9 +1,8 @@
 """One leg's tables, made a day at a time so that memory does not grow with the recording."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +25,6 @@ from upright.measures.first_pass import FirstPass, make_first_pass
 from upright.measures.flags import measure_flags
 from upright.measures.gait_model import shipped_model
 from upright.measures.mounting import correct_mounting
-from upright.published.lanes import LANES
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Day, Samples, Timeline
 
@@ -56,8 +54,13 @@ class _DayTables:
 
 
 def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: SampleSink | None) -> LegTables:
-    first_pass = make_first_pass(timeline, shipped_model())
-    by_day = list(_analyze_days(timeline, first_pass, settings, on_samples))
+    if settings.correct_mounting or settings.axes or timeline.recording.axes:
+        first_pass = make_first_pass(timeline, shipped_model())
+        angles_deg = daily_angles_deg(timeline, first_pass.published_mountings(settings.correct_mounting))
+    else:  # The published angle takes the axes as they are, so it need not wait for the first pass.
+        angles_deg = daily_angles_deg(timeline, [])
+        first_pass = make_first_pass(timeline, shipped_model())
+    by_day = list(_analyze_days(timeline, first_pass, angles_deg, settings, on_samples))
     if not by_day:
         raise InputError(f"{timeline.recording.recording_id} is too short to analyse. Check the file.")
     days, minutes = [each.day for each in by_day], pa.concat_tables(each.minutes for each in by_day)
@@ -79,24 +82,20 @@ def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: Samp
 
 
 def _analyze_days(
-    timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, on_samples: SampleSink | None
+    timeline: Timeline,
+    first_pass: FirstPass,
+    angles_deg: Iterable[np.ndarray | None],
+    settings: AnalysisSettings,
+    on_samples: SampleSink | None,
 ) -> Iterator[_DayTables]:
     """Yield each day's tables. Its samples go to `on_samples` and are not kept."""
-    mountings = first_pass.published_mountings(settings.correct_mounting)
-    gain = timeline.recording.gain or settings.gain
     analyze_day = partial(_analyze_day, timeline, first_pass, settings, on_samples is not None)
     each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
-    for first in range(0, len(timeline.days), LANES):
-        batch = timeline.days[first : first + LANES]
-        angles_deg = (
-            daily_angles_deg(timeline, batch, gain, mountings) if timeline.accelerometer else repeat(None)
-        )
-        for done in filter(None, each_day(analyze_day, zip(batch, angles_deg, strict=False))):
-            if on_samples:
-                on_samples(done.samples)
-            yield replace(done, samples=None)
-            del done
-        del angles_deg  # Before the next are made.
+    for done in filter(None, each_day(analyze_day, zip(timeline.days, angles_deg, strict=True))):
+        if on_samples:
+            on_samples(done.samples)
+        yield replace(done, samples=None)
+        del done
 
 
 def _analyze_day(

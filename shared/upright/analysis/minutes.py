@@ -17,7 +17,9 @@ class Minutes:
         self._first_rows = first_rows[samples > 0]
 
     def sum(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, self._first_rows, dtype=np.float64)
+        # numpy copies all the values into the sum's type first, so marks and counts get a narrow one.
+        kind = np.int32 if values.dtype.itemsize == 1 else np.float64
+        return np.add.reduceat(values, self._first_rows, dtype=kind).astype(np.float64)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.sum(values) / self.samples

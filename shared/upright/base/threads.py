@@ -46,6 +46,11 @@ def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
             yield under_way.popleft().result()
 
 
+def meanwhile(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """Return a function that gives the outcome of `work`. With a core to spare, the work starts now."""
+    return work if thread_count() == 1 else in_background(work).result
+
+
 def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
     """Start `work` on a thread that does not keep the process alive: a dead mount can block for ever."""
     future: Future[Outcome] = Future()

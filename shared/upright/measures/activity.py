@@ -15,6 +15,8 @@ _RESTLESS_G = 0.1
 _JOLTED_G = 0.02  # A foot on a pedal is never this quiet while the bicycle rolls.
 _LONGEST_HESITATION_MS = 1500.0  # A stance that is longer by no more than this still belongs to the walk.
 
+_ROWS_A_LEAP = 16
+
 
 def label_activity(
     epoch_ms: np.ndarray, blocks: Blocks, tilt_deg: np.ndarray, critical_angle_deg: float, gait: Gait
@@ -31,9 +33,7 @@ def label_activity(
     stop_ms = gait.stop_ms.copy()
     joined = gait.start_ms[1:] - stop_ms[:-1] <= longest_ms
     stop_ms[:-1][joined] = gait.start_ms[1:][joined]
-    _paint(
-        activity, np.searchsorted(epoch_ms, gait.start_ms), np.searchsorted(epoch_ms, stop_ms), gait.activity
-    )
+    _paint(activity, _rows_at(epoch_ms, gait.start_ms), _rows_at(epoch_ms, stop_ms), gait.activity)
     return activity
 
 
@@ -47,7 +47,7 @@ def credit_steps(epoch_ms: np.ndarray, gait: Gait, period_ms: float) -> np.ndarr
     at_ms = np.concatenate([moment_ms[gait.steps > earlier] for earlier, moment_ms in enumerate(moments_ms)])
     steps = np.zeros(len(epoch_ms), np.int8)
     here = (at_ms > epoch_ms[0] - period_ms / 2) & (at_ms <= epoch_ms[-1] + period_ms / 2)
-    np.add.at(steps, np.searchsorted(epoch_ms, at_ms[here] - period_ms / 2), 1)
+    np.add.at(steps, _rows_at(epoch_ms, at_ms[here] - period_ms / 2), np.int8(1))
     return steps
 
 
@@ -60,13 +60,23 @@ def _add_coasting(activity: np.ndarray, epoch_ms: np.ndarray, blocks: Blocks, ga
     if not len(pedalled_ms):
         return
     block_ms = epoch_ms[blocks.edges[:-1]]
-    near = np.diff(
-        np.searchsorted(pedalled_ms, block_ms + np.array([[-0.5], [0.5]]) * LONGEST_COAST_MS), axis=0
-    )
+    before, after = (_rows_at(pedalled_ms, block_ms + way * LONGEST_COAST_MS / 2) for way in (-1, 1))
     jolted = moving_sum(blocks.acc_sd_g > _JOLTED_G, 1) > 1
-    activity[np.repeat((near[0] > 0) & jolted, blocks.sizes) & (activity == Activity.LYING)] = (
-        Activity.CYCLING
-    )
+    on_pedal = np.repeat((after > before) & jolted, blocks.sizes)
+    activity[on_pedal & (activity == np.int8(Activity.LYING))] = Activity.CYCLING
+
+
+@kernel
+def _rows_at(epoch_ms: np.ndarray, at_ms: np.ndarray) -> np.ndarray:
+    """Return what `np.searchsorted` does, but faster for times that are mostly in order."""
+    rows, row = np.empty(len(at_ms), np.int64), 0
+    for index in range(len(at_ms)):
+        while row < len(epoch_ms) and epoch_ms[row] < at_ms[index]:
+            row = min(row + _ROWS_A_LEAP, len(epoch_ms))
+        while row > 0 and epoch_ms[row - 1] >= at_ms[index]:
+            row -= 1
+        rows[index] = row
+    return rows
 
 
 @kernel

@@ -30,12 +30,24 @@ _OVERLAP_S = 60  # The low-pass forgets all but a billionth in this time.
 _LARGEST_G = np.float32(16)  # No such sensor reads more, and a wild value must not tip the minute around it.
 _LEAST_GRAVITY_G = 0.01  # Zeros have no direction.
 
+# Source: Abramowitz and Stegun, 4.4.46. The series for arccos(x) / √(1 - x), from 0 to 1.
+_ARCCOS = (
+    1.570796305,
+    -0.2145988016,
+    0.0889789874,
+    -0.0501743046,
+    0.030891881,
+    -0.0170881256,
+    0.0066700901,
+    -0.0012624911,
+)
+
 
 def tilt_deg(
     samples: Samples, blocks: Blocks, rate_hz: float, calibration: Calibration = UNCALIBRATED
 ) -> np.ndarray:
     """Return each sample's tilt as float32, from 0 to 180, and NaN where there is no accelerometer."""
-    cosine = np.full(len(samples), np.nan, np.float32)
+    tilt = np.full(len(samples), np.nan, np.float32)
     bias_dps = gyroscope_bias_dps(blocks)
     scaling = np.array([calibration.offset_g, calibration.gain], np.float32)
     for wanted, around in _pieces(blocks):
@@ -50,9 +62,8 @@ def tilt_deg(
         _low_pass(gravity, lead, cutoff_hz / rate_hz)
         start, stop = blocks.edges[wanted.start], blocks.edges[wanted.stop]
         skipped = start - edges[0]
-        _cosines(*orientation[:, skipped:], *gravity[:, lead + skipped :], cosine[start:stop])
-    np.arccos(cosine, out=cosine)
-    return np.multiply(cosine, np.float32(180 / math.pi), out=cosine)
+        _angles_deg(*orientation[:, skipped:], *gravity[:, lead + skipped :], tilt[start:stop])
+    return tilt
 
 
 def _pieces(blocks: Blocks) -> Iterator[tuple[slice, slice]]:
@@ -135,7 +146,7 @@ def _low_pass(xyz: np.ndarray, lead: int, cutoff_per_sample: float) -> None:
 
 
 @kernel
-def _cosines(
+def _angles_deg(
     qw: np.ndarray,
     qx: np.ndarray,
     qy: np.ndarray,
@@ -143,15 +154,26 @@ def _cosines(
     gx: np.ndarray,
     gy: np.ndarray,
     gz: np.ndarray,
-    cosine: np.ndarray,
+    tilt: np.ndarray,
 ) -> None:
-    """Fill in the cosine between gravity and the sensor's +y axis, both in the steady frame."""
-    for i in range(len(cosine)):
+    """Fill in the angle between gravity and the sensor's +y axis, both in the steady frame."""
+    for i in range(len(tilt)):
         w, x, y, z = np.float64(qw[i]), np.float64(qx[i]), np.float64(qy[i]), np.float64(qz[i])
         ux, uy, uz = np.float64(gx[i]), np.float64(gy[i]), np.float64(gz[i])
         along = 2 * (ux * (x * y - w * z) + uy * (0.5 - x * x - z * z) + uz * (y * z + w * x))
         length = np.sqrt(ux * ux + uy * uy + uz * uz)
-        cosine[i] = limited(along / length, np.float32(1)) if length > _LEAST_GRAVITY_G else np.nan
+        angle_deg = arccos_deg(np.float64(limited(along / length, np.float32(1))))
+        tilt[i] = angle_deg if length > _LEAST_GRAVITY_G else np.nan
+
+
+@kernel
+def arccos_deg(cosine: float) -> float:
+    """Return the angle to 2e-6°. Unlike the C library's, this is computed for several samples at once."""
+    size, total = abs(cosine), 0.0
+    for power in range(len(_ARCCOS) - 1, -1, -1):
+        total = total * size + _ARCCOS[power]
+    angle_deg = np.sqrt(1 - size) * total * (180 / math.pi)
+    return angle_deg if cosine >= 0 else 180 - angle_deg
 
 
 @kernel

@@ -17,24 +17,29 @@ def legacy_steps(axis_g: np.ndarray, starts_run: np.ndarray | None = None) -> np
     """The steps credited at each sample of one day. Their sum is the published count."""
     starts_run = np.zeros(len(axis_g), bool) if starts_run is None else starts_run
     steps = np.zeros(len(axis_g), np.int8)
-    _credit_steps(np.require(axis_g, np.float64, ["C", "W"]), starts_run, steps)
+    _credit_steps(_above_threshold(np.require(axis_g, np.float64, ["C", "W"])), starts_run, steps)
     return steps
 
 
 @cached_kernel()
-def _credit_steps(axis_g: np.ndarray, starts_run: np.ndarray, steps: np.ndarray) -> None:
-    run_samples = 0
-    was_below = ever_above = False
-    for index in range(len(axis_g)):
-        run_samples = 1 if starts_run[index] else run_samples + 1
-        if run_samples < WINDOW_SAMPLES:
-            was_below = False
-            continue
+def _above_threshold(axis_g: np.ndarray) -> np.ndarray:
+    """Mark the samples at which the mean of the window that ends there is above the threshold."""
+    above = np.zeros(len(axis_g), np.bool_)
+    for first in range(len(axis_g) - WINDOW_SAMPLES + 1):
         total_ms2 = 0.0
         for back in range(WINDOW_SAMPLES):
-            total_ms2 += axis_g[np.uint64(index - back)] * STANDARD_GRAVITY_MS2
-        above = total_ms2 / WINDOW_SAMPLES > THRESHOLD_MS2
-        if above:
-            steps[index] = was_below + (not ever_above)
-            ever_above = True
-        was_below = not above
+            total_ms2 += axis_g[np.uint64(first + WINDOW_SAMPLES - 1 - back)] * STANDARD_GRAVITY_MS2
+        above[first + WINDOW_SAMPLES - 1] = total_ms2 / WINDOW_SAMPLES > THRESHOLD_MS2
+    return above
+
+
+@cached_kernel()
+def _credit_steps(above: np.ndarray, starts_run: np.ndarray, steps: np.ndarray) -> None:
+    run_samples = 0
+    was_below = ever_above = False
+    for index in range(len(above)):
+        run_samples = 1 if starts_run[index] else run_samples + 1
+        whole = run_samples >= WINDOW_SAMPLES
+        counts = whole & above[index]
+        steps[index] = counts * (was_below + (not ever_above))
+        was_below, ever_above = whole & (not counts), ever_above | counts

@@ -12,6 +12,8 @@ _WEIGHTS_PER_MS = 16
 _LAGS_MS = np.linspace(-_REACH_MS, _REACH_MS, int(2 * _REACH_MS * _WEIGHTS_PER_MS) + 1)
 _WEIGHTS = np.sinc(2 * _CUTOFF_HZ * _LAGS_MS / 1000) * np.blackman(len(_LAGS_MS))
 
+_MOST_IN_STEP = 512
+
 HOLE_FROM_PERIODS = 1.6
 
 
@@ -49,22 +51,40 @@ def interpolate(
 
     In a gap, and beyond the ends, the nearest sample holds.
     """
-    last = len(epoch_ms) - 1
-    row = 0
-    for index in range(len(at_ms)):
-        time_ms = at_ms[index]
-        while row < last and epoch_ms[row + 1] <= time_ms:
+    last, shares = len(epoch_ms) - 1, np.empty(_MOST_IN_STEP)
+    row = index = 0
+    while index < len(at_ms):
+        while row < last and epoch_ms[row + 1] <= at_ms[index]:
             row += 1
-        before, after, share = row, row, 0.0
-        if row < last and time_ms > epoch_ms[row]:
-            step_ms = epoch_ms[row + 1] - epoch_ms[row]
-            after, share = row + 1, (time_ms - epoch_ms[row]) / step_ms
-            if step_ms > GAP_MS:
-                before = after = row + (share > 0.5)
+        count = _shares_in_step(epoch_ms, row, at_ms, index, shares)
         # Unsigned indexes spare numba's test for counting from the end.
-        left, right, column = np.uint64(before), np.uint64(after), np.uint64(at + index)
+        left, right, column = np.uint64(row), np.uint64(row + 1), np.uint64(at + index)
         for axis in range(3):
-            out[axis, column] = values[axis, left] + share * (values[axis, right] - values[axis, left])
+            for k in range(np.uint64(count)):
+                before = values[axis, left + k]
+                out[axis, column + k] = before + shares[k] * (values[axis, right + k] - before)
+        if not count:
+            later = row < last and at_ms[index] - epoch_ms[row] > epoch_ms[row + 1] - at_ms[index]
+            for axis in range(3):
+                out[axis, column] = values[axis, row + later]
+        row, index = row + max(count - 1, 0), index + max(count, 1)
+
+
+@cached_kernel(error_model="numpy", inline="always")
+def _shares_in_step(epoch_ms: np.ndarray, row: int, at_ms: np.ndarray, index: int, shares: np.ndarray) -> int:
+    """Return how many times from `index` on fall one each into the intervals from `row` on, with no gap.
+
+    `shares` gets how far each lies into its interval. Two sensors of one chip keep in step for long, and
+    such a stretch is interpolated several samples at once.
+    """
+    most = min(len(shares), len(at_ms) - index, len(epoch_ms) - 1 - row)
+    for k in range(most):
+        before_ms, after_ms = epoch_ms[np.uint64(row + k)], epoch_ms[np.uint64(row + k + 1)]
+        time_ms = at_ms[np.uint64(index + k)]
+        if not before_ms <= time_ms < after_ms or after_ms - before_ms > GAP_MS:
+            return k
+        shares[k] = (time_ms - before_ms) / (after_ms - before_ms)
+    return most
 
 
 @cached_kernel(error_model="numpy")

@@ -21,6 +21,11 @@ def tilt_of(signals, rate_hz=25, gap_at=None):
     return tilt.tilt_deg(samples, cut_blocks(samples), rate_hz)
 
 
+def test_the_quick_arccosine_is_the_librarys():
+    cosines = np.linspace(-1, 1, 401)
+    assert list(map(tilt.arccos_deg, cosines)) == pytest.approx(np.degrees(np.arccos(cosines)), abs=3e-6)
+
+
 def tumbling(seconds, rate_hz=25):
     """Through every attitude while being shaken, and the true tilt. The gyroscope lags as real ones do."""
 

@@ -13,6 +13,7 @@ from upright.recording import ArrayStream
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Timeline
 from upright.timeline.days import cut_days
+from upright.timeline.resample import interpolate
 
 
 def timeline(epoch_ms, signals=None, settings=None, **fields):
@@ -38,6 +39,21 @@ def test_clean_samples_pass_through_untouched():
     np.testing.assert_array_equal(np.vstack([samples.acc_g, samples.gyr_dps]), signals)
     assert np.flatnonzero(samples.starts_run).tolist() == [0]
     assert line.flags == []
+
+
+@pytest.mark.parametrize(("period_ms", "jitter_ms"), [(40, 0), (40, 15), (39.9, 1), (17, 5), (90, 5)])
+def test_interpolation_is_linear_at_any_pace_and_holds_the_nearest_in_a_gap(period_ms, jitter_ms):
+    random = np.random.default_rng(0)
+    epoch_ms = 40.0 * np.r_[:1200, 1300:2000]
+    values = random.normal(size=(3, len(epoch_ms)))
+    at_ms = np.arange(-200, 80_200, period_ms, float)
+    at_ms += jitter_ms * random.random(len(at_ms))
+    found = np.empty((3, len(at_ms)))
+    interpolate(epoch_ms, values, at_ms, found, 0)
+    before_ms, after_ms = epoch_ms[1199:1201]
+    nearest_ms = np.where(at_ms - before_ms > after_ms - at_ms, after_ms, before_ms)
+    at_ms = np.where((at_ms > before_ms) & (at_ms < after_ms), nearest_ms, at_ms)
+    np.testing.assert_allclose(found, [np.interp(at_ms, epoch_ms, axis) for axis in values], atol=1e-12)
 
 
 def test_the_gyroscope_is_interpolated_onto_the_accelerometers_stamps():

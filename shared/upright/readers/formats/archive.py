@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -55,8 +56,9 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
             sensor: stack.enter_context(tempfile.TemporaryFile()) for sensor in (ACCELEROMETER, GYROSCOPE)
         }
         metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
-        metadata = amend(metadata) if amend else metadata
-        accelerometer, gyroscope = threaded_map(lambda each: _read(path, metadata, *each), files.items())
+        metadata, sha256 = amend(metadata) if amend else metadata, sha256_of(path)
+        read_stream = partial(_read, path, metadata, Spill())
+        accelerometer, gyroscope = threaded_map(lambda each: read_stream(*each), files.items())
     flags = [
         *metadata.flags,
         *clock_flags(metadata, accelerometer.boots | gyroscope.boots),
@@ -81,11 +83,11 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
         planned_end_ms=metadata.planned_end_ms,
         comment=metadata.comment,
         flags=distinct(flags),
-        inputs=(InputFile(path.name, sha256_of(path)),),
+        inputs=(InputFile(path.name, sha256),),
     )
 
 
-def _read(path: Path, metadata: Metadata, sensor: str, file: IO[bytes]) -> _Decoded:
+def _read(path: Path, metadata: Metadata, spill: Spill, sensor: str, file: IO[bytes]) -> _Decoded:
     name = f"{path}: its {sensor.lower()} stream"
     try:
         parquet = pq.ParquetFile(file, pre_buffer=False)
@@ -95,7 +97,7 @@ def _read(path: Path, metadata: Metadata, sensor: str, file: IO[bytes]) -> _Deco
         if not parquet.schema_arrow.equals(SCHEMA):
             raise pa.ArrowInvalid(f"its columns are not {', '.join(SCHEMA.names)}, as whole numbers")
         if (setting := metadata.setting_of(sensor)) is not None:
-            return _decode(parquet, metadata, setting)
+            return _decode(parquet, metadata, setting, spill)
         if sum(sizes):
             raise pa.ArrowInvalid("the metadata gives no scale for it")
         return _Decoded(None)
@@ -105,9 +107,9 @@ def _read(path: Path, metadata: Metadata, sensor: str, file: IO[bytes]) -> _Deco
         raise InputError(f"{name} is damaged ({error}). Keep the archive and report it.") from error
 
 
-def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting) -> _Decoded:
+def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting, spill: Spill) -> _Decoded:
     """Keep the rows that have a date, and a later one than every row before them."""
-    decoded, spill = _Decoded(setting.nominal_rate_hz), Spill()
+    decoded = _Decoded(setting.nominal_rate_hz)
     stamps, axes = SpilledColumn(spill), [SpilledColumn(spill, setting.counts_per_unit) for _ in AXES]
     latest_ms = -np.inf
     for group in range(parquet.num_row_groups):
