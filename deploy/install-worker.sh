@@ -7,7 +7,9 @@ USAGE="Install Upright's worker on a Debian or Ubuntu server that has the shared
 UNITS=(upright-worker.service)
 
 install_role() {
-    need_packages sudo fonts-droid-fallback # The font is for Chinese and Japanese names in figures.
+    need_packages sudo
+    need_packages fonts-droid-fallback ||
+        echo "Warning: without fonts-droid-fallback, figures show Chinese and Japanese names as boxes." >&2
     # shellcheck disable=SC2119  # The worker needs no further group.
     make_user
     make_settings "$CHECKOUT/deploy/config.example.toml"

@@ -9,7 +9,8 @@ from upright.settings.section import Section, about, check_zone
 
 Colour = Literal["red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "grey", "black"]
 
-_SHADES = {"purple", "pink"}  # The Linux console has only a dark and a bright magenta for these.
+# The Linux console has only a dark and a bright shade of one colour for each pair.
+_SHADES = ({"purple", "pink"}, {"black", "grey"})
 
 
 class Cable(Section, frozen=True):
@@ -60,5 +61,5 @@ class StationSettings(Section, frozen=True):
         return [
             (one, other)
             for one, other in combinations(self.cables, 2)
-            if one.colour == other.colour or {one.colour, other.colour} == _SHADES
+            if one.colour == other.colour or {one.colour, other.colour} in _SHADES
         ]

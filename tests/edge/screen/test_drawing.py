@@ -96,7 +96,7 @@ def test_every_cable_has_a_colour_of_its_own():
 
 
 def test_config_check_warns_of_cables_that_look_alike(tmp_path):
-    colours = ("red", "orange", "pink", "purple", "red")
+    colours = ("red", "orange", "pink", "purple", "red", "grey", "black")
     cables = "".join(
         f'[[station.cables]]\ncolour = "{each}"\nusb_port = "{n}"\n' for n, each in enumerate(colours)
     )
@@ -105,6 +105,7 @@ def test_config_check_warns_of_cables_that_look_alike(tmp_path):
     assert [line.partition(" look alike")[0] for line in warnings] == [
         "Warning: The red cable (0) and the red cable (4)",
         "Warning: The pink cable (2) and the purple cable (3)",
+        "Warning: The grey cable (5) and the black cable (6)",
     ]
 
 
