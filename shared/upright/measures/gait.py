@@ -22,6 +22,7 @@ _LEAST_UPRIGHTNESS = 0.35  # Lifting the legs onto a bed is a forward swing too,
 _ROUGHEST_PEDALLING = -1.5
 _LEAST_TRAVEL_M = 0.12
 _HIGHEST_STRIDE_M = 0.45
+_FEWEST_ON_A_FLIGHT = 3  # High strides in a row. One lift can show in the two strides around it.
 _SMALL_SWING_WEIGHT = 0.25  # Towards `_FEWEST_TRAVELLING`.
 _FEWEST_REVOLUTIONS = 8
 _MOST_PUSHES = 6
@@ -212,5 +213,4 @@ def _lifted(strides: Strides, opens: np.ndarray) -> np.ndarray:
     """
     rise_m = strides.feature("rise_m")
     way = (rise_m > _HIGHEST_STRIDE_M).astype(int) - (rise_m < -_HIGHEST_STRIDE_M)
-    goes_on = (way == np.roll(way, 1)) & ~opens
-    return (way != 0) & ~goes_on & ~np.roll(goes_on, -1)
+    return (way != 0) & (group_totals(way != 0, opens | (way != np.roll(way, 1))) < _FEWEST_ON_A_FLIGHT)
