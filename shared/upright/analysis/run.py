@@ -53,8 +53,8 @@ def _flags(legs: Sequence[LegTables], daily: Sequence[Row], settings: AnalysisSe
         yield Flag(
             FlagCode.REST_INDISTINCT,
             f"On {nights} {'night' if nights == 1 else 'nights'}, lying went on for over "
-            f"{LONGEST_REST_MINUTES // 60} hours, so there is no distinct main rest. That is a finding "
-            "and no fault, but the means of the rest figures leave those nights out.",
+            f"{LONGEST_REST_MINUTES // 60} hours with only short breaks, so there is no distinct main rest. "
+            "That is a finding and no fault, but the means of the rest figures leave those nights out.",
         )
     if not any(row["valid"] for row in daily):
         kind = "worn" if any(row["nonwear_hours"] for row in daily) else "recorded"

@@ -12,7 +12,9 @@ from PIL import Image
 from support.processes import read_csv, upright
 from support.studies import daily_table, feature_table, save
 from upright.errors import InputError, SettingsError
+from upright.study.assemble import assemble
 from upright.study.plan import Plan
+from upright_worker.reports.study.grids import indistinct_nights
 from upright_worker.reports.study.publish import publish_study, refresh_study
 from upright_worker.reports.study.wording import p_value
 
@@ -198,6 +200,14 @@ def test_stored_contents_of_format_1_are_read_and_newer_ones_refused(tmp_path):
         save(contents, contents.read_text().replace(old, new))
         with pytest.raises(InputError, match=message):
             publish_study(table, Plan(), out)
+
+
+def test_nights_with_no_distinct_rest_are_counted_for_each_group(tmp_path):
+    days = daily_table(3, 4)
+    days["rest_indistinct"] = (days["group"] == "Severe") & (days["day"] > 1)
+    days["rest_hours"] = np.where(days["rest_indistinct"], np.nan, 9 + days["day"] / 10)
+    study = assemble(save(tmp_path / "days.csv", days), Plan())
+    assert indistinct_nights(study) == ["0 of 4 in Control", "0 of 4 in Moderate", "3 of 4 in Severe"]
 
 
 def test_p_values_keep_their_side_of_the_threshold():
