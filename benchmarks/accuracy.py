@@ -162,6 +162,13 @@ def stairs_lines() -> Iterator[Line]:
             yield Line(
                 f"`{kind}` found, `{name}`", scoring.stairs_found_pct(results(name), [kind]), "{:.0f}%"
             )
+    steps_pct = scoring.flight_steps_pct(results("terrain"))
+    yield Line(
+        f"Of {len(steps_pct)} flights in `terrain`, those under 75% of the person's usual steps a minute",
+        np.count_nonzero(steps_pct < 75),
+        "{:.0f}",
+    )
+    yield Line("The lowest such share", steps_pct.min(), "{:.0f}%")
 
 
 def disguise_lines() -> Iterator[Line]:

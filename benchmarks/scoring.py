@@ -12,6 +12,7 @@ from vqf import VQF, offlineVQF
 from benchmarks.fit_gait import Examples, fit_model
 from benchmarks.ground_truth import LEVEL, SETTINGS, Trial, vqf_inputs, vqf_up
 from upright.analysis.run import analyze_legs
+from upright.base.arrays import stretches
 from upright.measures.day import measure
 from upright.measures.first_pass import make_first_pass
 from upright.measures.gait import ACTIVITIES
@@ -111,6 +112,16 @@ def false_stairs_pct(results: Iterable[Scored]) -> np.ndarray:
 def stairs_found_pct(results: Sequence[Scored], kinds: Sequence[str] = STAIRS) -> float:
     """The share of the time on stairs that is called so, and in the right direction."""
     return 100 * np.concatenate([during(results, "activity", kind) == kind for kind in kinds]).mean()
+
+
+def flight_steps_pct(results: Iterable[Scored]) -> np.ndarray:
+    """Each flight's steps a minute, as a share of that person's median in the same direction."""
+    rates = defaultdict(list)
+    for each in results:
+        for kind in STAIRS:
+            flights = zip(*stretches(each.truth("activity") == kind), strict=True)
+            rates[each.trial.person, kind] += [each.steps[start:stop].mean() for start, stop in flights]
+    return np.concatenate([100 * np.array(each) / np.median(each) for each in rates.values()])
 
 
 def strides_found_pct(results: Iterable[Scored], shortest_m: float, longest_m: float) -> float:
