@@ -29,6 +29,8 @@ _DISK_TEMP = "/var/tmp"
 _LOCKED_BYTE = 1 << 30  # Windows' locks also bar reading, so the one that is locked lies past the content.
 _RETRY_LOCK_S = 0.05
 _SEEKING = threading.Lock()
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # As in glibc's malloc.h.
+_KEPT_FREE_BYTES = 1 << 30
 
 
 def require_posix(what: str) -> None:
@@ -174,6 +176,20 @@ def private_memory_mb(pid: int) -> float:
         return (resident - shared) * _os.sysconf("SC_PAGE_SIZE") / 1e6
     except (OSError, AttributeError):
         return 0
+
+
+def reuse_freed_memory() -> None:
+    """Keep freed memory for the next array, of any thread. Only glibc can be asked.
+
+    Otherwise each large array comes fresh from the system, which must first fill it with zeros.
+    """
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_ARENA_MAX, 1)
+            mallopt(_M_MMAP_MAX, 0)
+            mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
 
 
 def was_killed(exit_status: int) -> bool:

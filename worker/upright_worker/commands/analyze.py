@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from upright.base.system import reuse_freed_memory
 from upright.commands.options import Days, Manifest, Zone
 from upright.commands.root import command_app
 from upright.settings.file import load_settings
@@ -66,7 +67,8 @@ def analyze(
 
 
 def _start_lean() -> None:
-    """Turn off BLAS threads and most garbage collection, which saves a sixth of a week's analysis."""
+    """Turn off BLAS threads and most garbage collection, and reuse memory. A week takes a quarter less."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would spin with nothing to do.
     gc.set_threshold(100_000)  # Imports make a million objects and no garbage.
     atexit.register(gc.freeze)
+    reuse_freed_memory()

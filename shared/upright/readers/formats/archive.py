@@ -17,7 +17,7 @@ from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA, read_counts, r
 from upright.archive.container import is_upright_archive, read_metadata, verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
 from upright.base.durable import sha256_of
-from upright.base.threads import threaded_map
+from upright.base.threads import meanwhile, threaded_map
 from upright.base.times import spoken_duration
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
@@ -51,12 +51,13 @@ def read(files: tuple[Path, ...], options: ReadOptions) -> Recording:
 
 def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None) -> Recording:
     """Verify an archive and open it. `amend` brings its metadata up to date with later facts."""
+    sha256 = meanwhile(partial(sha256_of, path))
     with ExitStack() as stack:
         files = {
             sensor: stack.enter_context(tempfile.TemporaryFile()) for sensor in (ACCELEROMETER, GYROSCOPE)
         }
         metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
-        metadata, sha256 = amend(metadata) if amend else metadata, sha256_of(path)
+        metadata = amend(metadata) if amend else metadata
         read_stream = partial(_read, path, metadata, Spill())
         accelerometer, gyroscope = threaded_map(lambda each: read_stream(*each), files.items())
     flags = [
@@ -83,7 +84,7 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
         planned_end_ms=metadata.planned_end_ms,
         comment=metadata.comment,
         flags=distinct(flags),
-        inputs=(InputFile(path.name, sha256),),
+        inputs=(InputFile(path.name, sha256()),),
     )
 
 
