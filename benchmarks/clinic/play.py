@@ -68,14 +68,19 @@ def _judge(clinic: Clinic, home: Path, verdict: Verdict) -> None:
     evidence = (clinic.worker, clinic.wears, clinic.withdrawn, home / "store")
     verdict.faults, undecided = audit(*evidence)
     verdict.came_back = sum(bool(wear.wearer and wear.came_back) for wear in clinic.wears)
-    verdict.undecided = len({wear.log.number for wear in undecided.values() if wear.wearer})
-    if undecided and not verdict.faults:
+    doubted = {wear.log.number for wear in undecided.values() if wear.wearer}
+    settled: set[str] = set()
+    while undecided and not verdict.faults:  # One answer can take away what made another recording certain.
         for name, wear in undecided.items():
             if not _settle(clinic, name, wear):
                 verdict.faults.append(f"unsettled: {name} would not take the loan of {wear}")
         clinic.work()
-        faults, left = audit(*evidence)
+        settled |= undecided.keys()
+        faults, undecided = audit(*evidence)
+        left = sorted(settled & undecided.keys())
         verdict.faults += [*faults, *(f"unsettled: {name} still needs a decision" for name in left)]
+        doubted |= {wear.log.number for wear in undecided.values() if wear.wearer}
+    verdict.undecided = len(doubted)
     files = [*sorted((home / "store").glob("*.zip")), *clinic.worker.drive.glob(DAILY_TABLE)]
     verdict.digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 

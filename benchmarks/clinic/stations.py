@@ -14,6 +14,7 @@ from upright.service.sentry import Reporter
 from upright.settings import Settings
 from upright.settings.station import StationSettings
 from upright.settings.store import StoreSettings
+from upright.store.heartbeat import heartbeat_key
 from upright_edge.sensor.board import Board
 from upright_edge.station.operations import StationOperations
 from upright_edge.station.ports import Port
@@ -92,6 +93,8 @@ class VirtualStation:
             thread._round()
             if self.is_online and (operations.spool.downloads() or operations.ledger.unsent()):
                 thread._round()
+        with suppress(OSError):  # The store dates a heartbeat, and its clock is the true one.
+            os.utime(self._share / heartbeat_key(self.name), (self._clock.true_ms / 1000,) * 2)
 
     def _visit(self, thread: SensorThread, sensor: VirtualSensor) -> None:
         for _ in range(_MOST_VISITS):

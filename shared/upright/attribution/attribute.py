@@ -55,9 +55,8 @@ def attribute(
 def _of_one_sensor(facts: SensorFacts, stored: Mapping[str, ArchiveFacts]) -> Attributions:
     loans = facts.loans()
     found = Attributions(loans={loan.key: loan for loan in loans})
-    logs = find_logs(
-        facts.archives, loans, {each.about for each in facts.corrections if each.correction.loan}
-    )
+    settled = {each.about: each.correction.loan for each in facts.corrections if each.correction.loan}
+    logs = find_logs(facts.archives, loans, settled)
     for log, match in zip(logs, match_logs(logs, loans, facts), strict=True):
         found.by_piece |= dict.fromkeys(log.ids, describe_log(log, match, facts, stored))
         if log.downloads and log.is_whole:

@@ -9,7 +9,7 @@ from upright.archive.anchors import place_anchors
 from upright.archive.metadata import Anchor
 from upright.archive.sensor_state import Arming
 from upright.archive.ticks import MS_PER_TICK
-from upright.attribution.pieces import LogPiece, SensorLog
+from upright.attribution.sensor_log import LogPiece, SensorLog
 
 
 @dataclass(frozen=True)

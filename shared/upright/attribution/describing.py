@@ -10,7 +10,7 @@ from upright.attribution.dating import Dating, date_log, date_some_boots
 from upright.attribution.facts import LoanFacts, SensorFacts
 from upright.attribution.matching import LoanMatch
 from upright.attribution.outcome import Amendment, Attribution, CandidateLoan, Standing
-from upright.attribution.pieces import LogPiece, SensorLog
+from upright.attribution.sensor_log import LogPiece, SensorLog
 from upright.base.names import name_key
 from upright.flags import Flag, FlagCode
 from upright.store.correction_order import conflicts
@@ -28,7 +28,8 @@ def describe_log(
 ) -> Attribution:
     """Return what follows for one log. `stored` has the ids that may name its result."""
     loan = None if match.doubt else match.loan
-    corrections = [*facts.corrections_about([loan.key] if loan else []), *facts.corrections_about(log.ids)]
+    own = facts.corrections_about(log.ids)
+    corrections = [*facts.corrections_about([loan.key] if loan else []), *own]
     if disputed := _disputed(corrections):
         match = replace(match, doubt=match.doubt or disputed)
     corrected = merge_corrections(corrections)
@@ -62,6 +63,7 @@ def describe_log(
         candidates=tuple(map(CandidateLoan.of, match.candidates)),
         evidence={"dates": "The file's own.", **evidence},
         corrections=tuple(corrections),
+        rests_on_order=bool(loan and not match.is_firm and "participant" not in merge_corrections(own)),
         amendments={
             piece.archive.recording_id: Amendment(_differing(piece, values), flags) for piece in log.pieces
         },

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from upright.archive.anchors import is_of_log, may_bear, starts_promptly
 from upright.archive.ticks import JUMP_TICKS, TICK_SPAN
 from upright.attribution.facts import LoanFacts
-from upright.attribution.pieces import SensorLog
+from upright.attribution.sensor_log import SensorLog
 
 
 def fitting_loans(log: SensorLog, loans: Sequence[LoanFacts]) -> list[LoanFacts]:

@@ -12,7 +12,7 @@ from itertools import product
 from upright.archive.anchors import starts_promptly
 from upright.attribution.facts import LoanFacts, SensorFacts
 from upright.attribution.fitting import fitting_loans, is_its_start, ran_until_download
-from upright.attribution.pieces import SensorLog
+from upright.attribution.sensor_log import SensorLog
 from upright.base.names import name_key
 from upright.store.corrections import NO_LOAN, Correction
 

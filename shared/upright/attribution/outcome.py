@@ -68,6 +68,7 @@ class Attribution:
     recorded_ms: float | None = None
     verdict: tuple[Flag, ...] | None = None  # Its length, where the station could not judge that.
     is_whole: bool = True
+    rests_on_order: bool = False  # Its loan is only the last one known, so a late loan could still take it.
 
 
 def settlement(recording_id: str, chosen: CandidateLoan | None, author: str, made_ms: float) -> Correction:

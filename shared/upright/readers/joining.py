@@ -105,7 +105,7 @@ def _around_each_other(named: Sequence[tuple[Stream, str]]) -> Iterator[tuple[St
         cuts = {0, stream.rows}
         for other, _ in named:
             first_ms, last_ms = time_span_ms(other)
-            if other is not stream and stamp_at(stream, 0) < first_ms < time_span_ms(stream)[1]:
+            if other is not stream and stamp_at(stream, 0) < last_ms and first_ms < time_span_ms(stream)[1]:
                 start = max(first_row_from(stream, first_ms) - 1, 0)
                 stop = min(first_row_from(stream, last_ms) + 2, start + _MOST_ROWS_BESIDE, stream.rows)
                 steps_ms = np.diff(stream.epoch_ms(start, stop))

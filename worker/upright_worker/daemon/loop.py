@@ -123,7 +123,10 @@ class WorkLoop:
             self._facts.keep(self._scan)
         self._drive_index.withdrawals.scan()
         withdrawn = self._drive_index.withdrawals.documents.values()
-        self._scheduler.new_poll([digest for each in withdrawn for digest in each.participants])
+        self._scheduler.new_poll(
+            [digest for each in withdrawn for digest in each.participants],
+            has_new_facts=self._drive_index.facts.known.keys() != known,
+        )
         self._replan()
         return pause_s
 

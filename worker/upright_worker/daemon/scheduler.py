@@ -15,9 +15,10 @@ from upright_worker.daemon.plan import WorkPlan
 from upright_worker.daemon.state import FailedAttempt
 from upright_worker.daemon.tasks.analyze import Analyze, Retire
 from upright_worker.daemon.tasks.base import Task, fingerprint_of
-from upright_worker.daemon.tasks.copies import AuditCopy, RecordCopy
+from upright_worker.daemon.tasks.copies import AuditCopy, DamagedCopyError, RecordCopy
 from upright_worker.daemon.tasks.download import DeleteFromStore, DownloadObject
 from upright_worker.daemon.tasks.research import Features, StudyOutput
+from upright_worker.daemon.withdrawals import WithdrawnError
 from upright_worker.publishing.overview import Overview, Pending
 from upright_worker.runner import JobStoppedError
 
@@ -50,8 +51,10 @@ class Scheduler:
         kinds = RecordCopy | DownloadObject | Analyze
         return bool(self._count_running(kinds)) or any(isinstance(task, kinds) for task in self.queue)
 
-    def new_poll(self, withdrawals: list[str]) -> None:
+    def new_poll(self, withdrawals: list[str], has_new_facts: bool) -> None:
         self._ended.clear()
+        if has_new_facts:  # A late loan can show that a refused archive is not the withdrawn person's.
+            self._retry_after(WithdrawnError())
         self._conditions = fingerprint_of(__version__, self._limits, withdrawals)
 
     def adopt(self, plan: WorkPlan, slots: int, store_answers: bool) -> None:
@@ -90,6 +93,8 @@ class Scheduler:
     def succeeded(self, task: Task) -> None:
         self._end(task)
         self._forget(task.identity)
+        if isinstance(task, DownloadObject):
+            self._retry_after(DamagedCopyError(task.name))
 
     def failed(self, task: Task, error: Exception) -> bool:
         """Note the failure, and say whether it is news."""
@@ -147,6 +152,12 @@ class Scheduler:
     def _end(self, task: Task) -> None:
         self._running.pop(task.identity, None)
         self._ended[task.identity] = task.fingerprint
+
+    def _retry_after(self, cause: Exception) -> None:
+        """Make the tasks that failed with this error due at once."""
+        for identity in [name for name, each in self.setbacks.items() if each.reason == describe(cause)]:
+            self._forget(identity)
+            self._ended.pop(identity, None)
 
     def _forget(self, identity: str) -> None:
         self.setbacks.pop(identity, None)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 
+from upright.attribution.outcome import settling_command
 from upright.base.documents import encode_document
 from upright.base.durable import write_durably
 from upright.base.names import name_key, safe_name
@@ -88,6 +89,12 @@ class Withdrawing:
         places += [
             f"{name}, which may be theirs and needs a decision: settle that, then run this again"
             for name in sorted(self.traces.undecided)
+        ]
+        places += [
+            f"{name}, which seems theirs, but a loan from {' or '.join(self.traces.unheard)} could show "
+            f"otherwise: bring that station online, or confirm it with `{settling_command(name, loan)}`. "
+            "Then run this again"
+            for name, loan in sorted(self.traces.unproven.items())
         ]
         if (watched := self._local.state.store) not in ("", self._site.settings.store.url):
             places.append(f"{watched}, the store that the worker last used: run this again with that --store")

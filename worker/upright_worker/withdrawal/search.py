@@ -20,7 +20,7 @@ from upright.store.loans import Loan, Return, WithdrawnLoan, owner_of
 from upright_worker.daemon.copy_plan import unrecorded_copies
 from upright_worker.daemon.drive_index import Copy, DriveIndex
 from upright_worker.daemon.groups import AttributedPart, StoredRecording, attribute_parts, find_parts
-from upright_worker.daemon.store_scan import recordings_in, scan_store
+from upright_worker.daemon.store_scan import describe_stations, recordings_in, scan_store
 from upright_worker.daemon.tasks.base import Site
 from upright_worker.daemon.tasks.copies import DamagedCopyError, identify_copy
 from upright_worker.daemon.tasks.download import fetch
@@ -37,6 +37,10 @@ class Traces:
     paths: list[Path] = field(default_factory=list)
     similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
     undecided: set[str] = field(default_factory=set)  # Recordings that may be theirs, and stay.
+    unproven: dict[str, str] = field(
+        default_factory=dict
+    )  # Those that stay until a station is heard: their loans.
+    unheard: tuple[str, ...] = ()  # Stations that may hold a loan that the store lacks.
     loans: list[WithdrawnLoan] = field(default_factory=list)  # What is to stand in for their loans.
 
 
@@ -45,8 +49,9 @@ class Search:
         self._site = site
         self._drive_index = drive_index
         self._wanted = set(map(name_key, participants))
-        self._traces = Traces()
         self._scan = scan_store(site.store, {}, drive_index.facts.known)
+        stations = describe_stations(self._scan.heard, site.settings.worker.station_silent_minutes)
+        self._traces = Traces(unheard=tuple(each.name for each in stations if each.silent or each.troubles))
         drive_index.facts.known |= {key: fetched for key, (fetched, _) in self._scan.facts.items()}
         self._filed = drive_index.facts.filed_corrections()
         self._records = drive_index.facts.records()
@@ -124,10 +129,21 @@ class Search:
                 self._traces.undecided.add(found.recording_id)
             return False
         if found.standing == "withdrawn":  # It came after its loan was removed, so it no longer has a name.
-            return any(map(self._drive_index.withdrawals.has, self._wanted))
-        stated = found.participant or (found.loan and found.loan.participant) or stated
-        participant = merge_corrections(found.corrections).get("participant", stated)
-        return self._is_theirs(recording_id, participant)
+            is_theirs = any(map(self._drive_index.withdrawals.has, self._wanted))
+        else:
+            stated = found.participant or (found.loan and found.loan.participant) or stated
+            is_theirs = self._is_theirs(
+                recording_id, merge_corrections(found.corrections).get("participant", stated)
+            )
+        if is_theirs and found.loan and self._may_be_anothers(found):
+            self._traces.unproven[found.recording_id] = found.loan.key
+            self._others.update(found.pieces)
+            return False
+        return is_theirs
+
+    def _may_be_anothers(self, found: Attribution) -> bool:
+        """Whether a loan that has not reached the store could still give this log to someone else."""
+        return found.rests_on_order and bool(self._traces.unheard)
 
     def _their_copies(self, parts: Iterable[AttributedPart]) -> list[Copy]:
         results = self._drive_index.results.documents.values()
@@ -157,7 +173,7 @@ class Search:
                 participant = log.participant if log else loan.participant
                 if loan.withdrawn or self._is_theirs(record.recording_id, participant):
                     self._traces.recordings |= {record.recording_id} - self._others
-                    came_back = log is not None and log.is_whole
+                    came_back = log is not None and log.is_whole and not self._may_be_anothers(log)
                     if not loan.withdrawn:
                         left[loan.key] = WithdrawnLoan(
                             arming=loan.arming, follows_ms=loan.follows_ms, came_back=came_back
