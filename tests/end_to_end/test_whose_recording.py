@@ -1,5 +1,6 @@
 """The right person and the right dates, whatever order the facts arrive in."""
 
+import os
 import shlex
 from datetime import UTC, datetime
 
@@ -9,6 +10,7 @@ from support.clinic import in_process
 from support.stations import TwoStations
 from upright.base.times import now_ms
 from upright.store.corrections import list_corrections
+from upright.store.heartbeat import Heartbeat, heartbeat_key, put_heartbeat
 from upright_edge.emulator import Behaviour, EmulatedSensor
 from upright_edge.sensor import arming
 from upright_edge.sensor.errors import LinkLost
@@ -248,3 +250,34 @@ def test_the_drives_copies_of_the_loans_outlast_the_store(clinic, sensor):
         clinic.store.remove(key)
     assert "published" not in clinic.work()
     assert clinic.people() == ["P1"]
+
+
+@pytest.mark.parametrize("sensor", [ALIKE_AFTER_A_REBOOT], indirect=True)
+@pytest.mark.parametrize("is_copied", [True, False])
+def test_a_withdrawal_keeps_a_log_that_a_silent_stations_loan_could_take(clinic, sensor, is_copied):
+    clinic.work()
+    clinic.a.lend(sensor, "GONE")
+    clinic.a.sync()
+    wear(sensor)
+    clinic.b.take_back(sensor)
+    clinic.b.lend(sensor, "STAYS")
+    wear(sensor)
+    clinic.a.take_back(sensor)
+    clinic.a.sync()
+    put_heartbeat(clinic.store, Heartbeat(station="B", written_ms=0))
+    os.utime(clinic.store.address(heartbeat_key("B")), (0, 0))
+    if is_copied:
+        clinic.work(status=None)
+        assert clinic.people() == ["GONE"]
+    assert "a loan from B could show otherwise" in clinic.withdraw("GONE", "--yes")
+    clinic.work(status=None)
+    assert clinic.people() == []
+
+    clinic.b.sync()
+    put_heartbeat(clinic.store, Heartbeat(station="B", written_ms=0))
+    clinic.work(status=None)
+    assert clinic.people() == ["STAYS"]
+    clinic.withdraw("GONE", "--yes")
+    clinic.work()
+    assert clinic.people() == ["STAYS"]
+    assert len([key for key in clinic.stored() if key.endswith(".zip")]) == 1

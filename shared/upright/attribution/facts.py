@@ -85,7 +85,7 @@ class SensorFacts:
         ]
         recorded = [_recorded_loan(record) for record in self.loan_records]
         found = {loan.key: loan for loan in reversed(stated)}
-        for loan in sorted(recorded, key=lambda each: (bool(each.withdrawn), each.arming.armed)):
+        for loan in sorted(recorded, key=_authority):
             found[loan.key] = loan
         for loan in stated:  # The record that confirms a start may be the one that has not arrived.
             if loan.arming.armed and not found[loan.key].arming.armed:
@@ -170,6 +170,11 @@ def _loan_meant(correction: Correction, archive: ArchiveFacts | None, namesakes:
         return ABOUT_RECORDING
     begun = [loan for loan in namesakes if loan.started_ms <= correction.made_ms]
     return max(begun or namesakes, key=lambda loan: loan.started_ms).arming.key
+
+
+def _authority(loan: LoanFacts) -> tuple[bool, bool, bool]:
+    """Order the records of one start, so that the last is the one that knows most."""
+    return bool(loan.withdrawn), bool(loan.withdrawn and loan.withdrawn.came_back), loan.arming.armed
 
 
 def _recorded_loan(record: Loan | WithdrawnLoan) -> LoanFacts:

@@ -9,7 +9,7 @@ from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import ENTRIES_PER_S
 from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK
 from upright.attribution.facts import ArchiveFacts, LoanFacts
-from upright.attribution.seams import find_seam, may_share_a_loan, rank_seam, room_entries
+from upright.attribution.seams import are_told_apart, find_seam, may_share_a_start, rank_seam, room_entries
 from upright.attribution.sensor_log import LogPiece, SensorLog
 
 
@@ -28,15 +28,18 @@ def find_logs(
     for later in (log for log in outlined if not log.sightings[0].logging):
         counted = later.downloads[0].counted_entries
         seams = [
-            (rank_seam(seam, earlier, later), earlier.ids[0], seam)
+            (rank_seam(seam, earlier, later), earlier.ids[0], earlier, seam)
             for earlier, room in rooms
             if counted <= room
             and earlier is not later
             and (seam := find_seam(earlier, later))
-            and (seam.is_proven or may_share_a_loan(earlier, later, loans, settled))
+            and not are_told_apart(earlier, later, loans, settled)
         ]
-        if seams:
-            _, earlier_id, seam = min(seams)
+        if not seams:
+            continue
+        _, earlier_id, earlier, seam = min(seams)
+        # If the clocks rule out the best seam, the next best would be a guess.
+        if seam.is_proven or may_share_a_start(earlier, later, loans, settled):
             followers.setdefault(earlier_id, []).append((later, seam.boot_offset, seam.tick_offset))
             joined.add(later.ids[0])
     logs = [_with_followers(log, followers) for log in downloads if log.ids[0] not in joined]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from upright.archive.anchors import starts_promptly
 from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import ENTRIES_PER_S
 from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
@@ -13,6 +12,7 @@ from upright.attribution.sensor_log import COUNT_SLACK_ENTRIES, SensorLog
 _COUNT_TOLERANCE = 0.05  # The length counts records that are never sent, and a chip's rate is only nominal.
 _START_SPREAD_ENTRIES = 2 * ENTRIES_PER_S  # Two starts begin to log about this far apart, by their ticks.
 _SAME_FIT_ENTRIES = 12  # A seam can halve a sample, and the two streams are not in step.
+_USUAL_PAGE_ENTRIES = 1024  # At most. A sensor resends one page, so a longer likeness proves nothing.
 _LARGEST_PAGE_ENTRIES = 4096
 # A board may not resend the page that was cut.
 _LOST_PAGE_TICKS = _LARGEST_PAGE_ENTRIES * 1000 / ENTRIES_PER_S / MS_PER_TICK
@@ -23,7 +23,7 @@ class Seam(NamedTuple):
 
     boot_offset: int
     tick_offset: int
-    is_proven: bool = False  # Both hold the very same first or last sample.
+    is_proven: bool = False  # They share a page, down to its first or last sample.
     misfit_entries: float = 0.0  # Between the fall in the sensor's count and the samples before the seam.
 
 
@@ -46,7 +46,9 @@ def _seam_at_first_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
     one, other = earlier.downloads[0], later.downloads[0]
     turns = [(not each.sightings[0].logging, each.received_entries, each.seen_ms) for each in (one, other)]
     if turns[0] < turns[1] and abs(one.counted_entries - other.counted_entries) <= COUNT_SLACK_ENTRIES:
-        return Seam(min(earlier.boots) - min(later.boots), 0, is_proven=True)
+        shared = one.received_entries + other.received_entries - one.counted_entries
+        is_one_page = min(shared, one.received_entries, other.received_entries) <= _USUAL_PAGE_ENTRIES
+        return Seam(min(earlier.boots) - min(later.boots), 0, is_proven=is_one_page)
     return None
 
 
@@ -61,7 +63,7 @@ def _seam_at_last_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
         or end.reset_uid != own_end.reset_uid
         or (end.last_tick - own_end.last_tick) % TICK_SPAN
         or one.counted_entries - other.counted_entries <= COUNT_SLACK_ENTRIES
-        or other.received_entries > 2 * _LARGEST_PAGE_ENTRIES
+        or other.received_entries > _USUAL_PAGE_ENTRIES
     ):
         return None
     ticks = (opening.first_tick - boot.first_tick) % TICK_SPAN
@@ -71,7 +73,7 @@ def _seam_at_last_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
 
 
 def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
-    """Match a download that holds what the other lacks.
+    """Match a download that begins further on.
 
     It must start within the other's samples or just after them, and the sensor's count must have fallen
     by as many entries as come before that point.
@@ -79,7 +81,8 @@ def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
     one, other = earlier.downloads[0], later.downloads[0]
     opening_number, opening = next(iter(later.boots.items()))
     taken, before_ticks = one.counted_entries - other.counted_entries, 0
-    if one.received_entries >= one.counted_entries or taken <= COUNT_SLACK_ENTRIES:
+    has_nothing_new = one.received_entries >= one.counted_entries
+    if (has_nothing_new and other.received_entries > _USUAL_PAGE_ENTRIES) or taken <= COUNT_SLACK_ENTRIES:
         return None
     for number, boot in earlier.boots.items():
         ticks = (opening.first_tick - boot.first_tick) % TICK_SPAN
@@ -96,35 +99,35 @@ def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
     return None
 
 
-def rank_seam(seam: Seam, earlier: SensorLog, later: SensorLog) -> tuple[bool, float, float]:
+def rank_seam(seam: Seam, earlier: SensorLog, later: SensorLog) -> tuple[float, ...]:
     """Order seams by the samples' evidence, and only then by the clocks, which can be wrong."""
-    apart_ms = abs(later.downloads[0].seen_ms - earlier.downloads[0].seen_ms)
-    return not seam.is_proven, seam.misfit_entries // _SAME_FIT_ENTRIES, apart_ms
+    one, other = earlier.downloads[0], later.downloads[0]
+    lacks_nothing = one.received_entries >= one.counted_entries
+    fit = seam.misfit_entries // _SAME_FIT_ENTRIES
+    return not seam.is_proven, lacks_nothing, fit, abs(other.seen_ms - one.seen_ms)
 
 
-def may_share_a_loan(
+def are_told_apart(
     earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts], settled: Mapping[str, str]
 ) -> bool:
-    """Whether two downloads can be of one start: by a person's word, or else by the clocks."""
+    """Whether a person gave one download to a loan that the other is known not to be of."""
     chosen = {settled[name] for name in earlier.ids + later.ids if name in settled}
-    if not chosen:
-        if (
-            earlier.sightings[0].clock.ticks_until(later.sightings[0].clock)
-            and not later.sightings[0].lost_power
-        ):
-            return True  # It has not rebooted since, so it was not started again.
-        taken = earlier.downloads[0].counted_entries - later.downloads[0].counted_entries
-        return taken > _START_SPREAD_ENTRIES and not _lent_between(earlier, later, loans)
     tokens = {earlier.token, later.token}
-    if len(chosen | {loan.key for loan in loans if loan.arming.token in tokens}) > 1:
-        return False
-    opening = later.boots[min(later.boots)]
-    begins_another = not settled.keys() & later.ids and any(
-        starts_promptly(loan.arming, opening.reset_uid, opening.first_tick)
-        for loan in loans
-        if loan.key not in chosen
-    )
-    return not (begins_another and _lent_between(earlier, later, loans))
+    return bool(chosen) and len(chosen | {loan.key for loan in loans if loan.arming.token in tokens}) > 1
+
+
+def may_share_a_start(
+    earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts], settled: Mapping[str, str]
+) -> bool:
+    """Whether the sensor can have kept its log between two downloads. A person's word beats the clocks."""
+    words = sum(any(name in settled for name in log.ids) for log in (earlier, later))
+    first, then = earlier.sightings[0], later.sightings[0]
+    has_run_on = first.clock.ticks_until(then.clock) is not None and not then.lost_power
+    if words == 2 or has_run_on:
+        return True
+    taken = earlier.downloads[0].counted_entries - later.downloads[0].counted_entries
+    may_be_whole = COUNT_SLACK_ENTRIES < taken <= _START_SPREAD_ENTRIES
+    return not may_be_whole and (words == 1 or not _lent_between(earlier, later, loans))
 
 
 def _lent_between(earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts]) -> bool:

@@ -177,3 +177,62 @@ def test_the_first_stored_form_of_each_new_record_and_field_still_opens():
         0xA5000001,
     )
     assert [bool(each.withdrawn) for each in found.loans.values()] == [True, False]
+
+
+WHOLE = 51_840_000
+
+
+def piece(name, day, start, stop, first_tick=1050, whole=WHOLE, **outline):
+    """The entries from `start` to `stop` of a flat sensor's log, as one station downloaded them."""
+    first, last = (first_tick + round(entries * 10 / MS_PER_TICK) for entries in (start, stop))
+    fields = {
+        "counted_entries": whole - start,
+        "received_entries": stop - start,
+        "flags": ("partial",) * (stop < whole),
+        "boots": {0: Boot(1, first, last)},
+        "samples": (stop - start) // 2,
+        "recorded_ms": (stop - start) * 10,
+        "first_sample": (first, 0, 0, 0),
+    }
+    return log(name, day, **fields | outline)
+
+
+@pytest.mark.parametrize(
+    ("archives", "wanted"),
+    [
+        ([piece("a", 8, 0, 9000), piece("b", 9, 9000, WHOLE)], ["ab"]),
+        ([piece("a", 8, 0, 9000), piece("b", 12, 9000, WHOLE)], ["a", "b"]),  # P2's start lies between.
+        # The same first or last sample outweighs a clock that is days out.
+        ([piece("a", 8, 0, 512), piece("b", 12, 0, WHOLE)], ["ab"]),
+        ([piece("a", 8, 0, WHOLE), piece("b", 12, WHOLE - 82, WHOLE)], ["ab"]),
+        ([piece("a", 8, 0, WHOLE), piece("b", 12, 0, WHOLE)], ["a", "b"]),  # No sensor resends so much.
+        # The one that lacks it comes before the one that is nearer by the clocks.
+        (
+            [
+                piece("a", 7, 0, WHOLE - 2000),
+                piece("b", 9, WHOLE - 2000, WHOLE),
+                piece("c", 8.9, 0, WHOLE, 1060),
+            ],
+            ["ab", "c"],
+        ),
+        # The next log began a second later by its ticks, and is a second shorter.
+        ([piece("a", 8, 0, 9000), piece("b", 9, 0, WHOLE - 100, 1733, WHOLE - 100)], ["a", "b"]),
+        # The nearer by the clocks fits less well.
+        (
+            [piece("a", 7, 0, 9000), piece("b", 9, 9000, WHOLE), piece("c", 8.9, 0, 9000, 1700)],
+            ["ab", "c"],
+        ),
+    ],
+)
+def test_which_downloads_are_pieces_of_one_log(archives, wanted):
+    assert sorted("".join(each.pieces) for each in attribute(archives, [P1, P2], {}).recordings) == wanted
+
+
+@pytest.mark.parametrize(("loan_of_b", "wanted"), [(P1, ["ab"]), (P2, ["a", "b"])])
+def test_a_persons_word_joins_pieces_only_under_one_loan(loan_of_b, wanted):
+    archives = [piece("a", 8, 0, 9000), piece("b", 12, 9000, WHOLE)]
+    words = {
+        name: [Correction(recording_id=name, loan=chosen.arming.key, about=ABOUT_RECORDING)]
+        for name, chosen in {"a": P1, "b": loan_of_b}.items()
+    }
+    assert sorted("".join(each.pieces) for each in attribute(archives, [P1, P2], words).recordings) == wanted

@@ -335,3 +335,13 @@ def test_any_mix_of_harm_to_derived_files_gives_the_clean_tables_and_loses_no_wr
         assert set(written) <= set(after.values())
         assert after["P1-D1/notes.txt"] == written[0]
         assert clinic.status()["ok"]
+
+
+def test_an_analysis_that_met_a_damaged_copy_is_done_once_that_is_repaired(clinic):
+    configure()
+    content = clinic.upload("P1-D1")
+    clinic.work()
+    (clinic.drive / "_archives/P1-D1.zip").write_bytes(content[:-1] + b"!")
+    clinic.correct("P1-D1", participant="P2")
+    clinic.work(status=1)
+    assert {row["participant"] for row in read_csv(clinic.drive / "daily.csv")} == {"P2"}

@@ -166,18 +166,15 @@ class Search:
     def _their_records(self, found: Attributions) -> Iterator[str]:
         """Yield the keys of their loans and returns. Each goes with its log, if that is known."""
         logs = {each.loan.key: each for each in found.recordings if each.loan}
-        left: dict[str, WithdrawnLoan] = {}
+        left = {key for key, log in logs.items() if log.recording_id in self._traces.recordings}
+        left = {key for key in left if found.loans[key].withdrawn}
         for key, record in self._records.items():
             if isinstance(record, Loan):
                 loan, log = found.loans[record.arming.key], logs.get(record.arming.key)
                 participant = log.participant if log else loan.participant
                 if loan.withdrawn or self._is_theirs(record.recording_id, participant):
                     self._traces.recordings |= {record.recording_id} - self._others
-                    came_back = log is not None and log.is_whole and not self._may_be_anothers(log)
-                    if not loan.withdrawn:
-                        left[loan.key] = WithdrawnLoan(
-                            arming=loan.arming, follows_ms=loan.follows_ms, came_back=came_back
-                        )
+                    left.add(loan.key)
                     yield key
             elif isinstance(record, Return) and (name := record.recording_id):
                 if log := found.by_piece.get(name):
@@ -187,7 +184,12 @@ class Search:
                 if is_theirs:
                     self._traces.recordings.add(name)
                     yield key
-        self._traces.loans = list(left.values())
+        for loan in map(found.loans.__getitem__, sorted(left)):
+            log = logs.get(loan.key)
+            came_back = log is not None and log.is_whole and not self._may_be_anothers(log)
+            if not loan.withdrawn or (came_back and not loan.withdrawn.came_back):
+                stand_in = WithdrawnLoan(arming=loan.arming, follows_ms=loan.follows_ms, came_back=came_back)
+                self._traces.loans.append(stand_in)
 
     def _attributed(self) -> tuple[list[AttributedPart], Attributions]:
         """Weigh every stored recording as the worker does, then each file that belongs to none."""

@@ -210,3 +210,13 @@ def test_results_among_the_inputs_are_passed_over(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("A result")
     assert found(tmp_path) == ({"a": ["a.csv"]}, [])
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_a_file_that_begins_with_another_still_fills_its_gap(tmp_path, names):
+    epoch_ms, signals = samples(seconds=120)
+    ends = np.r_[:500, 2000 : len(epoch_ms)]
+    write_csv(tmp_path / f"{names[0]}.csv", epoch_ms[ends], signals[:, ends])
+    write_csv(tmp_path / f"{names[1]}.csv", epoch_ms[:2000], signals[:, :2000])
+    (tmp_path / "list.csv").write_text("file,recording_id\na.csv,V1\nb.csv,V1\n")
+    assert_holds(read_one(tmp_path / "list.csv"), epoch_ms, signals)
