@@ -8,17 +8,17 @@ COMPILE := python -m compileall -q shared edge worker
 VERSIONS := $(shell $(PYTHON) -c "import pathlib; print(pathlib.Path('deploy/versions.txt').resolve().as_uri())")
 PIP_INSTALL := PIP_CONSTRAINT=$(VERSIONS) PIP_BUILD_CONSTRAINT=$(VERSIONS) $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test test-lowest rehearsal rehearsal-arm lint install vendor-sdk versions
+.PHONY: demo test test-lowest rehearsal rehearsal-arm lint install s3-server vendor-sdk versions
 
 demo: .venv/.plain
 	$(BIN)/upright demo
 
-test: lint
+test: lint s3-server
 	$(BIN)/$(COMPILE)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/$(PYTEST)
 
 # The same tests, on the oldest version of each dependency that pyproject.toml allows.
-test-lowest: .venv/.dev
+test-lowest: .venv/.dev s3-server
 	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python build/lowest
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra cluster --extra features --python build/lowest \
 		--resolution lowest-direct --only-binary :all: >build/lowest/versions.txt
@@ -43,6 +43,13 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 install: .venv/.dev
+
+# The real S3 server for the tests, from conda-forge. A `weed` on the PATH serves too.
+s3-server:
+	@if [ -x build/seaweedfs/bin/weed ] || command -v weed >/dev/null; then :; \
+	elif command -v micromamba >/dev/null; then \
+		micromamba create --yes --quiet --prefix "$(CURDIR)/build/seaweedfs" --override-channels --channel conda-forge seaweedfs=4.18; \
+	else echo "Warning: the S3 tests will skip. Install micromamba, or put SeaweedFS's weed on the PATH." >&2; fi
 
 # The cross-check for our readout. Its C++ trips a false warning in GCC 12.
 vendor-sdk: .venv/.dev

@@ -4,9 +4,9 @@ import itertools
 import json
 import os
 import random
+import shutil
 import socket
 import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ ACCESS_KEY = "test-access-key"
 SECRET_KEY = "test-secret-key"
 BUCKET = "upright"
 
+_INSTALLED = Path(__file__).parents[2] / "build" / "seaweedfs" / "bin"
 _PORTS = [f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
 _numbers = itertools.count()
 
@@ -62,13 +63,13 @@ class Bucket:
     def open(self, **options):
         return open_store(self.settings(**options))
 
-    def client(self):
+    def client(self, service="s3"):
         """Plain boto3, to do what Upright would not."""
         import boto3
         from botocore.config import Config
 
         return boto3.client(
-            "s3",
+            service,
             endpoint_url=self.endpoint_url,
             region_name="us-east-1",
             aws_access_key_id=self.access_key,
@@ -83,8 +84,8 @@ def new_bucket(endpoint_url):
 
 
 @contextmanager
-def s3_server(identities=(), policies=()):
-    """Yields the endpoint's URL. `identities` and `policies` add to SeaweedFS's `-s3.config`."""
+def s3_server():
+    """Yields the endpoint's URL, which also answers IAM's calls."""
     admin = {
         "name": "admin",
         "credentials": [{"accessKey": ACCESS_KEY, "secretKey": SECRET_KEY}],
@@ -92,7 +93,7 @@ def s3_server(identities=(), policies=()):
     }
     with tempfile.TemporaryDirectory(prefix="weed") as folder:
         config = Path(folder, "s3.json")
-        config.write_text(json.dumps({"identities": [admin, *identities], "policies": list(policies)}))
+        config.write_text(json.dumps({"identities": [admin]}))
         ports = dict(zip(_PORTS, _free_ports(len(_PORTS)), strict=True))
         endpoint_url = f"http://127.0.0.1:{ports['s3.port']}"
         with Path(folder, "log").open("w+") as log, _weed(folder, config, ports, log) as server:
@@ -118,12 +119,13 @@ def _weed(folder, config, ports, log):
         "s3": "true",
         "s3.config": config,
         "s3.localSocket": f"{folder}/s3.sock",
-        "s3.autoCreateBucket": "false",
+        "s3.iam.readOnly": "false",
         "s3.port.iceberg": 0,
-        "s3.port.lance": 0,
         **ports,
     }
-    weed = Path(sys.executable).with_name("weed")
+    weed = shutil.which("weed", path=_INSTALLED) or shutil.which("weed")
+    if not weed:
+        pytest.skip("SeaweedFS is not installed. Run `make s3-server`.")
     command = [weed, f"-logdir={folder}", "server", *(f"-{name}={value}" for name, value in options.items())]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
     environment["WEED_S3_SSE_KEY"] = "test-encryption-key"

@@ -19,23 +19,39 @@ ROLES = {
     "remover": ["worker", "delete"],
     "steward": ["worker", "write", "delete"],
 }
+KEYS = {}  # By role, as the server makes them.
 
 
 def filled(name):
     return (DEPLOY / f"{name}.json").read_text().replace("BUCKET", BUCKET).replace("PREFIX", "study")
 
 
+def for_seaweedfs(name):
+    """Return a policy with what SeaweedFS 4.18 needs spelt out, and AWS takes as given."""
+    policy = json.loads(filled(f"{name}-policy"))
+    for statement in policy["Statement"]:
+        if "s3:ListBucket" in statement["Action"]:
+            statement["Resource"] += [f"{resource}/*" for resource in statement["Resource"]]
+            statement["Condition"]["StringLike"]["s3:prefix"] += ["study/*/*", "study/*/*/*"]
+        if "s3:PutObject" in statement["Action"]:
+            statement["Action"] += ["s3:CreateMultipartUpload", "s3:UploadPart", "s3:CompleteMultipartUpload"]
+    return json.dumps(policy)
+
+
 @pytest.fixture(scope="module")
 def bucket():
-    names = {name for policies in ROLES.values() for name in policies}
-    policies = [{"name": name, "content": filled(f"{name}-policy")} for name in names]
-    identities = [
-        {"name": role, "credentials": [{"accessKey": role, "secretKey": "dummy"}], "policyNames": attached}
-        for role, attached in ROLES.items()
-    ]
-    with s3_server(identities, policies) as endpoint_url:
+    with s3_server() as endpoint_url:
         bucket = Bucket(f"s3://{BUCKET}/study", endpoint_url)
-        client = bucket.client()
+        client, iam = bucket.client(), bucket.client("iam")
+        arns = {
+            name: iam.create_policy(PolicyName=name, PolicyDocument=for_seaweedfs(name))["Policy"]["Arn"]
+            for name in {name for policies in ROLES.values() for name in policies}
+        }
+        for role, attached in ROLES.items():
+            iam.create_user(UserName=role)
+            for name in attached:
+                iam.attach_user_policy(UserName=role, PolicyArn=arns[name])
+            KEYS[role] = iam.create_access_key(UserName=role)["AccessKey"]
         client.put_bucket_versioning(Bucket=BUCKET, VersioningConfiguration=json.loads(filled("versioning")))
         client.put_bucket_encryption(
             Bucket=BUCKET, ServerSideEncryptionConfiguration=json.loads(filled("encryption"))
@@ -47,7 +63,8 @@ def bucket():
 
 
 def store_of(role, bucket, **changes):
-    return replace(bucket, access_key=role, secret_key="dummy", **changes).open(attempts=1)
+    keys = {"access_key": KEYS[role]["AccessKeyId"], "secret_key": KEYS[role]["SecretAccessKey"]}
+    return replace(bucket, **keys, **changes).open(attempts=1)
 
 
 @pytest.mark.parametrize("size", [1000, PART_BYTES + 1000])
