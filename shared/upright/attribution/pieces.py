@@ -92,7 +92,7 @@ def _download(parts: Sequence[ArchiveFacts]) -> SensorLog:
         sightings=tuple(dict.fromkeys(each for outline in outlines for each in outline.sightings)),
         samples=sum(outline.samples for outline in outlines),
         recorded_ms=sum(outline.recorded_ms for outline in outlines),
-        first_sample=outlines[0].first_sample,
+        first_sample=next((outline.first_sample for outline in outlines if outline.first_sample), ()),
     )
     return SensorLog(pieces, (whole,))
 

@@ -236,3 +236,11 @@ def test_a_persons_word_joins_pieces_only_under_one_loan(loan_of_b, wanted):
         for name, chosen in {"a": P1, "b": loan_of_b}.items()
     }
     assert sorted("".join(each.pieces) for each in attribute(archives, [P1, P2], words).recordings) == wanted
+
+
+def test_a_download_whose_first_part_has_no_sample_is_still_known_by_its_first_one():
+    empty = piece("b", 12, 0, 255, boots={}, samples=0, recorded_ms=0, first_sample=())
+    rest = piece("c", 12, 0, 400, continues="b")
+    rest = ArchiveFacts(replace(rest.metadata, continues="b"), rest.outline)
+    (found,) = attribute([piece("a", 8, 0, WHOLE), empty, rest], [P1, P2], {}).recordings
+    assert sorted(found.pieces) == ["a", "b", "c"]
