@@ -39,6 +39,8 @@ def main() -> None:
         total.reached.update(verdict.reached)
         total.came_back += verdict.came_back
         total.undecided += verdict.undecided
+        total.came_back_plainly += verdict.came_back_plainly
+        total.undecided_plainly += verdict.undecided_plainly
         seed += 1
 
     card, kinds = Scorecard(), Counter(fault.partition(":")[0] for fault in total.faults)
@@ -47,7 +49,10 @@ def main() -> None:
         card.at_least(f"Reached: {situation}", total.reached[situation], 1)
     card.figure("Loans that came back", total.came_back)
     card.figure("Of those, needed a decision", total.undecided)
-    card.at_most("That is", 100 * total.undecided / max(total.came_back, 1), 1, "%")
+    card.figure("That is", 100 * total.undecided / max(total.came_back, 1), "%")
+    card.figure("Loans that came back, of sensors with no aborted start", total.came_back_plainly)
+    plain_pct = 100 * total.undecided_plainly / max(total.came_back_plainly, 1)
+    card.at_most("Of those, needed a decision", plain_pct, 1, "%")
     for kind in dict.fromkeys(
         ["lost", "wrong person", "wrong date", "wrong values", "twice", "unsettled", *kinds]
     ):

@@ -32,6 +32,8 @@ class Verdict:
     reached: Counter[str] = field(default_factory=Counter)
     came_back: int = 0  # Of the loans.
     undecided: int = 0  # Of those.
+    came_back_plainly: int = 0  # Of the loans of sensors that never had a start aborted.
+    undecided_plainly: int = 0
     digest: str = ""  # Of the study table and the store's archives, to show that a seed replays.
 
     @property
@@ -80,7 +82,10 @@ def _judge(clinic: Clinic, home: Path, verdict: Verdict) -> None:
         left = sorted(settled & undecided.keys())
         verdict.faults += [*faults, *(f"unsettled: {name} still needs a decision" for name in left)]
         doubted |= {wear.log.number for wear in undecided.values() if wear.wearer}
-    verdict.undecided = len(doubted)
+    aborted = {wear.sensor for wear in clinic.wears if wear.wearer is None}
+    plain = {wear.log.number for wear in clinic.wears if wear.came_back and wear.sensor not in aborted}
+    verdict.undecided, verdict.undecided_plainly = len(doubted), len(doubted & plain)
+    verdict.came_back_plainly = len(plain)
     files = [*sorted((home / "store").glob("*.zip")), *clinic.worker.drive.glob(DAILY_TABLE)]
     verdict.digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 

@@ -144,7 +144,11 @@ class _Sensor:
                 loan
                 for loan in free
                 if loan is not last
-                and (last.key in self._ended or (last is not guess and loan in (guess, previous)))
+                and (
+                    last.key in self._ended
+                    or _has_run_unbroken(log)
+                    or (last is not guess and loan in (guess, previous))
+                )
             ]
             if rivals:
                 return _doubt(TWO_LOANS, [last, *rivals])
@@ -167,7 +171,9 @@ class _Sensor:
         log, last, guess = self._logs[at], self._last[at], self._guess(self._logs[at])
         seen_ms, station = log.downloads[0].seen_ms, self._stations.get(log.ids[0], "")
         place = self._loans.index(last) if last else 0
-        near = self._loans[max(place - 1, 0) : place + 2] if last else self._loans
+        near = (
+            self._loans[max(place - 1, 0) : place + 2] if last and not _has_run_unbroken(log) else self._loans
+        )
         is_before_all = last is None and log.sightings[0].clock.trusted
 
         def is_ruled_out(loan: LoanFacts) -> bool:
@@ -219,6 +225,11 @@ class _Sensor:
         archives = (piece.archive for piece in self._logs[at].pieces)
         given = (each.metadata.participant for each in archives if each.outline and not each.outline.arming)
         return _participant_after(self._words[at], next(filter(None, given), None))
+
+
+def _has_run_unbroken(log: SensorLog) -> bool:
+    """Whether the sensor's own clock dates the start. If no loan agrees, a station's clock is wrong."""
+    return log.sightings[0].logging and len(log.boots) == 1
 
 
 def _participant_after(corrections: Sequence[Correction], participant: str | None) -> str | None:

@@ -244,3 +244,11 @@ def test_a_download_whose_first_part_has_no_sample_is_still_known_by_its_first_o
     rest = ArchiveFacts(replace(rest.metadata, continues="b"), rest.outline)
     (found,) = attribute([piece("a", 8, 0, WHOLE), empty, rest], [P1, P2], {}).recordings
     assert sorted(found.pieces) == ["a", "b", "c"]
+
+
+def test_a_running_sensor_that_contradicts_the_last_loan_may_be_of_a_wrongly_dated_one():
+    started_on_day_8 = ClockReading(1000 + round(9 * MS_PER_DAY / MS_PER_TICK), 1, 17 * MS_PER_DAY)
+    running = log("a", 17, sightings=(Sighting(started_on_day_8, True, False, False),))
+    later = [loan("P4", 30, uid=2), loan("P5", 68, armed=False)]
+    assert outcome([running], [P1]) == {"a": "P1"}
+    assert outcome([running], [P1, *later]) == {"a": matching.TWO_LOANS}
