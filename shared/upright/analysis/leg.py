@@ -10,23 +10,22 @@ import pyarrow as pa
 from upright.analysis import columns
 from upright.analysis.angles import daily_angles_deg
 from upright.analysis.curve import critical_angle_rows
+from upright.analysis.day_pieces import MeasuredSpan, measure_day
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
 from upright.analysis.rest_and_rhythm import count_nights, rest_and_rhythm
 from upright.analysis.result import Row
-from upright.analysis.validated_day import validated_figures, validated_samples
+from upright.analysis.validated_day import validated_figures
 from upright.analysis.validity import is_in_mail, judge_day
 from upright.base.arrow import labels_to_arrow, to_table
 from upright.base.threads import threaded_map
 from upright.errors import InputError
 from upright.flags import Flag
-from upright.measures.day import measure
 from upright.measures.first_pass import FirstPass, make_first_pass
 from upright.measures.flags import measure_flags
 from upright.measures.gait_model import shipped_model
-from upright.measures.mounting import correct_mounting
 from upright.settings.analysis import AnalysisSettings
-from upright.timeline import Day, Samples, Timeline
+from upright.timeline import Day, Timeline
 
 SampleSink = Callable[[pa.Table], None]
 
@@ -106,16 +105,14 @@ def _analyze_day(
     day_and_angles: tuple[Day, np.ndarray | None],
 ) -> _DayTables | None:
     recording, (day, angle_deg) = timeline.recording, day_and_angles
-    samples = timeline.read(day.start_ms, day.stop_ms)
-    if not len(samples):
+    if not (measured := measure_day(timeline, first_pass, settings, day, per_sample)):
         return None
-    minutes = Minutes(samples.epoch_ms)
+    minutes = Minutes(measured.seconds)
     figures = Figures()
     if angle_deg is not None:
-        turned = correct_mounting(samples, first_pass.published_mountings(settings.correct_mounting))
-        figures = published_figures(day, turned, minutes, angle_deg, settings.critical_angle_deg)
-    measured = measure(samples, first_pass, timeline.period_ms, settings.critical_angle_deg)
-    validated = validated_figures(day, measured, figures.samples.get("upright"), timeline.period_ms)
+        figures = published_figures(day, measured, minutes, angle_deg, settings.critical_angle_deg)
+    upright = figures.samples.get("upright")
+    validated = validated_figures(day, measured, minutes, first_pass.gait, upright, timeline.period_ms)
     day = judge_day(day, timeline, first_pass)
 
     daily = (
@@ -131,7 +128,7 @@ def _analyze_day(
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
         "seconds_recorded": np.minimum(minutes.samples * timeline.period_ms / 1000, 60),
     }
-    by_sample = _signals(samples) | figures.samples | validated_samples(measured) if per_sample else None
+    by_sample = _by_sample(measured) | figures.samples if per_sample else None
     return _DayTables(
         day=day,
         daily=daily,
@@ -142,9 +139,10 @@ def _analyze_day(
     )
 
 
-def _signals(samples: Samples) -> dict[str, np.ndarray]:
-    channels = zip(("ax", "ay", "az", "gx", "gy", "gz"), (*samples.acc_g, *samples.gyr_dps), strict=True)
-    return {"epoch_ms": samples.epoch_ms.round().astype(np.int64), **dict(channels)}
+def _by_sample(measured: MeasuredSpan) -> dict[str, pa.ChunkedArray]:
+    return {
+        name: pa.chunked_array(piece[name] for piece in measured.by_sample) for name in measured.by_sample[0]
+    }
 
 
 def _table(

@@ -1,25 +1,38 @@
-"""Sums and means of per-sample values, minute by minute."""
+"""Sums and means, minute by minute."""
 
 import numpy as np
 
+from upright.base.arrays import groups
+from upright.base.compiling import cached_kernel
 from upright.base.times import MS_PER_MINUTE
+from upright.measures.day import Seconds
 
 
 class Minutes:
-    """The minutes that hold any of these samples."""
+    """The minutes that hold any of these seconds."""
 
-    def __init__(self, epoch_ms: np.ndarray) -> None:
-        starts_ms = np.arange(epoch_ms[0] // MS_PER_MINUTE, epoch_ms[-1] // MS_PER_MINUTE + 1) * MS_PER_MINUTE
-        first_rows = np.searchsorted(epoch_ms, starts_ms)
-        samples = np.diff(first_rows, append=len(epoch_ms))
-        self.start_ms = starts_ms[samples > 0].astype(np.int64)
-        self.samples = samples[samples > 0]
-        self._first_rows = first_rows[samples > 0]
+    def __init__(self, seconds: Seconds) -> None:
+        minute = seconds.start_ms // MS_PER_MINUTE
+        self._first_seconds, _ = groups(np.diff(minute, prepend=-np.inf) > 0)
+        self.start_ms = (minute[self._first_seconds] * MS_PER_MINUTE).astype(np.int64)
+        self.samples = np.add.reduceat(seconds.samples, self._first_seconds)
 
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        # numpy copies all the values into the sum's type first, so marks and counts get a narrow one.
-        kind = np.int32 if values.dtype.itemsize == 1 else np.float64
-        return np.add.reduceat(values, self._first_rows, dtype=kind).astype(np.float64)
+    def sum(self, by_second: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_second, self._first_seconds, dtype=np.float64)
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        return self.sum(values) / self.samples
+    def sum_samples(self, by_sample: np.ndarray) -> np.ndarray:
+        if len(by_sample) != self.samples.sum():
+            raise ValueError("there must be a value for each sample")
+        return _sum_in_turn(by_sample, self.samples)
+
+
+@cached_kernel(fastmath={"reassoc"})
+def _sum_in_turn(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Sum each consecutive group. numpy would first copy all the values into the sum's type."""
+    sums, start = np.empty(len(sizes)), 0
+    for group in range(len(sizes)):
+        total = 0.0
+        for row in range(np.uint64(start), np.uint64(start + sizes[group])):
+            total += values[row]
+        sums[group], start = total, start + sizes[group]
+    return sums

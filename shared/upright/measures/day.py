@@ -1,11 +1,12 @@
-"""One day's samples with the first pass applied: tilt, activity, steps and wear, by sample and by second."""
+"""Some hours of samples with the first pass applied: their tilt, activity, steps and wear."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.arrays import Rows
 from upright.measures.activity import credit_steps, label_activity
-from upright.measures.blocks import Blocks, cut_blocks, kernel
+from upright.measures.blocks import cut_blocks, kernel
 from upright.measures.first_pass import FirstPass
 from upright.measures.gait import ACTIVITIES, LONGEST_COAST_MS, Activity, Gait
 from upright.measures.long_axis import along_y
@@ -18,19 +19,30 @@ _LAST_ON_FOOT = int(Activity.CYCLING)
 
 
 @dataclass(frozen=True)
-class Measured:
-    gait: Gait  # The strides that land among these samples.
-    movement: Movement
-    blocks: Blocks
-    tilt_deg: np.ndarray  # By sample, as are the next three.
-    upright: np.ndarray
-    activity: np.ndarray
-    steps: np.ndarray
-    worn: np.ndarray  # By block, as are the rest.
+class Seconds(Rows):
+    """A row for each of the `Blocks`: a second of the clock, or its part on one side of a gap."""
+
+    start_ms: np.ndarray  # Of the whole second.
+    samples: np.ndarray
+    starts_run: np.ndarray
+    has_accelerometer: np.ndarray
+    has_gyroscope: np.ndarray
+    worn: np.ndarray
     tilt_sum_deg: np.ndarray
     upright_samples: np.ndarray
     step_count: np.ndarray
-    activity_samples: np.ndarray  # (blocks, activities)
+    activity_samples: np.ndarray  # (rows, activities)
+
+
+@dataclass(frozen=True)
+class Measured:
+    gait: Gait  # The strides that land among these samples.
+    movement: Movement
+    seconds: Seconds
+    tilt_deg: np.ndarray  # By sample, as are the rest.
+    upright: np.ndarray
+    activity: np.ndarray
+    steps: np.ndarray
 
 
 def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_angle_deg: float) -> Measured:
@@ -40,7 +52,7 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     for mounting, rows in rows_of(first_pass.worn_as, epoch_ms):
         if mounting.upside_down:
             np.subtract(180, tilt[rows], out=tilt[rows])
-    nearby = _strides_between(
+    nearby = strides_between(
         first_pass.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
     )
     activity = label_activity(epoch_ms, blocks, tilt, critical_angle_deg, nearby)
@@ -49,23 +61,30 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     counts = np.zeros((len(blocks.second), len(ACTIVITIES) + 3), np.float32)
     _tally(blocks.edges, tilt, activity, steps, critical_angle_deg, upright, counts)
     worn = first_pass.wear.worn_at(blocks.second * 1000.0)
-    return Measured(
-        gait=_strides_between(nearby, epoch_ms[0], epoch_ms[-1] + period_ms / 2),
-        movement=measure_movement(samples, blocks, worn, period_ms, first_pass.calibration),
-        blocks=blocks,
-        tilt_deg=tilt,
-        upright=upright,
-        activity=activity,
-        steps=steps,
+    seconds = Seconds(
+        start_ms=blocks.second * 1000.0,
+        samples=blocks.sizes,
+        starts_run=blocks.starts_run,
+        has_accelerometer=~np.isnan(blocks.acc_sd_g),
+        has_gyroscope=~np.isnan(blocks.gyr_sd_dps),
         worn=worn,
         tilt_sum_deg=counts[:, -3],
         upright_samples=counts[:, -2],
         step_count=counts[:, -1],
         activity_samples=counts[:, :-3],
     )
+    return Measured(
+        gait=strides_between(nearby, epoch_ms[0], epoch_ms[-1] + period_ms / 2),
+        movement=measure_movement(samples, blocks, worn, period_ms, first_pass.calibration),
+        seconds=seconds,
+        tilt_deg=tilt,
+        upright=upright,
+        activity=activity,
+        steps=steps,
+    )
 
 
-def _strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
+def strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
     return gait.take(slice(*np.searchsorted(gait.land_ms, [start_ms, stop_ms])))
 
 

@@ -32,7 +32,7 @@ from upright.timeline import Timeline
 from upright.timeline.spans import total_length
 
 PIECE_MS = 3 * MS_PER_HOUR
-_MARGIN_MS = 120_000  # A stride is judged by its neighbours, also across the edge of a piece.
+MARGIN_MS = 120_000  # A stride or a tilt is judged by its neighbours, also across the edge of a piece.
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def _scan_piece(
     timeline: Timeline, model: GaitModel, long_axis: int, held_ms: np.ndarray, start_ms: float
 ) -> Piece:
     bounds_ms, rate_hz = [start_ms, start_ms + PIECE_MS], 1000 / timeline.period_ms
-    samples = along_y(timeline.read(bounds_ms[0] - _MARGIN_MS, bounds_ms[1] + _MARGIN_MS), long_axis)
+    samples = along_y(timeline.read(bounds_ms[0] - MARGIN_MS, bounds_ms[1] + MARGIN_MS), long_axis)
     blocks = cut_blocks(samples)
     epochs = summarize_epochs(blocks, timeline.period_ms, held_ms)
     gait = find_gait(find_strides(samples, blocks, rate_hz), model)
@@ -153,8 +153,8 @@ def _conclude(
         last_walk_ms = mountings[-1].last_walk_ms if mountings else -np.inf
         detected = detect_wear(epochs, last_walk_ms, long_axis if axes_known else None)
     wear = detected if timeline.recording.wear_end_ms is None else ALWAYS_WORN
-    if wear is not ALWAYS_WORN:
-        whole = replace(whole, gait=whole.gait.take(wear.worn_at(whole.gait.land_ms)))
+    if not (worn := wear.worn_at(whole.gait.land_ms)).all():
+        whole = replace(whole, gait=whole.gait.take(worn))
     return FirstPass(
         **vars(whole),
         calibration=calibrate(epochs.acc_mean_g[resting(epochs)].astype(float)),

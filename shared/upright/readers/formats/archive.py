@@ -1,5 +1,6 @@
 """One of our archives as a recording. Its samples are decoded and dated once, and parked for analysis."""
 
+import io
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -13,9 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from upright.archive.clock import clock_flags, date_rows
-from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA, read_counts, read_ticks
+from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA
 from upright.archive.container import is_upright_archive, read_metadata, verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
+from upright.base.arrow import to_numpy
 from upright.base.durable import sha256_of
 from upright.base.threads import meanwhile, threaded_map
 from upright.base.times import spoken_duration
@@ -23,10 +25,11 @@ from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.base import Found, ReadOptions, is_zip
 from upright.readers.spill import Spill, SpilledColumn
-from upright.readers.streams import StoredStream
+from upright.readers.streams import CHUNK_ROWS, StoredStream
 from upright.recording import InputFile, Recording, Stream
 
 MAX_ROWS = 500_000_000  # Of one stream: seven months at 25 Hz.
+_MOST_BYTES_IN_MEMORY = 150_000_000  # A week. Arrow reads memory without waiting for the interpreter.
 
 
 @dataclass
@@ -53,8 +56,9 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
     """Verify an archive and open it. `amend` brings its metadata up to date with later facts."""
     sha256 = meanwhile(partial(sha256_of, path))
     with ExitStack() as stack:
-        files = {
-            sensor: stack.enter_context(tempfile.TemporaryFile()) for sensor in (ACCELEROMETER, GYROSCOPE)
+        new_file = io.BytesIO if path.stat().st_size <= _MOST_BYTES_IN_MEMORY else tempfile.TemporaryFile
+        files: dict[str, IO[bytes]] = {
+            sensor: stack.enter_context(new_file()) for sensor in (ACCELEROMETER, GYROSCOPE)
         }
         metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
         metadata = amend(metadata) if amend else metadata
@@ -91,7 +95,8 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
 def _read(path: Path, metadata: Metadata, spill: Spill, sensor: str, file: IO[bytes]) -> _Decoded:
     name = f"{path}: its {sensor.lower()} stream"
     try:
-        parquet = pq.ParquetFile(file, pre_buffer=False)
+        source = pa.BufferReader(file.getvalue()) if isinstance(file, io.BytesIO) else file
+        parquet = pq.ParquetFile(source, pre_buffer=False)
         sizes = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
         if sum(sizes) > MAX_ROWS or max(sizes, default=0) > 64 * ROWS_PER_GROUP:
             raise InputError(f"{name} is past the size limit of {MAX_ROWS:,} samples. Split it.")
@@ -113,14 +118,14 @@ def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting,
     decoded = _Decoded(setting.nominal_rate_hz)
     stamps, axes = SpilledColumn(spill), [SpilledColumn(spill, setting.counts_per_unit) for _ in AXES]
     latest_ms = -np.inf
-    for group in range(parquet.num_row_groups):
-        boots, ticks = read_ticks(parquet, group)
+    for batch in parquet.iter_batches(CHUNK_ROWS, columns=["boot", "tick", *AXES], use_threads=False):
+        boots, ticks, *counts = map(to_numpy, batch.columns)
         decoded.boots.update(boots[:1].tolist(), boots[1:][boots[1:] != boots[:-1]].tolist())
-        epoch_ms, counts = date_rows(metadata, boots, ticks), read_counts(parquet, group)
+        epoch_ms = date_rows(metadata, boots, ticks)
         if not ((epoch_ms[:1] > latest_ms).all() and (epoch_ms[1:] > epoch_ms[:-1]).all()):
             decoded.undated_rows += int(np.isnan(epoch_ms).sum())
             kept = epoch_ms > np.fmax.accumulate(np.concatenate([[latest_ms], epoch_ms[:-1]]))
-            epoch_ms, counts = epoch_ms[kept], counts[:, kept]
+            epoch_ms, counts = epoch_ms[kept], [axis[kept] for axis in counts]
         latest_ms = epoch_ms[-1] if len(epoch_ms) else latest_ms
         for column, values in zip([stamps, *axes], [epoch_ms, *counts], strict=True):
             column.append(values)
