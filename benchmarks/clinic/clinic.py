@@ -170,7 +170,7 @@ class Clinic:
             found[1].is_excluded = not (take_back and self.worker.annotate(found[0], "--include"))
 
     def withdraw(self, patient: str) -> None:
-        if any(self.worker.drive.iterdir()) and f"{patient}: withdrawn" in self.worker.withdraw(patient):
+        if any(self.worker.drive.iterdir()) and "withdrawn. The log" in self.worker.withdraw(patient):
             self.withdrawn.add(patient)
             self.reached["withdrawal"] += 1
 

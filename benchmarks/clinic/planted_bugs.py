@@ -61,7 +61,7 @@ BUGS = {
         Edit(_MATCHING, "and not match.loan.arming.armed and", "and False and")
     ],
     "pieces from two stations are two results": [
-        Edit("shared/upright/attribution/pieces.py", "        if not seams:", "        if True:"),
+        Edit("shared/upright/attribution/pieces.py", "    for later in outlined:", "    for later in ():"),
         Edit(_MATCHING, "if len(rivals) > 1 else ()", "if False else ()"),
     ],
     "a loan's correction does not reach its log": [

@@ -13,7 +13,8 @@ from upright.store.corrections import list_corrections
 from upright.store.heartbeat import Heartbeat, heartbeat_key, put_heartbeat
 from upright_edge.emulator import Behaviour, EmulatedSensor
 from upright_edge.sensor import arming
-from upright_edge.sensor.errors import LinkLost
+from upright_edge.sensor.errors import DownloadStuck, LinkLost
+from upright_edge.sensor.readout import Readout
 from upright_edge.station.notes import correction_from
 from upright_edge.station.status_text import status_text
 from upright_edge.station.view import Annotate
@@ -269,7 +270,7 @@ def test_a_withdrawal_keeps_a_log_that_a_silent_stations_loan_could_take(clinic,
     if is_copied:
         clinic.work(status=None)
         assert clinic.people() == ["GONE"]
-    assert "a loan from B could show otherwise" in clinic.withdraw("GONE", "--yes")
+    assert "a loan from B could show otherwise" in clinic.withdraw("GONE", "--yes", status=1)
     clinic.work(status=None)
     assert clinic.people() == []
 
@@ -281,3 +282,37 @@ def test_a_withdrawal_keeps_a_log_that_a_silent_stations_loan_could_take(clinic,
     clinic.work()
     assert clinic.people() == ["STAYS"]
     assert len([key for key in clinic.stored() if key.endswith(".zip")]) == 1
+
+
+@pytest.mark.parametrize("sensor", [ALIKE_AFTER_A_REBOOT], indirect=True)
+def test_the_command_that_a_withdrawal_offers_lets_it_finish(clinic, sensor):
+    clinic.a.lend(sensor, "GONE")
+    wear(sensor)
+    clinic.a.take_back(sensor)
+    clinic.a.sync()
+    clinic.work()
+    put_heartbeat(clinic.store, Heartbeat(station="B", written_ms=0, uploads_waiting=1))
+    said = clinic.withdraw("GONE", "--yes", status=1)
+    assert "GONE: partly withdrawn" in said
+    in_process(*shlex.split(said.partition("confirm it: upright ")[2].splitlines()[0]))
+    clinic.withdraw("GONE", "--yes")
+    assert [key for key in clinic.stored() if key.endswith(".zip")] == []
+
+
+def test_a_download_that_got_nothing_does_not_go_on_after_another_station_began(clinic, sensor, monkeypatch):
+    def unplugged(*_):
+        raise LinkLost("It was unplugged.")
+
+    clinic.a.lend(sensor, "P1", seconds=60)
+    wear(sensor, flat=False)
+    with monkeypatch.context() as patch, pytest.raises(DownloadStuck):
+        patch.setattr(Readout, "run", unplugged)
+        clinic.a.take_back(sensor)
+    whole = sensor.entries // 4
+    clinic.b.cut_download(sensor, page=2)
+    clinic.a.take_back(sensor)
+    for desk in (clinic.a, clinic.b):
+        desk.sync()
+    clinic.work()
+    assert (clinic.people(), clinic.undecided()) == (["P1"], [])
+    assert clinic.summary_of("P1")["accelerometer"]["rows"] == pytest.approx(whole, abs=5)

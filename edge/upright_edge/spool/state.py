@@ -54,6 +54,8 @@ class DownloadState(Versioned, frozen=True, kw_only=True):
             return False
         if self.counted_entries is None:
             return self.is_same_boot(status) and status.entries >= last.entries - _SLACK_ENTRIES
+        if not entries and status.entries < self.counted_entries:  # Another station has taken its start.
+            return False
         if status.logging or status.entries > self.counted_entries - entries + _SLACK_ENTRIES:
             return False
         return self.is_same_boot(status) or not self.lacks_much(entries + status.entries)

@@ -73,7 +73,7 @@ class _Sensor:
             if firm and firm.loan:
                 self._holders[firm.loan.key].add(at)
             claimed = firm.loan if firm else last if last in self._fitting[at] else None
-            if claimed and log.is_whole:
+            if claimed and log.is_whole and (firm or is_its_start(claimed, log)):
                 self._claimants[claimed.key].add(at)
         at_hand = {name for log in logs if log.downloads for name in log.ids}
         ranks = {
@@ -164,6 +164,8 @@ class _Sensor:
             return _doubt(TWO_LOANS if len(free) > 1 else OUT_OF_ORDER, free)
         if guess and guess in possible:
             return _doubt(CLAIMED_TWICE, [guess])
+        if self._fitting[at] and not log.is_whole:  # A wrong clock may keep it from the rest of its log.
+            return _doubt(OUT_OF_ORDER, self._fitting[at])
         return LoanMatch()
 
     def _possible(self, at: int) -> list[LoanFacts]:

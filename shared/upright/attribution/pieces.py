@@ -9,7 +9,14 @@ from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import ENTRIES_PER_S
 from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK
 from upright.attribution.facts import ArchiveFacts, LoanFacts
-from upright.attribution.seams import are_told_apart, find_seam, may_share_a_start, rank_seam, room_entries
+from upright.attribution.seams import (
+    Seam,
+    find_seam,
+    is_given_one_loan,
+    is_lent_between,
+    may_share_a_start,
+    rank_seam,
+)
 from upright.attribution.sensor_log import LogPiece, SensorLog
 
 
@@ -20,31 +27,39 @@ def find_logs(
 
     `settled` has the loan that a person chose for an archive, in spite of what the clocks said.
     """
-    downloads = _downloads(archives)
+    downloads = _downloads(archives, loans)
     outlined = [log for log in downloads if log.downloads and log.boots]
     followers: dict[str, list[tuple[SensorLog, int, int]]] = {}
     joined = set()
-    rooms = [(log, room_entries(log.downloads[0])) for log in outlined]
-    for later in (log for log in outlined if not log.sightings[0].logging):
-        counted = later.downloads[0].counted_entries
-        seams = [
-            (rank_seam(seam, earlier, later), earlier.ids[0], earlier, seam)
-            for earlier, room in rooms
-            if counted <= room
-            and earlier is not later
-            and (seam := find_seam(earlier, later))
-            and not are_told_apart(earlier, later, loans, settled)
-        ]
-        if not seams:
-            continue
-        _, earlier_id, earlier, seam = min(seams)
-        # If the clocks rule out the best seam, the next best would be a guess.
-        if seam.is_proven or may_share_a_start(earlier, later, loans, settled):
-            followers.setdefault(earlier_id, []).append((later, seam.boot_offset, seam.tick_offset))
+    for later in outlined:
+        if found := _what_it_follows(later, outlined, loans, settled):
+            earlier, seam = found
+            followers.setdefault(earlier.ids[0], []).append((later, seam.boot_offset, seam.tick_offset))
             joined.add(later.ids[0])
     logs = [_with_followers(log, followers) for log in downloads if log.ids[0] not in joined]
     placed = {name for log in logs for name in log.ids}
     return logs + [log for log in downloads if log.ids[0] not in placed]  # Those that follow in a circle.
+
+
+def _what_it_follows(
+    later: SensorLog, logs: Sequence[SensorLog], loans: Sequence[LoanFacts], settled: Mapping[str, str]
+) -> tuple[SensorLog, Seam] | None:
+    """Return the download that another takes up. The samples choose it, and the clocks can only refuse."""
+    seams = []
+    for earlier in (log for log in logs if log is not later):
+        is_one_loan = is_given_one_loan(earlier, later, loans, settled) if settled else None
+        if is_one_loan is not False and (seam := find_seam(earlier, later, bool(is_one_loan))):
+            seams.append((rank_seam(seam, earlier), earlier, seam))
+    best = min((rank for rank, _, _ in seams), default=None)
+    allowed = [
+        (earlier, seam)
+        for rank, earlier, seam in seams
+        if rank == best and (seam.is_proven or may_share_a_start(earlier, later, loans, settled))
+    ]
+    seen_ms = later.downloads[0].seen_ms
+    return min(
+        allowed, key=lambda each: (abs(seen_ms - each[0].downloads[0].seen_ms), each[0].ids), default=None
+    )
 
 
 def _with_followers(log: SensorLog, followers: Mapping[str, list[tuple[SensorLog, int, int]]]) -> SensorLog:
@@ -62,13 +77,13 @@ def _with_followers(log: SensorLog, followers: Mapping[str, list[tuple[SensorLog
     return SensorLog(tuple(pieces), tuple(downloads))
 
 
-def _downloads(archives: Sequence[ArchiveFacts]) -> list[SensorLog]:
-    """Join each archive to the one that it says it continues, unless its samples show another log."""
+def _downloads(archives: Sequence[ArchiveFacts], loans: Sequence[LoanFacts]) -> list[SensorLog]:
+    """Join each archive to the one that it says it continues, unless it shows another log."""
     by_id = {archive.recording_id: archive for archive in archives}
     earlier_of = {}
     for name, archive in list(by_id.items()):
         if earlier := by_id.get(archive.metadata.continues or ""):
-            if archive.outline and earlier.outline and not _goes_on(earlier.outline, archive.outline):
+            if archive.outline and earlier.outline and not _goes_on(earlier.outline, archive.outline, loans):
                 by_id[name] = _on_its_own(archive, archive.outline, earlier.outline)
             else:
                 earlier_of[name] = earlier.recording_id
@@ -97,12 +112,12 @@ def _download(parts: Sequence[ArchiveFacts]) -> SensorLog:
     return SensorLog(pieces, (whole,))
 
 
-def _goes_on(earlier: LogOutline, later: LogOutline) -> bool:
+def _goes_on(earlier: LogOutline, later: LogOutline, loans: Sequence[LoanFacts]) -> bool:
     """Whether a later part of a download starts within what the sensor still held of the earlier one."""
     if not (earlier.boots and later.boots):
         return True
-    number = min(later.boots)
-    if number not in earlier.boots:
+    number, resumed = min(later.boots), [each for each in later.sightings if each not in earlier.sightings]
+    if number not in earlier.boots or (resumed and is_lent_between(earlier.sightings[-1], resumed[0], loans)):
         return False
     left_ms = 2000 * (earlier.counted_entries - earlier.received_entries) / ENTRIES_PER_S  # Of one stream.
     return (

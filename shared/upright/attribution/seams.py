@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from upright.archive.outline import LogOutline
-from upright.archive.sensor_state import ENTRIES_PER_S
-from upright.archive.ticks import MS_PER_TICK, TICK_SPAN
+from upright.archive.sensor_state import ENTRIES_PER_S, Sighting
+from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK, TICK_SPAN
 from upright.attribution.facts import LoanFacts
-from upright.attribution.sensor_log import COUNT_SLACK_ENTRIES, SensorLog
+from upright.attribution.sensor_log import SensorLog
 
 _COUNT_TOLERANCE = 0.05  # The length counts records that are never sent, and a chip's rate is only nominal.
+_COUNT_SLACK_ENTRIES = 32
 _START_SPREAD_ENTRIES = 2 * ENTRIES_PER_S  # Two starts begin to log about this far apart, by their ticks.
 _SAME_FIT_ENTRIES = 12  # A seam can halve a sample, and the two streams are not in step.
 _USUAL_PAGE_ENTRIES = 1024  # At most. A sensor resends one page, so a longer likeness proves nothing.
@@ -27,25 +27,25 @@ class Seam(NamedTuple):
     misfit_entries: float = 0.0  # Between the fall in the sensor's count and the samples before the seam.
 
 
-def room_entries(outline: LogOutline) -> int:
-    """Return the most that a download can have left for others, with the pages that it stored unconfirmed."""
-    return outline.counted_entries - outline.received_entries + 2 * _LARGEST_PAGE_ENTRIES
-
-
-def find_seam(earlier: SensorLog, later: SensorLog) -> Seam | None:
+def find_seam(earlier: SensorLog, later: SensorLog, is_one_loan: bool) -> Seam | None:
+    """Return where one download takes up another's log. `is_one_loan` rests on a person's word."""
     one, other = earlier.downloads[0], later.downloads[0]
     if one.token and other.token and one.token != other.token:
         return None
+    left_entries = one.counted_entries - one.received_entries + 2 * _LARGEST_PAGE_ENTRIES  # At most.
     if one.first_sample == other.first_sample:
-        return _seam_at_first_page(earlier, later)
-    return _seam_at_last_page(earlier, later) or _seam_by_count(earlier, later)
+        return None if later.sightings[0].logging else _seam_at_first_page(earlier, later)
+    seam = None
+    if other.received_entries <= left_entries and not later.sightings[0].logging:
+        seam = _seam_at_last_page(earlier, later) or _seam_by_count(earlier, later)
+    return seam or (_seam_by_ticks(earlier, later) if is_one_loan else None)
 
 
 def _seam_at_first_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
     """Match two downloads that begin alike: the first page was stored, but the sensor never heard so."""
     one, other = earlier.downloads[0], later.downloads[0]
     turns = [(not each.sightings[0].logging, each.received_entries, each.seen_ms) for each in (one, other)]
-    if turns[0] < turns[1] and abs(one.counted_entries - other.counted_entries) <= COUNT_SLACK_ENTRIES:
+    if turns[0] < turns[1] and abs(one.counted_entries - other.counted_entries) <= _COUNT_SLACK_ENTRIES:
         shared = one.received_entries + other.received_entries - one.counted_entries
         is_one_page = min(shared, one.received_entries, other.received_entries) <= _USUAL_PAGE_ENTRIES
         return Seam(min(earlier.boots) - min(later.boots), 0, is_proven=is_one_page)
@@ -62,7 +62,7 @@ def _seam_at_last_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
         boot is None
         or end.reset_uid != own_end.reset_uid
         or (end.last_tick - own_end.last_tick) % TICK_SPAN
-        or one.counted_entries - other.counted_entries <= COUNT_SLACK_ENTRIES
+        or one.counted_entries - other.counted_entries <= _COUNT_SLACK_ENTRIES
         or other.received_entries > _USUAL_PAGE_ENTRIES
     ):
         return None
@@ -82,7 +82,7 @@ def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
     opening_number, opening = next(iter(later.boots.items()))
     taken, before_ticks = one.counted_entries - other.counted_entries, 0
     has_nothing_new = one.received_entries >= one.counted_entries
-    if (has_nothing_new and other.received_entries > _USUAL_PAGE_ENTRIES) or taken <= COUNT_SLACK_ENTRIES:
+    if (has_nothing_new and other.received_entries > _USUAL_PAGE_ENTRIES) or taken <= _COUNT_SLACK_ENTRIES:
         return None
     for number, boot in earlier.boots.items():
         ticks = (opening.first_tick - boot.first_tick) % TICK_SPAN
@@ -92,48 +92,61 @@ def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
         ):
             share = (before_ticks + ticks) * MS_PER_TICK / (one.recorded_ms or 1)
             misfit = max(2 * one.samples * share - taken, taken - one.received_entries * share, 0)
-            if misfit <= _COUNT_TOLERANCE * taken + COUNT_SLACK_ENTRIES:
+            if misfit <= _COUNT_TOLERANCE * taken + _COUNT_SLACK_ENTRIES:
                 tick_offset = boot.first_tick + ticks - opening.first_tick
                 return Seam(number - opening_number, tick_offset, misfit_entries=misfit)
         before_ticks += boot.last_tick - boot.first_tick
     return None
 
 
-def rank_seam(seam: Seam, earlier: SensorLog, later: SensorLog) -> tuple[float, ...]:
-    """Order seams by the samples' evidence, and only then by the clocks, which can be wrong."""
-    one, other = earlier.downloads[0], later.downloads[0]
-    lacks_nothing = one.received_entries >= one.counted_entries
-    fit = seam.misfit_entries // _SAME_FIT_ENTRIES
-    return not seam.is_proven, lacks_nothing, fit, abs(other.seen_ms - one.seen_ms)
+def _seam_by_ticks(earlier: SensorLog, later: SensorLog) -> Seam | None:
+    """Match a download that starts where an unfinished one stops, whatever the counts are."""
+    end, opening = earlier.boots[max(earlier.boots)], later.boots[min(later.boots)]
+    earliest_tick = max(end.last_tick - _LOST_PAGE_TICKS, end.first_tick + JUMP_TICKS)
+    if earlier.is_whole or end.reset_uid != opening.reset_uid or opening.first_tick < earliest_tick:
+        return None
+    return Seam(max(earlier.boots) - min(later.boots), 0, misfit_entries=earlier.downloads[0].counted_entries)
 
 
-def are_told_apart(
+def rank_seam(seam: Seam, earlier: SensorLog) -> tuple[bool, bool, float]:
+    """Order seams by what the samples show, the best first."""
+    return not seam.is_proven, earlier.downloads[0].is_whole_with(0), seam.misfit_entries // _SAME_FIT_ENTRIES
+
+
+def is_given_one_loan(
     earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts], settled: Mapping[str, str]
-) -> bool:
-    """Whether a person gave one download to a loan that the other is known not to be of."""
-    chosen = {settled[name] for name in earlier.ids + later.ids if name in settled}
-    tokens = {earlier.token, later.token}
-    return bool(chosen) and len(chosen | {loan.key for loan in loans if loan.arming.token in tokens}) > 1
+) -> bool | None:
+    """Whether two downloads are of one loan, by people's word and tokens. None if that is left open."""
+    if not settled.keys() & {*earlier.ids, *later.ids}:
+        return None
+    first, second = (
+        {settled[name] for name in log.ids if name in settled}
+        or {loan.key for loan in loans if loan.arming.token == log.token}
+        for log in (earlier, later)
+    )
+    return len(first | second) == 1 if first and second else None
 
 
 def may_share_a_start(
     earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts], settled: Mapping[str, str]
 ) -> bool:
     """Whether the sensor can have kept its log between two downloads. A person's word beats the clocks."""
-    words = sum(any(name in settled for name in log.ids) for log in (earlier, later))
     first, then = earlier.sightings[0], later.sightings[0]
-    has_run_on = first.clock.ticks_until(then.clock) is not None and not then.lost_power
-    if words == 2 or has_run_on:
+    if is_given_one_loan(earlier, later, loans, settled) or _has_run_on(first, then):
         return True
     taken = earlier.downloads[0].counted_entries - later.downloads[0].counted_entries
-    may_be_whole = COUNT_SLACK_ENTRIES < taken <= _START_SPREAD_ENTRIES
-    return not may_be_whole and (words == 1 or not _lent_between(earlier, later, loans))
+    may_be_whole = _COUNT_SLACK_ENTRIES < taken <= _START_SPREAD_ENTRIES
+    has_a_word = bool(settled.keys() & {*earlier.ids, *later.ids})
+    return not may_be_whole and (has_a_word or not is_lent_between(first, then, loans))
 
 
-def _lent_between(earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts]) -> bool:
-    """Whether the sensor was started, and so wiped, between two downloads."""
-    first, then = earlier.sightings[0].clock, later.sightings[0].clock
-    if not (first.trusted and then.trusted):
+def is_lent_between(first: Sighting, then: Sighting, loans: Sequence[LoanFacts]) -> bool:
+    """Whether the clocks say that the sensor was started, and so wiped, between two sightings."""
+    if _has_run_on(first, then) or not (first.clock.trusted and then.clock.trusted):
         return False
-    low_ms, high_ms = sorted([first.epoch_ms, then.epoch_ms])
+    low_ms, high_ms = sorted([first.clock.epoch_ms, then.clock.epoch_ms])
     return any(low_ms < loan.started_ms < high_ms for loan in loans)
+
+
+def _has_run_on(first: Sighting, then: Sighting) -> bool:
+    return first.clock.ticks_until(then.clock) is not None and not then.lost_power

@@ -9,8 +9,6 @@ from upright.archive.sensor_state import Sighting
 from upright.archive.ticks import MS_PER_TICK, Boot
 from upright.attribution.facts import ArchiveFacts
 
-COUNT_SLACK_ENTRIES = 32  # By which two counts of the same entries may differ.
-
 
 @dataclass(frozen=True)
 class LogPiece:
@@ -59,16 +57,13 @@ class SensorLog:
     @property
     def is_whole(self) -> bool:
         """Whether some download reached the end of the log, and the others hold what it skipped."""
+        received = sum(each.received_entries for each in self.downloads)
+        counted = max((each.counted_entries for each in self.downloads), default=0)
+        if len(self.downloads) > 1 and received >= counted:  # Each may be flagged for what the others took.
+            return True
         return any(
-            download.is_whole_with(
-                sum(
-                    other.received_entries
-                    for other in self.downloads
-                    if other is not download
-                    and other.counted_entries <= download.counted_entries + COUNT_SLACK_ENTRIES
-                )
-            )
-            for download in self.downloads
+            each.is_whole_with(max(received - each.received_entries - (counted - each.counted_entries), 0))
+            for each in self.downloads
         )
 
     @property

@@ -13,12 +13,11 @@ from upright.flags import Flag, FlagCode, distinct
 from upright.readers.raw import SENSORS, Sensor
 from upright.readers.repair.rate import CROWDED, measure_rate, sample_steps_ms
 from upright.readers.repair.sleep import merged_spans
-from upright.readers.streams import Joined, RowSpan, first_row_from, stamp_at, time_span_ms
+from upright.readers.streams import Joined, RowSpan, chunks, first_row_from, stamp_at, time_span_ms
 from upright.recording import GAP_MS, LOWER_LEG, Recording, Stream, StreamFacts, parse_axes
 
 _STATED_ONCE = ("participant", "leg", "time_zone", "gain", "axes", "maker")
 _LONGEST_SEAM_MS = MS_PER_MINUTE  # Two downloads of one sensor may be dated this far apart.
-_MOST_ROWS_BESIDE = 4096  # That a stream may share with one in its gap: a resent page at each end.
 
 
 def join_recordings(recording_id: str, pieces: Sequence[Recording]) -> list[Recording]:
@@ -100,18 +99,25 @@ def _join_streams(pieces: Sequence[Recording], sensor: Sensor) -> tuple[Stream |
 
 
 def _around_each_other(named: Sequence[tuple[Stream, str]]) -> Iterator[tuple[Stream, str]]:
-    """Cut each stream at any gap in which another lies, as when two stations took turns at a download."""
+    """Cut each stream at any gap that another fills, as when two stations took turns at a download."""
     for stream, name in named:
         cuts = {0, stream.rows}
-        for other, _ in named:
-            first_ms, last_ms = time_span_ms(other)
-            if other is not stream and stamp_at(stream, 0) < last_ms and first_ms < time_span_ms(stream)[1]:
-                start = max(first_row_from(stream, first_ms) - 1, 0)
-                stop = min(first_row_from(stream, last_ms) + 2, start + _MOST_ROWS_BESIDE, stream.rows)
-                steps_ms = np.diff(stream.epoch_ms(start, stop))
-                cuts.update((start + 1 + np.flatnonzero(steps_ms > GAP_MS / 2)).tolist())
+        for other in (other for other, _ in named if other is not stream):
+            cuts.update(_gaps_filled_by(other, stream))
         for start, stop in pairwise(sorted(cuts)):
             yield (Joined([RowSpan(stream, start, stop)]) if len(cuts) > 2 else stream), name
+
+
+def _gaps_filled_by(other: Stream, stream: Stream) -> Iterator[int]:
+    """Yield the row after each of a stream's gaps in which the other has samples."""
+    first_ms, last_ms = time_span_ms(other)
+    first = max(first_row_from(stream, first_ms) - 1, 0)
+    for start, stop in chunks(first_row_from(stream, last_ms) - first):
+        epoch_ms = stream.epoch_ms(first + start, min(first + stop + 1, stream.rows))
+        for gap in np.flatnonzero(np.diff(epoch_ms) > GAP_MS / 2).tolist():
+            inside = (epoch_ms[gap] + GAP_MS / 8, epoch_ms[gap + 1] - GAP_MS / 8)
+            if first_row_from(other, inside[0]) < first_row_from(other, inside[1]):
+                yield first + start + gap + 1
 
 
 def _repeats(earlier: Stream, later: Stream, rows: int) -> bool:

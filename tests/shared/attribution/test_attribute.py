@@ -252,3 +252,52 @@ def test_a_running_sensor_that_contradicts_the_last_loan_may_be_of_a_wrongly_dat
     later = [loan("P4", 30, uid=2), loan("P5", 68, armed=False)]
     assert outcome([running], [P1]) == {"a": "P1"}
     assert outcome([running], [P1, *later]) == {"a": matching.TWO_LOANS}
+
+
+def test_a_person_can_join_pieces_whose_counts_do_not_fit():
+    archives = [piece("a", 8, 0, 9000), piece("b", 8, 9000, WHOLE, counted_entries=WHOLE)]
+    assert len(attribute(archives, [P1], {}).recordings) == 2
+    words = {
+        name: [Correction(recording_id=name, loan=P1.arming.key, about=ABOUT_RECORDING)] for name in "ab"
+    }
+    (found,) = attribute(archives, [P1], words).recordings
+    assert (found.pieces, found.participant) == (("a", "b"), "P1")
+
+
+def test_downloads_that_took_turns_are_whole_together_though_each_lacks_much():
+    half = {
+        "received_entries": WHOLE // 2,
+        "samples": WHOLE // 4,
+        "recorded_ms": WHOLE * 5,
+        "flags": ("partial",),
+    }
+    archives = [piece("a", 8, 0, WHOLE, **half), piece("b", 9, WHOLE // 4, 3 * WHOLE // 4, **half)]
+    archives[1] = ArchiveFacts(
+        archives[1].metadata, replace(archives[1].outline, counted_entries=3 * WHOLE // 4)
+    )
+    (found,) = attribute(archives, [P1], {}).recordings
+    assert found.is_whole
+
+
+def test_a_part_that_was_resumed_after_the_next_start_is_the_next_loans():
+    head, resumed = piece("a", 8, 0, 9000), piece("b", 18, 9000, WHOLE)
+    outline = replace(
+        resumed.outline,
+        continues="a",
+        sightings=head.outline.sightings + resumed.outline.sightings,
+        counted_entries=WHOLE,
+        received_entries=WHOLE,
+    )
+    archives = [
+        head,
+        ArchiveFacts(replace(resumed.metadata, continues="a"), outline),
+        piece("c", 17, 0, 9000, 1051, guess=P2),
+    ]
+    found = attribute(archives, [P1, P2], {}).recordings
+    assert {each.pieces: each.participant for each in found} == {("a",): "P1", ("c", "b"): "P2"}
+
+
+def test_a_piece_that_a_wrong_clock_keeps_from_its_log_needs_a_decision():
+    archives = [piece("a", -50, 0, 9000), piece("b", 8, 9000, WHOLE, guess=P1)]
+    follows_another = replace(P1, follows_ms=-MS_PER_DAY)
+    assert outcome(archives, [follows_another]) == {"a": matching.OUT_OF_ORDER, "b": "P1"}

@@ -107,7 +107,7 @@ def withdraw(
     if not traces.keys and not traces.paths and not withdrawing.was_recorded:
         raise InputError(f"Nothing in {site.store.url} or {site.drive.root} belongs to {who}. Check the id.")
     say(f"In {site.store.url} and {site.drive.root}:")
-    for place in (*map(site.store.address, sorted(traces.keys)), *traces.paths):
+    for place in (*map(site.store.address, sorted(traces.keys)), *traces.paths) or ["nothing to remove"]:
         say(f"  {place}")
     if not yes and not typer.confirm(f"Remove these, and {who} from the study tables? It cannot be undone."):
         raise UprightError("Nothing was removed.")

@@ -1,6 +1,7 @@
 """Removing a participant's data. The record comes first, so that the worker refuses whatever is left."""
 
 import secrets
+import shlex
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -78,6 +79,7 @@ class Withdrawing:
                 self._drive_index.scan()
                 self.traces.paths = self._search.on_the_drive()
                 faults = [*self._clear_store(), *self._clear_drive(area)]
+            faults += self._held_back()
             faults += self._renew_study_outputs(area)
             with folder_lock(self._site.drive.root):
                 faults += self._renew_front()
@@ -90,15 +92,18 @@ class Withdrawing:
             f"{name}, which may be theirs and needs a decision: settle that, then run this again"
             for name in sorted(self.traces.undecided)
         ]
-        places += [
-            f"{name}, which seems theirs, but a loan from {' or '.join(self.traces.unheard)} could show "
-            f"otherwise: bring that station online, or confirm it with `{settling_command(name, loan)}`. "
-            "Then run this again"
-            for name, loan in sorted(self.traces.unproven.items())
-        ]
         if (watched := self._local.state.store) not in ("", self._site.settings.store.url):
             places.append(f"{watched}, the store that the worker last used: run this again with that --store")
         return [*self._old_versions(), *places, *_ALWAYS_OUT_OF_REACH]
+
+    def _held_back(self) -> Iterator[str]:
+        places = shlex.join(["--store", self._site.store.url, "--drive", str(self._site.drive.root)])
+        for name, loan in sorted(self.traces.unproven.items()):
+            yield (
+                f"{name} seems to be a withdrawn participant's, but a loan from "
+                f"{' or '.join(self.traces.unheard)} could show otherwise. Let that station catch up, "
+                f"or confirm it: {settling_command(name, loan)} {places}"
+            )
 
     def _old_versions(self) -> list[str]:
         """List what a versioned bucket still keeps, also under keys that were moved or removed long ago."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from upright.archive.container import read_metadata
 from upright.attribution import Attribution, Attributions
 from upright.base.names import name_key, safe_name
+from upright.base.terminal import one_line
 from upright.drive import RESULT_RECEIPT, copy_name, folder_name
 from upright.drive.receipt import Receipt
 from upright.errors import InputError
@@ -51,7 +52,10 @@ class Search:
         self._wanted = set(map(name_key, participants))
         self._scan = scan_store(site.store, {}, drive_index.facts.known)
         stations = describe_stations(self._scan.heard, site.settings.worker.station_silent_minutes)
-        self._traces = Traces(unheard=tuple(each.name for each in stations if each.silent or each.troubles))
+        beats = (each.heartbeat for each in self._scan.heard.values())
+        unheard = {each.name for each in stations if each.silent or each.troubles}
+        unheard |= {one_line(beat.station) for beat in beats if beat and beat.uploads_waiting}
+        self._traces = Traces(unheard=tuple(sorted(unheard)))
         drive_index.facts.known |= {key: fetched for key, (fetched, _) in self._scan.facts.items()}
         self._filed = drive_index.facts.filed_corrections()
         self._records = drive_index.facts.records()

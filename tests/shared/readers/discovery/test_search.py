@@ -220,3 +220,11 @@ def test_a_file_that_begins_with_another_still_fills_its_gap(tmp_path, names):
     write_csv(tmp_path / f"{names[1]}.csv", epoch_ms[:2000], signals[:, :2000])
     (tmp_path / "list.csv").write_text("file,recording_id\na.csv,V1\nb.csv,V1\n")
     assert_holds(read_one(tmp_path / "list.csv"), epoch_ms, signals)
+
+
+def test_two_files_fill_each_others_gaps(tmp_path):
+    epoch_ms, signals = samples(seconds=600)
+    for name, rows in {"a": np.r_[:4000, 7000:15000], "b": np.r_[:9000, 11000:15000]}.items():
+        write_csv(tmp_path / f"{name}.csv", epoch_ms[rows], signals[:, rows])
+    (tmp_path / "list.csv").write_text("file,recording_id\na.csv,V1\nb.csv,V1\n")
+    assert_holds(read_one(tmp_path / "list.csv"), epoch_ms, signals)
