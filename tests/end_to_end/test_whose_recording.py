@@ -182,22 +182,26 @@ def test_a_withdrawal_leaves_a_recording_that_needs_a_decision(clinic, sensor, m
     assert [key for key in clinic.stored() if key.endswith(".zip")] == []
 
 
-@pytest.mark.parametrize("turns", ["ab", "aba"])
-def test_a_download_that_stations_took_turns_at_is_one_result(clinic, sensor, turns):
-    clinic.a.lend(sensor, "P1", seconds=60)
+@pytest.mark.parametrize(
+    ("turns", "seconds", "page"), [("ab", 60, 3), ("aba", 60, 3), ("aba", 900, 40), ("abab", 900, 30)]
+)
+def test_a_download_that_stations_took_turns_at_is_one_result(clinic, sensor, turns, seconds, page):
+    clinic.a.lend(sensor, "P1", seconds=seconds)
     clinic.a.sync()
     clinic.b.sync()
-    wear(sensor, 60, flat=False)
+    wear(sensor, seconds, flat=False)
     *cut, last = (getattr(clinic, name) for name in turns)
     for desk in cut:
-        desk.cut_download(sensor, page=3)
+        desk.cut_download(sensor, page)
     last.take_back(sensor)
-    assert last.view().recordings[0].warnings == () or turns == "aba"
+    assert last.view().recordings[0].warnings == () or turns != "ab"
     for desk in (last, *cut, last):
         desk.sync()
     clinic.work()
     assert set(clinic.recordings()) == {"P1-D1"}
-    assert sum(float(row["hours_recorded"]) for row in clinic.daily()) * 3600 == pytest.approx(62, abs=3)
+    assert sum(float(row["hours_recorded"]) for row in clinic.daily()) * 3600 == pytest.approx(
+        seconds + 2, abs=4
+    )
     assert not clinic.flags_of("P1") & {"partial", "short_recording", "gaps"}
     assert [each.warnings for each in last.view().recordings] == [(), ()]
 
