@@ -22,7 +22,9 @@ _EMULATOR = "qemu-aarch64-static"
 _DEBIAN = "12"
 _WEAR_DAYS = 1 / 24
 _RECORDING_ID = "END012-BHC0345-1-D007"
-_TOLERANCE = 1e-9  # ARM fuses multiplications with additions, which changes the last digit.
+# Each machine fuses multiplications with additions in its own places, which changes the last digit.
+_TOLERANCE = 1e-9
+_FLOAT32_TOLERANCES = {"tilt_deg": 1e-3}  # Near 0°, a last digit of its cosine is worth about this much.
 _READERS = {".csv": pd.read_csv, ".parquet": pd.read_parquet}
 
 
@@ -81,7 +83,12 @@ def _compare_results(arm: Path, x86: Path) -> None:
             say(f"  {table.name}: the same bytes")
             continue
         both = [_READERS[table.suffix](folder / table) for folder in (arm, x86)]
+        coarse = [name for name in _FLOAT32_TOLERANCES if name in both[1]]
         try:
+            for name in coarse:
+                arm_values, x86_values = (each.pop(name) for each in both)
+                pd.testing.assert_series_equal(arm_values, x86_values, rtol=0, atol=_FLOAT32_TOLERANCES[name])
+                say(f"  {table.name}: {name} differs by at most {(arm_values - x86_values).abs().max():.1g}")
             pd.testing.assert_frame_equal(*both, check_exact=False, rtol=_TOLERANCE, atol=_TOLERANCE)
         except AssertionError as error:
             raise RehearsalError(f"{table.name} differs: {error}") from None

@@ -168,8 +168,9 @@ class Download:
 
     def _stored_parts(self) -> list[Part]:
         parts: list[Part] = []
-        while (path := self._part_file(len(parts))).exists() and (part := load(path, Part)).stored_as:
-            parts.append(part)
+        with suppress(FileNotFoundError):  # The next is not sealed yet, or another thread removed them all.
+            while (part := load(self._part_file(len(parts)), Part)).stored_as:
+                parts.append(part)
         return parts
 
     def _part_file(self, number: int) -> Path:

@@ -47,8 +47,8 @@ def clock_flags(metadata: Metadata, boots: set[int]) -> tuple[Flag, ...]:
         if anchors and not anchors[0].trusted:
             message = "The station's clock was not synchronised, so dates and times of day may be wrong."
             flags.append(Flag(FlagCode.CLOCK_UNTRUSTED, message))
-        if anchors and not _agree(metadata, anchors[0], anchors[-1]):
-            off = spoken_duration(abs(_drift_ms(metadata, anchors[0], anchors[-1])))
+        if others := [anchor for anchor in anchors if not _agree(metadata, anchors[0], anchor)]:
+            off = spoken_duration(abs(_drift_ms(metadata, anchors[0], others[-1])))
             message = (
                 f"The clock readings at the start and end differ by {off}. Times follow the earlier one."
             )

@@ -58,7 +58,10 @@ def _of_one_sensor(facts: SensorFacts, stored: Mapping[str, ArchiveFacts]) -> At
     settled = {each.about: each.correction.loan for each in facts.corrections if each.correction.loan}
     logs = find_logs(facts.archives, loans, settled)
     for log, match in zip(logs, match_logs(logs, loans, facts), strict=True):
-        found.by_piece |= dict.fromkeys(log.ids, describe_log(log, match, facts, stored))
+        described = describe_log(log, match, facts, stored)
+        if match.if_undated and not described.is_dated:
+            described = describe_log(log, match.if_undated, facts, stored)
+        found.by_piece |= dict.fromkeys(log.ids, described)
         if log.downloads and log.is_whole:
             earlier = [loan for loan in match.candidates if loan.started_ms <= log.downloads[0].seen_ms]
             found.returned |= {loan.key for loan in (match.loan, *earlier) if loan}

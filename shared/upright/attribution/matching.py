@@ -33,6 +33,9 @@ class LoanMatch:
     fits: bool = False  # Whether the log is the one that `loan` started, so that the loan can date it.
     is_firm: bool = False  # It rests on proof or on a person's word, and not on the order of events.
     boots: range | None = None  # Those that are the loan's, if the archive holds another's log too.
+    if_undated: "LoanMatch | None" = (
+        None  # The doubt that a name settled, which stands if only a loan can date it.
+    )
 
 
 def match_logs(logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: SensorFacts) -> list[LoanMatch]:
@@ -108,8 +111,10 @@ class _Sensor:
             if name_key(loan.participant or "") == name_key(participant) and loan in self._fitting[at]
         ]
         if not theirs:
+            kept = match.loan if may_take_loan else None
+            may_date = may_take_loan and any(loan in match.candidates for loan in self.free_loans(at))
             return LoanMatch(
-                match.loan if may_take_loan else None, evidence, fits=match.fits and may_take_loan
+                kept, evidence, fits=match.fits and may_take_loan, if_undated=match if may_date else None
             )
         if len(theirs) == 1 and may_take_loan and not self._is_held(theirs[0], at):
             return LoanMatch(theirs[0], evidence, fits=True)

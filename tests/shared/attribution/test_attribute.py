@@ -301,3 +301,11 @@ def test_a_piece_that_a_wrong_clock_keeps_from_its_log_needs_a_decision():
     archives = [piece("a", -50, 0, 9000), piece("b", 8, 9000, WHOLE, guess=P1)]
     follows_another = replace(P1, follows_ms=-MS_PER_DAY)
     assert outcome(archives, [follows_another]) == {"a": matching.OUT_OF_ORDER, "b": "P1"}
+
+
+def test_a_strangers_name_leaves_the_question_open_until_something_dates_it():
+    named = Correction(recording_id="b", participant="Q", about=ABOUT_RECORDING)
+    assert outcome([log("b", 18, P1)], [P1, P2], named) == {"b": matching.TWO_LOANS}
+    for dating in ({"wear_start_ms": 11 * MS_PER_DAY}, {"loan": P2.arming.key}):
+        dated = Correction(recording_id="b", about=ABOUT_RECORDING, **dating)
+        assert outcome([log("b", 18, P1)], [P1, P2], named, dated) == {"b": "Q"}
