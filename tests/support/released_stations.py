@@ -30,7 +30,9 @@ def wear(sensor, seconds=40, flat=True):
 def download(desk, sensor, cut_at_page=None):
     if cut_at_page:
         sensor.inject(Fault.UNPLUG, cut_at_page)
-    with suppress(LinkLost), desk.open(sensor.port) as board:
+    # How much of a cut page gets through is a race, so none of it is kept.
+    dropping = mock.patch("upright_edge.spool.pages.PageWriter.set_aside")
+    with dropping, suppress(LinkLost), desk.open(sensor.port) as board:
         desk.download(board, lambda progress: None)
     sensor.plug()
 

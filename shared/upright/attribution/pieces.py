@@ -117,7 +117,9 @@ def _goes_on(earlier: LogOutline, later: LogOutline, loans: Sequence[LoanFacts])
     if not (earlier.boots and later.boots):
         return True
     number, resumed = min(later.boots), [each for each in later.sightings if each not in earlier.sightings]
-    if number not in earlier.boots or (resumed and is_lent_between(earlier.sightings[-1], resumed[0], loans)):
+    if number not in earlier.boots:
+        return False
+    if resumed and is_lent_between(earlier.sightings[-1], resumed[0], loans, later.boots[number].reset_uid):
         return False
     left_ms = 2000 * (earlier.counted_entries - earlier.received_entries) / ENTRIES_PER_S  # Of one stream.
     return (

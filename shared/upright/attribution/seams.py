@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from upright.archive.outline import LogOutline
 from upright.archive.sensor_state import ENTRIES_PER_S, Sighting
 from upright.archive.ticks import JUMP_TICKS, MS_PER_TICK, TICK_SPAN
 from upright.attribution.facts import LoanFacts
@@ -32,13 +33,22 @@ def find_seam(earlier: SensorLog, later: SensorLog, is_one_loan: bool) -> Seam |
     one, other = earlier.downloads[0], later.downloads[0]
     if one.token and other.token and one.token != other.token:
         return None
-    left_entries = one.counted_entries - one.received_entries + 2 * _LARGEST_PAGE_ENTRIES  # At most.
     if one.first_sample == other.first_sample:
         return None if later.sightings[0].logging else _seam_at_first_page(earlier, later)
     seam = None
-    if other.received_entries <= left_entries and not later.sightings[0].logging:
+    if _has_room_for(earlier, other) and not later.sightings[0].logging:
         seam = _seam_at_last_page(earlier, later) or _seam_by_count(earlier, later)
     return seam or (_seam_by_ticks(earlier, later) if is_one_loan else None)
+
+
+def _has_room_for(earlier: SensorLog, other: LogOutline) -> bool:
+    """Whether a download lacks as much as another holds, besides the pages that both may have."""
+    one = earlier.downloads[0]
+    left_entries = one.counted_entries - one.received_entries
+    if left_entries < -_USUAL_PAGE_ENTRIES and len(earlier.boots) > 1:
+        return True  # It ran on into the next log, so what it received says nothing.
+    shared_entries = 2 * _LARGEST_PAGE_ENTRIES if left_entries > 0 else _USUAL_PAGE_ENTRIES
+    return other.received_entries <= max(left_entries, 0) + shared_entries
 
 
 def _seam_at_first_page(earlier: SensorLog, later: SensorLog) -> Seam | None:
@@ -81,8 +91,7 @@ def _seam_by_count(earlier: SensorLog, later: SensorLog) -> Seam | None:
     one, other = earlier.downloads[0], later.downloads[0]
     opening_number, opening = next(iter(later.boots.items()))
     taken, before_ticks = one.counted_entries - other.counted_entries, 0
-    has_nothing_new = one.received_entries >= one.counted_entries
-    if (has_nothing_new and other.received_entries > _USUAL_PAGE_ENTRIES) or taken <= _COUNT_SLACK_ENTRIES:
+    if taken <= _COUNT_SLACK_ENTRIES:
         return None
     for number, boot in earlier.boots.items():
         ticks = (opening.first_tick - boot.first_tick) % TICK_SPAN
@@ -137,15 +146,18 @@ def may_share_a_start(
     taken = earlier.downloads[0].counted_entries - later.downloads[0].counted_entries
     may_be_whole = _COUNT_SLACK_ENTRIES < taken <= _START_SPREAD_ENTRIES
     has_a_word = bool(settled.keys() & {*earlier.ids, *later.ids})
-    return not may_be_whole and (has_a_word or not is_lent_between(first, then, loans))
+    opening = later.boots[min(later.boots)]
+    return not may_be_whole and (has_a_word or not is_lent_between(first, then, loans, opening.reset_uid))
 
 
-def is_lent_between(first: Sighting, then: Sighting, loans: Sequence[LoanFacts]) -> bool:
-    """Whether the clocks say that the sensor was started, and so wiped, between two sightings."""
+def is_lent_between(first: Sighting, then: Sighting, loans: Sequence[LoanFacts], reset_uid: int) -> bool:
+    """Whether the clocks say that a log with this reset id was started between two sightings."""
     if _has_run_on(first, then) or not (first.clock.trusted and then.clock.trusted):
         return False
     low_ms, high_ms = sorted([first.clock.epoch_ms, then.clock.epoch_ms])
-    return any(low_ms < loan.started_ms < high_ms for loan in loans)
+    return any(
+        low_ms < loan.started_ms < high_ms and loan.arming.clock.reset_uid == reset_uid for loan in loans
+    )
 
 
 def _has_run_on(first: Sighting, then: Sighting) -> bool:

@@ -309,3 +309,8 @@ def test_a_strangers_name_leaves_the_question_open_until_something_dates_it():
     for dating in ({"wear_start_ms": 11 * MS_PER_DAY}, {"loan": P2.arming.key}):
         dated = Correction(recording_id="b", about=ABOUT_RECORDING, **dating)
         assert outcome([log("b", 18, P1)], [P1, P2], named, dated) == {"b": "Q"}
+
+
+def test_a_start_with_another_reset_id_does_not_part_two_pieces():
+    archives = [piece("a", 8, 0, 9000), piece("b", 12, 9000, WHOLE)]
+    assert outcome(archives, [P1, loan("P2", 10, uid=2)]) == {"a": "P1", "b": "P1"}

@@ -21,6 +21,8 @@ def tolerances(row):
         return {"estimate": {"abs": 0.01}}
     if row["analysis"] == "tipping_point":
         return {"estimate": {"rel": 1e-3}}
+    if row["term"] == "anchor_r":  # Which changes tie rests on their last digit, and so on pandas' version.
+        return {"estimate": {"rel": 1e-4}}
     if not row["r_function"].startswith("nlme::gls +"):
         return {}
     width = {"abs": 0.001 * (row["ci_high"] - row["ci_low"])}

@@ -102,11 +102,11 @@ def _read(path: Path, metadata: Metadata, spill: Spill, sensor: str, file: IO[by
             raise InputError(f"{name} is past the size limit of {MAX_ROWS:,} samples. Split it.")
         if not parquet.schema_arrow.equals(SCHEMA):
             raise pa.ArrowInvalid(f"its columns are not {', '.join(SCHEMA.names)}, as whole numbers")
-        if (setting := metadata.setting_of(sensor)) is not None:
-            return _decode(parquet, metadata, setting, spill)
-        if sum(sizes):
+        if not sum(sizes):
+            return _Decoded(None)
+        if (setting := metadata.setting_of(sensor)) is None:
             raise pa.ArrowInvalid("the metadata gives no scale for it")
-        return _Decoded(None)
+        return _decode(parquet, metadata, setting, spill)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
         if getattr(error, "errno", None):  # The disk's fault, not the file's.
             raise
