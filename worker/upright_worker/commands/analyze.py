@@ -67,7 +67,7 @@ def analyze(
 
 
 def _start_lean() -> None:
-    """Turn off BLAS threads and most garbage collection, and reuse memory. A week takes a quarter less."""
+    """Turn off BLAS threads and most garbage collection, and reuse freed memory."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would spin with nothing to do.
     gc.set_threshold(100_000)  # Imports make a million objects and no garbage.
     atexit.register(gc.freeze)
