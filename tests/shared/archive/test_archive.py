@@ -180,3 +180,16 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(OSError, match="Input/output"):
         write_archive(tmp_path / "a.zip", metadata("a"), [], failing())
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_small_zip_that_unpacks_to_much_is_not_held_in_memory(tmp_path, monkeypatch):
+    blocks = [raw_block(27 * np.arange(100), np.full((3, 100), 4096), 0)]
+    stated = metadata("a", anchors=(Anchor(0, 1, 0, NOON_MS),), comment="x" * 200_000)
+    write_archive(tmp_path / "a.zip", stated, blocks, blocks)
+    with zipfile.ZipFile(tmp_path / "a.zip") as plain, zipfile.ZipFile(tmp_path / "b.zip", "w") as packed:
+        for name in plain.namelist():
+            packed.writestr(name, plain.read(name), zipfile.ZIP_DEFLATED)
+    assert (tmp_path / "b.zip").stat().st_size < 100_000
+    monkeypatch.setattr("upright.readers.formats.archive._MOST_BYTES_IN_MEMORY", 100_000)
+    monkeypatch.setattr("upright.readers.formats.archive.pa.BufferReader", None)
+    assert read_archive(tmp_path / "b.zip").accelerometer.rows == 100

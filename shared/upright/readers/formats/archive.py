@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from upright.archive.clock import clock_flags, date_rows
 from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA
-from upright.archive.container import is_upright_archive, read_metadata, verify_archive
+from upright.archive.container import is_upright_archive, open_zip, read_metadata, verify_archive
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
 from upright.base.arrow import to_numpy
 from upright.base.durable import sha256_of
@@ -55,8 +55,10 @@ def read(files: tuple[Path, ...], options: ReadOptions) -> Recording:
 def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None) -> Recording:
     """Verify an archive and open it. `amend` brings its metadata up to date with later facts."""
     sha256 = meanwhile(partial(sha256_of, path))
+    with open_zip(path) as archive:  # The file's own size may be a hundredth of this.
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
     with ExitStack() as stack:
-        new_file = io.BytesIO if path.stat().st_size <= _MOST_BYTES_IN_MEMORY else tempfile.TemporaryFile
+        new_file = io.BytesIO if unpacked_bytes <= _MOST_BYTES_IN_MEMORY else tempfile.TemporaryFile
         files: dict[str, IO[bytes]] = {
             sensor: stack.enter_context(new_file()) for sensor in (ACCELEROMETER, GYROSCOPE)
         }
