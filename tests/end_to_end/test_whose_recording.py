@@ -200,7 +200,7 @@ def test_a_download_that_stations_took_turns_at_is_one_result(clinic, sensor, tu
     clinic.work()
     assert set(clinic.recordings()) == {"P1-D1"}
     assert sum(float(row["hours_recorded"]) for row in clinic.daily()) * 3600 == pytest.approx(
-        seconds + 2, abs=4
+        seconds + 2, abs=3 if seconds == 60 else 4
     )
     assert not clinic.flags_of("P1") & {"partial", "short_recording", "gaps"}
     assert [each.warnings for each in last.view().recordings] == [(), ()]
