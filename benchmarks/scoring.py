@@ -13,7 +13,7 @@ from benchmarks.fit_gait import Examples, fit_model
 from benchmarks.ground_truth import LEVEL, SETTINGS, Trial, vqf_inputs, vqf_up
 from upright.analysis.run import analyze_legs
 from upright.base.arrays import stretches
-from upright.measures.day import measure
+from upright.measures.day import measure, strides_among
 from upright.measures.first_pass import make_first_pass
 from upright.measures.gait import ACTIVITIES
 from upright.measures.gait_model import GaitModel, shipped_model
@@ -49,7 +49,8 @@ def score(trial: Trial, model: GaitModel | None = None) -> Scored:
     samples = timeline.read(-np.inf, np.inf)
     measured = measure(samples, first_pass, timeline.period_ms, SETTINGS.critical_angle_deg)
     activity = np.array([*ACTIVITIES, "unknown"])[measured.activity]
-    land_ms = measured.gait.land_ms[measured.gait.steps > 0]
+    gait = strides_among(first_pass.gait, samples.epoch_ms[0], samples.epoch_ms[-1], timeline.period_ms)
+    land_ms = gait.land_ms[gait.steps > 0]
     return Scored(
         trial, samples.epoch_ms, measured.tilt_deg, measured.upright, measured.steps, activity, land_ms
     )

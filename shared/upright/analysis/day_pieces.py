@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from upright.base.arrow import labels_to_arrow, to_arrow
 from upright.measures.activity import UNKNOWN
-from upright.measures.day import Measured, Seconds, measure, strides_between
+from upright.measures.day import Measured, Seconds, measure
 from upright.measures.first_pass import MARGIN_MS, PIECE_MS, FirstPass
-from upright.measures.gait import ACTIVITIES, Gait
+from upright.measures.gait import ACTIVITIES
 from upright.measures.mounting import correct_mounting
 from upright.measures.movement import MOVEMENT_EPOCH_S, Movement
 from upright.published.steps import above_threshold
@@ -32,9 +32,6 @@ class MeasuredSpan:
     starts_run: np.ndarray  # By sample, as is the next.
     above_step_threshold: np.ndarray  # (2, n): the published step count's test of x and of y.
     by_sample: Sequence[dict[str, pa.Array]]  # Each piece's columns of the per-sample table, if wanted.
-
-    def strides(self, gait: Gait, period_ms: float) -> Gait:
-        return strides_between(gait, self.first_ms, self.last_ms + period_ms / 2)
 
 
 def measure_day(

@@ -1,4 +1,4 @@
-"""Sums and means, minute by minute."""
+"""Sums, minute by minute."""
 
 import numpy as np
 

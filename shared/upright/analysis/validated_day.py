@@ -8,7 +8,7 @@ from upright.analysis.published_day import Figures
 from upright.analysis.result import Row
 from upright.base.times import MS_PER_MINUTE
 from upright.measures.bouts import Spells, find_spells, posture_figures, walking_figures
-from upright.measures.day import Seconds
+from upright.measures.day import Seconds, strides_among
 from upright.measures.gait import ACTIVITIES, Activity, Gait
 from upright.measures.movement import intensity_figures
 from upright.timeline import Day
@@ -34,9 +34,10 @@ def validated_figures(
     figures = Figures()
     stepping = worn & seconds.has_gyroscope
     if stepping.any():
+        strides = strides_among(gait, measured.first_ms, measured.last_ms, period_ms)
         figures.daily.update(
             steps=int(seconds.step_count.sum(dtype=float)),
-            **walking_figures(measured.strides(gait, period_ms)),
+            **walking_figures(strides),
         )
         figures.minutes["steps"] = _where(minutes.sum(stepping) > 0, minutes.sum(seconds.step_count))
 

@@ -33,9 +33,8 @@ class LoanMatch:
     fits: bool = False  # Whether the log is the one that `loan` started, so that the loan can date it.
     is_firm: bool = False  # It rests on proof or on a person's word, and not on the order of events.
     boots: range | None = None  # Those that are the loan's, if the archive holds another's log too.
-    if_undated: "LoanMatch | None" = (
-        None  # The doubt that a name settled, which stands if only a loan can date it.
-    )
+    # The doubt that a name settled. It stands if only a loan can date the log.
+    if_undated: "LoanMatch | None" = None
 
 
 def match_logs(logs: Sequence[SensorLog], loans: Sequence[LoanFacts], facts: SensorFacts) -> list[LoanMatch]:

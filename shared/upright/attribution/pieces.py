@@ -47,7 +47,7 @@ def _what_it_follows(
     """Return the download that another takes up. The samples choose it, and the clocks can only refuse."""
     seams = []
     for earlier in (log for log in logs if log is not later):
-        is_one_loan = is_given_one_loan(earlier, later, loans, settled) if settled else None
+        is_one_loan = is_given_one_loan(earlier, later, loans, settled)
         if is_one_loan is not False and (seam := find_seam(earlier, later, bool(is_one_loan))):
             seams.append((rank_seam(seam, earlier), earlier, seam))
     best = min((rank for rank, _, _ in seams), default=None)

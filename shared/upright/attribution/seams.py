@@ -126,7 +126,7 @@ def is_given_one_loan(
     earlier: SensorLog, later: SensorLog, loans: Sequence[LoanFacts], settled: Mapping[str, str]
 ) -> bool | None:
     """Whether two downloads are of one loan, by people's word and tokens. None if that is left open."""
-    if not settled.keys() & {*earlier.ids, *later.ids}:
+    if not _has_a_word(earlier, later, settled):
         return None
     first, second = (
         {settled[name] for name in log.ids if name in settled}
@@ -145,7 +145,7 @@ def may_share_a_start(
         return True
     taken = earlier.downloads[0].counted_entries - later.downloads[0].counted_entries
     may_be_whole = _COUNT_SLACK_ENTRIES < taken <= _START_SPREAD_ENTRIES
-    has_a_word = bool(settled.keys() & {*earlier.ids, *later.ids})
+    has_a_word = _has_a_word(earlier, later, settled)
     opening = later.boots[min(later.boots)]
     return not may_be_whole and (has_a_word or not is_lent_between(first, then, loans, opening.reset_uid))
 
@@ -158,6 +158,11 @@ def is_lent_between(first: Sighting, then: Sighting, loans: Sequence[LoanFacts],
     return any(
         low_ms < loan.started_ms < high_ms and loan.arming.clock.reset_uid == reset_uid for loan in loans
     )
+
+
+def _has_a_word(earlier: SensorLog, later: SensorLog, settled: Mapping[str, str]) -> bool:
+    """Whether a person has chosen a loan for either download."""
+    return bool(settled) and not settled.keys().isdisjoint(earlier.ids + later.ids)
 
 
 def _has_run_on(first: Sighting, then: Sighting) -> bool:

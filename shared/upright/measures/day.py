@@ -36,7 +36,6 @@ class Seconds(Rows):
 
 @dataclass(frozen=True)
 class Measured:
-    gait: Gait  # The strides that land among these samples.
     movement: Movement
     seconds: Seconds
     tilt_deg: np.ndarray  # By sample, as are the rest.
@@ -52,7 +51,7 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     for mounting, rows in rows_of(first_pass.worn_as, epoch_ms):
         if mounting.upside_down:
             np.subtract(180, tilt[rows], out=tilt[rows])
-    nearby = strides_between(
+    nearby = _strides_between(
         first_pass.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
     )
     activity = label_activity(epoch_ms, blocks, tilt, critical_angle_deg, nearby)
@@ -60,9 +59,10 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     upright = np.empty(len(samples), bool)
     counts = np.zeros((len(blocks.second), len(ACTIVITIES) + 3), np.float32)
     _tally(blocks.edges, tilt, activity, steps, critical_angle_deg, upright, counts)
-    worn = first_pass.wear.worn_at(blocks.second * 1000.0)
+    start_ms = blocks.second * 1000.0
+    worn = first_pass.wear.worn_at(start_ms)
     seconds = Seconds(
-        start_ms=blocks.second * 1000.0,
+        start_ms=start_ms,
         samples=blocks.sizes,
         starts_run=blocks.starts_run,
         has_accelerometer=~np.isnan(blocks.acc_sd_g),
@@ -74,7 +74,6 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
         activity_samples=counts[:, :-3],
     )
     return Measured(
-        gait=strides_between(nearby, epoch_ms[0], epoch_ms[-1] + period_ms / 2),
         movement=measure_movement(samples, blocks, worn, period_ms, first_pass.calibration),
         seconds=seconds,
         tilt_deg=tilt,
@@ -84,7 +83,12 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     )
 
 
-def strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
+def strides_among(gait: Gait, first_ms: float, last_ms: float, period_ms: float) -> Gait:
+    """Return the strides that land among the samples from `first_ms` to `last_ms`."""
+    return _strides_between(gait, first_ms, last_ms + period_ms / 2)
+
+
+def _strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
     return gait.take(slice(*np.searchsorted(gait.land_ms, [start_ms, stop_ms])))
 
 

@@ -38,9 +38,8 @@ class Traces:
     paths: list[Path] = field(default_factory=list)
     similar: set[str] = field(default_factory=set)  # Other participants whose ids start the same way.
     undecided: set[str] = field(default_factory=set)  # Recordings that may be theirs, and stay.
-    unproven: dict[str, str] = field(
-        default_factory=dict
-    )  # Those that stay until a station is heard: their loans.
+    # Recordings that stay until a station is heard, each with its loan's key.
+    unproven: dict[str, str] = field(default_factory=dict)
     unheard: tuple[str, ...] = ()  # Stations that may hold a loan that the store lacks.
     loans: list[WithdrawnLoan] = field(default_factory=list)  # What is to stand in for their loans.
 
@@ -170,8 +169,11 @@ class Search:
     def _their_records(self, found: Attributions) -> Iterator[str]:
         """Yield the keys of their loans and returns. Each goes with its log, if that is known."""
         logs = {each.loan.key: each for each in found.recordings if each.loan}
-        left = {key for key, log in logs.items() if log.recording_id in self._traces.recordings}
-        left = {key for key in left if found.loans[key].withdrawn}
+        left = {
+            key
+            for key, log in logs.items()
+            if found.loans[key].withdrawn and log.recording_id in self._traces.recordings
+        }
         for key, record in self._records.items():
             if isinstance(record, Loan):
                 loan, log = found.loans[record.arming.key], logs.get(record.arming.key)
@@ -188,8 +190,8 @@ class Search:
                 if is_theirs:
                     self._traces.recordings.add(name)
                     yield key
-        for loan in map(found.loans.__getitem__, sorted(left)):
-            log = logs.get(loan.key)
+        for key in sorted(left):
+            loan, log = found.loans[key], logs.get(key)
             came_back = log is not None and log.is_whole and not self._may_be_anothers(log)
             if not loan.withdrawn or (came_back and not loan.withdrawn.came_back):
                 stand_in = WithdrawnLoan(arming=loan.arming, follows_ms=loan.follows_ms, came_back=came_back)
