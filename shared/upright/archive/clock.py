@@ -31,12 +31,12 @@ def date_ticks(metadata: Metadata, boot: int, ticks: np.ndarray) -> np.ndarray |
 
 def date_rows(metadata: Metadata, boots: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     """UTC in ms for rows of any boots, NaN where the boot has no anchor."""
-    epoch_ms = np.empty(len(ticks))
+    parts_ms = []
     edges = [0, *(np.flatnonzero(boots[1:] != boots[:-1]) + 1), len(boots)] if len(boots) else []
     for start, stop in pairwise(edges):
         dated_ms = date_ticks(metadata, int(boots[start]), ticks[start:stop])
-        epoch_ms[start:stop] = np.nan if dated_ms is None else dated_ms
-    return epoch_ms
+        parts_ms.append(np.full(stop - start, np.nan) if dated_ms is None else dated_ms)
+    return parts_ms[0] if len(parts_ms) == 1 else np.concatenate([np.empty(0), *parts_ms])
 
 
 def clock_flags(metadata: Metadata, boots: set[int]) -> tuple[Flag, ...]:

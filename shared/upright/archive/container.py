@@ -6,14 +6,14 @@ import re
 import stat
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 import msgspec
 
 from upright.archive.metadata import FORMAT, FORMAT_VERSION, MANIFEST_SUFFIX, METADATA_SUFFIX, Metadata
+from upright.archive.rereading import BLOCK_BYTES, Reread
 from upright.base.names import is_safe_name
 from upright.errors import InputError
 
@@ -24,6 +24,7 @@ MAX_MEMBERS = 1000
 MAX_EXPANSION = 100  # Sensor data packs at most about 15 to 1.
 MAX_TEXT_MEMBER_BYTES = 16 * 2**20
 
+_MOST_BYTES_IN_MEMORY = 80_000_000  # A week of one sensor.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError, UnicodeDecodeError)
 _MANIFEST_LINE = re.compile(r"([0-9a-fA-F]{64}) [ *](.+)")
 _FETCH_AGAIN = "Fetch it again from the station or the store."
@@ -65,19 +66,25 @@ def read_metadata(path: Path) -> Metadata:
         return _metadata(path, archive)
 
 
-def verify_archive(path: Path, copies: Mapping[str, IO[bytes]] | None = None) -> Metadata:
-    """Check every member against the manifest.
+def verify_archive(path: Path) -> Metadata:
+    """Check every member against the manifest."""
+    with open_verified(path, ()) as (metadata, _):
+        return metadata
 
-    `copies` maps a name's ending to a file that receives that member, so that what is read later is what
-    was checked.
-    """
-    with open_zip(path) as archive:
-        metadata = _metadata(path, archive)
-        for name, expected in _manifest(path, archive).items():
-            copy = next((file for ending, file in (copies or {}).items() if name.endswith(ending)), None)
-            if _sha256(archive, name, copy) != expected:
+
+@contextmanager
+def open_verified(path: Path, endings: Sequence[str]) -> Iterator[tuple[Metadata, list[bytes | Reread]]]:
+    """Check every member against the manifest, and give the one with each ending: its bytes, or a file."""
+    with open_zip(path) as archive, ExitStack() as stack:
+        metadata, manifest = _metadata(path, archive), _manifest(path, archive)
+        members: dict[str, bytes | Reread] = {}
+        for name in (_only_member(path, archive, ending) for ending in endings):
+            member, size = stack.enter_context(archive.open(name)), archive.getinfo(name).file_size
+            members[name] = member.read(size) if size <= _MOST_BYTES_IN_MEMORY else Reread(member, path)
+        for name, expected in manifest.items():
+            if _sha256(archive, name, members.get(name)) != expected:
                 raise InputError(f"{path}: {name} does not match its SHA-256 checksum. {_FETCH_AGAIN}")
-    return metadata
+        yield metadata, list(members.values())
 
 
 def _check_members(path: Path, members: list[zipfile.ZipInfo], zip_bytes: int) -> None:
@@ -159,11 +166,13 @@ def _manifest(path: Path, archive: zipfile.ZipFile) -> dict[str, str]:
     return listed
 
 
-def _sha256(archive: zipfile.ZipFile, name: str, copy: IO[bytes] | None) -> str:
+def _sha256(archive: zipfile.ZipFile, name: str, kept: bytes | Reread | None) -> str:
+    if isinstance(kept, bytes):
+        return hashlib.sha256(kept).hexdigest()
     digest = hashlib.sha256()
     with archive.open(name) as member:
-        while block := member.read(2**20):
+        while block := member.read(BLOCK_BYTES):
             digest.update(block)
-            if copy is not None:
-                copy.write(block)
+            if kept is not None:
+                kept.note(block)
     return digest.hexdigest()

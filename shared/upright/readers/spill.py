@@ -6,6 +6,7 @@ import threading
 import weakref
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,18 +18,17 @@ MEMORY_BYTES = 32 << 20  # Shorter recordings never touch the disk.
 class Spill:
     """Room for arrays: some memory, then an unlinked file that vanishes with the process."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory_bytes: int | None = None) -> None:
         self._lock = threading.Lock()
-        self._held_bytes = 0
+        self._room_bytes = MEMORY_BYTES if memory_bytes is None else memory_bytes
         self._file_bytes = 0
         self._descriptor = -1
 
-    def put(self, values: np.ndarray) -> np.ndarray | int:
-        """A copy of the array, or its offset in the file."""
+    def put(self, values: np.ndarray) -> "SpilledArray":
         with self._lock:
-            if self._held_bytes + values.nbytes <= MEMORY_BYTES:
-                self._held_bytes += values.nbytes
-                return values.copy()
+            if values.nbytes <= self._room_bytes:
+                self._room_bytes -= values.nbytes
+                return SpilledArray(self, values.dtype, values.copy())
             if self._descriptor < 0:
                 self._open()
             offset = self._file_bytes
@@ -41,7 +41,7 @@ class Spill:
             raise OSError(
                 error.errno, error.strerror, f"{scratch_folder()} (set TMPDIR to use another)"
             ) from error
-        return offset
+        return SpilledArray(self, values.dtype, offset)
 
     def get(self, offset: int, out: np.ndarray) -> None:
         if read_at(self._descriptor, out.view(np.uint8).data, offset) != out.nbytes:
@@ -53,13 +53,27 @@ class Spill:
         weakref.finalize(self, os.close, self._descriptor)
 
 
+@dataclass(frozen=True)
+class SpilledArray:
+    spill: Spill
+    dtype: np.dtype
+    place: np.ndarray | int  # A copy of the array, or its offset in the file.
+
+    def read(self, start: int, stop: int, room: np.ndarray | None = None) -> np.ndarray:
+        """Return some items, not to be changed. They are put in `room` if that spares a copy."""
+        if not isinstance(self.place, int):
+            return self.place[start:stop]
+        out = room if room is not None and room.dtype == self.dtype else np.empty(stop - start, self.dtype)
+        self.spill.get(self.place + start * self.dtype.itemsize, out)
+        return out
+
+
 class SpilledColumn:
     """Numbers that are appended in blocks, kept in their own type, and read by row as float64."""
 
-    def __init__(self, spill: Spill, counts_per_unit: float = 1.0) -> None:
+    def __init__(self, spill: Spill) -> None:
         self._spill = spill
-        self._counts_per_unit = counts_per_unit
-        self._blocks: list[tuple[np.ndarray | int, np.dtype]] = []
+        self._blocks: list[SpilledArray] = []
         self._edges = [0]
 
     def __len__(self) -> int:
@@ -67,7 +81,7 @@ class SpilledColumn:
 
     def append(self, values: np.ndarray) -> None:
         if len(values):
-            self._blocks.append((self._spill.put(values), values.dtype))
+            self._blocks.append(self._spill.put(values))
             self._edges.append(len(self) + len(values))
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -77,16 +91,8 @@ class SpilledColumn:
 
     def read_into(self, start: int, out: np.ndarray) -> None:
         for index, inside, placed in overlaps(self._edges, start, start + len(out)):
-            block, dtype = self._blocks[index]
-            if isinstance(block, int):
-                stored = out[placed] if dtype == out.dtype else np.empty(inside.stop - inside.start, dtype)
-                self._spill.get(block + inside.start * dtype.itemsize, stored)
-            else:
-                stored = block[inside]
-            if self._counts_per_unit != 1:
-                np.divide(stored, self._counts_per_unit, out=out[placed], dtype=out.dtype)
-            else:
-                out[placed] = stored  # numpy skips copying an array onto itself.
+            # numpy skips copying an array onto itself.
+            out[placed] = self._blocks[index].read(inside.start, inside.stop, out[placed])
 
 
 def overlaps(edges: Sequence[int], start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:

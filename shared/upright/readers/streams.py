@@ -13,7 +13,16 @@ from upright.recording import Stream
 CHUNK_ROWS = 1 << 18
 
 
-class StoredStream(Stream):
+class FillingStream(Stream):
+    """A stream that defines `values_into`, and gets `values` from that."""
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        out = np.empty((3, max(0, min(stop, self.rows) - start)))
+        self.values_into(start, out)
+        return out
+
+
+class StoredStream(FillingStream):
     def __init__(self, stamps: SpilledColumn, axes: Sequence[SpilledColumn]) -> None:
         self.rows = len(stamps)
         self._stamps = stamps
@@ -21,11 +30,6 @@ class StoredStream(Stream):
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
         return self._stamps.read(start, stop)
-
-    def values(self, start: int, stop: int) -> np.ndarray:
-        out = np.empty((3, max(0, min(stop, self.rows) - start)))
-        self.values_into(start, out)
-        return out
 
     def values_into(self, start: int, out: np.ndarray) -> None:
         for axis, row in zip(self._axes, out, strict=True):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from support.recordings import MS_PER_TICK, NOON_MS, make_archive, metadata, raw_block
 from upright.archive.clock import clock_flags, date_ticks
-from upright.archive.container import verify_archive
+from upright.archive.container import open_verified, verify_archive
 from upright.archive.metadata import Anchor
 from upright.archive.writer import write_archive
 from upright.errors import InputError
@@ -182,14 +182,42 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_small_zip_that_unpacks_to_much_is_not_held_in_memory(tmp_path, monkeypatch):
-    blocks = [raw_block(27 * np.arange(100), np.full((3, 100), 4096), 0)]
-    stated = metadata("a", anchors=(Anchor(0, 1, 0, NOON_MS),), comment="x" * 200_000)
-    write_archive(tmp_path / "a.zip", stated, blocks, blocks)
-    with zipfile.ZipFile(tmp_path / "a.zip") as plain, zipfile.ZipFile(tmp_path / "b.zip", "w") as packed:
-        for name in plain.namelist():
-            packed.writestr(name, plain.read(name), zipfile.ZIP_DEFLATED)
-    assert (tmp_path / "b.zip").stat().st_size < 100_000
-    monkeypatch.setattr("upright.readers.formats.archive._MOST_BYTES_IN_MEMORY", 100_000)
+@pytest.fixture
+def long_archive(tmp_path, monkeypatch):
+    """An archive whose streams count as too long for memory, and span many blocks."""
+    monkeypatch.setattr("upright.archive.container._MOST_BYTES_IN_MEMORY", 100_000)
+    for module in ("container", "rereading"):
+        monkeypatch.setattr(f"upright.archive.{module}.BLOCK_BYTES", 20_000)
     monkeypatch.setattr("upright.readers.formats.archive.pa.BufferReader", None)
-    assert read_archive(tmp_path / "b.zip").accelerometer.rows == 100
+    blocks = [raw_block(27 * np.arange(150_000), random_counts(150_000), 0)]
+    write_archive(tmp_path / "a.zip", metadata("a", anchors=(Anchor(0, 1, 0, NOON_MS),)), blocks, blocks)
+    return tmp_path / "a.zip"
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_a_long_archive_is_read_whole_with_no_copy_in_memory(long_archive, compression):
+    stream = read_archive(repacked(long_archive, dict, compression)).accelerometer
+    np.testing.assert_array_equal(stream.values(0, 150_000), random_counts(150_000) / 4096)
+    np.testing.assert_array_equal(
+        stream.epoch_ms(0, 150_000), NOON_MS + 27 * np.arange(150_000) * MS_PER_TICK
+    )
+
+
+def test_bytes_that_change_after_they_were_verified_are_never_read(long_archive):
+    with open_verified(long_archive, ["-Accelerometer.parquet"]) as (_, [member]):
+        with long_archive.open("r+b") as file:
+            file.seek(300_000)
+            file.write(b"changed")
+        with pytest.raises(InputError, match=r"a\.zip changed while it was being read"):
+            member.read(400_000)
+
+
+def test_a_long_archive_that_changes_before_it_is_decoded_is_refused(long_archive):
+    def change_it(stated):
+        with long_archive.open("r+b") as file:
+            file.seek(300_000)
+            file.write(b"changed")
+        return stated
+
+    with pytest.raises(InputError, match=r"a\.zip (changed while|is cut short or damaged)"):
+        read_archive(long_archive, change_it)

@@ -1,13 +1,9 @@
 """One of our archives as a recording. Its samples are decoded and dated once, and parked for analysis."""
 
-import io
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +11,9 @@ import pyarrow.parquet as pq
 
 from upright.archive.clock import clock_flags, date_rows
 from upright.archive.columns import AXES, ROWS_PER_GROUP, SCHEMA
-from upright.archive.container import is_upright_archive, open_zip, read_metadata, verify_archive
+from upright.archive.container import is_upright_archive, open_verified, read_metadata
 from upright.archive.metadata import ACCELEROMETER, GYROSCOPE, Metadata, StreamSetting
+from upright.archive.rereading import Reread
 from upright.base.arrow import to_numpy
 from upright.base.durable import sha256_of
 from upright.base.threads import meanwhile, threaded_map
@@ -24,12 +21,12 @@ from upright.base.times import spoken_duration
 from upright.errors import InputError
 from upright.flags import Flag, FlagCode, distinct
 from upright.readers.formats.base import Found, ReadOptions, is_zip
-from upright.readers.spill import Spill, SpilledColumn
-from upright.readers.streams import CHUNK_ROWS, StoredStream
+from upright.readers.packed import PackedStream
+from upright.readers.spill import Spill
+from upright.readers.streams import CHUNK_ROWS
 from upright.recording import InputFile, Recording, Stream
 
 MAX_ROWS = 500_000_000  # Of one stream: seven months at 25 Hz.
-_MOST_BYTES_IN_MEMORY = 150_000_000  # A week. Arrow reads memory without waiting for the interpreter.
 
 
 @dataclass
@@ -55,17 +52,12 @@ def read(files: tuple[Path, ...], options: ReadOptions) -> Recording:
 def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None) -> Recording:
     """Verify an archive and open it. `amend` brings its metadata up to date with later facts."""
     sha256 = meanwhile(partial(sha256_of, path))
-    with open_zip(path) as archive:  # The file's own size may be a hundredth of this.
-        unpacked_bytes = sum(member.file_size for member in archive.infolist())
-    with ExitStack() as stack:
-        new_file = io.BytesIO if unpacked_bytes <= _MOST_BYTES_IN_MEMORY else tempfile.TemporaryFile
-        files: dict[str, IO[bytes]] = {
-            sensor: stack.enter_context(new_file()) for sensor in (ACCELEROMETER, GYROSCOPE)
-        }
-        metadata = verify_archive(path, {f"-{sensor}.parquet": file for sensor, file in files.items()})
+    sensors = (ACCELEROMETER, GYROSCOPE)
+    with open_verified(path, [f"-{sensor}.parquet" for sensor in sensors]) as (metadata, members):
         metadata = amend(metadata) if amend else metadata
-        read_stream = partial(_read, path, metadata, Spill())
-        accelerometer, gyroscope = threaded_map(lambda each: read_stream(*each), files.items())
+        accelerometer, gyroscope = threaded_map(
+            lambda each: _read(path, metadata, *each), zip(sensors, members, strict=True)
+        )
     flags = [
         *metadata.flags,
         *clock_flags(metadata, accelerometer.boots | gyroscope.boots),
@@ -94,10 +86,10 @@ def read_archive(path: Path, amend: Callable[[Metadata], Metadata] | None = None
     )
 
 
-def _read(path: Path, metadata: Metadata, spill: Spill, sensor: str, file: IO[bytes]) -> _Decoded:
+def _read(path: Path, metadata: Metadata, sensor: str, member: bytes | Reread) -> _Decoded:
     name = f"{path}: its {sensor.lower()} stream"
     try:
-        source = pa.BufferReader(file.getvalue()) if isinstance(file, io.BytesIO) else file
+        source = pa.BufferReader(member) if isinstance(member, bytes) else member
         parquet = pq.ParquetFile(source, pre_buffer=False)
         sizes = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
         if sum(sizes) > MAX_ROWS or max(sizes, default=0) > 64 * ROWS_PER_GROUP:
@@ -108,17 +100,18 @@ def _read(path: Path, metadata: Metadata, spill: Spill, sensor: str, file: IO[by
             return _Decoded(None)
         if (setting := metadata.setting_of(sensor)) is None:
             raise pa.ArrowInvalid("the metadata gives no scale for it")
-        return _decode(parquet, metadata, setting, spill)
+        return _decode(parquet, metadata, setting)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
         if getattr(error, "errno", None):  # The disk's fault, not the file's.
             raise
         raise InputError(f"{name} is damaged ({error}). Keep the archive and report it.") from error
 
 
-def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting, spill: Spill) -> _Decoded:
+def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting) -> _Decoded:
     """Keep the rows that have a date, and a later one than every row before them."""
     decoded = _Decoded(setting.nominal_rate_hz)
-    stamps, axes = SpilledColumn(spill), [SpilledColumn(spill, setting.counts_per_unit) for _ in AXES]
+    stream = PackedStream(Spill(), setting.counts_per_unit)  # Two threads would take turns at one file.
+    stream.nominal_rate_hz = setting.nominal_rate_hz
     latest_ms = -np.inf
     for batch in parquet.iter_batches(CHUNK_ROWS, columns=["boot", "tick", *AXES], use_threads=False):
         boots, ticks, *counts = map(to_numpy, batch.columns)
@@ -129,12 +122,9 @@ def _decode(parquet: pq.ParquetFile, metadata: Metadata, setting: StreamSetting,
             kept = epoch_ms > np.fmax.accumulate(np.concatenate([[latest_ms], epoch_ms[:-1]]))
             epoch_ms, counts = epoch_ms[kept], [axis[kept] for axis in counts]
         latest_ms = epoch_ms[-1] if len(epoch_ms) else latest_ms
-        for column, values in zip([stamps, *axes], [epoch_ms, *counts], strict=True):
-            column.append(values)
-    decoded.left_out_rows = parquet.metadata.num_rows - len(stamps)
-    if len(stamps):
-        decoded.stream = StoredStream(stamps, axes)
-        decoded.stream.nominal_rate_hz = setting.nominal_rate_hz
+        stream.append(epoch_ms, counts)
+    decoded.left_out_rows = parquet.metadata.num_rows - stream.rows
+    decoded.stream = stream if stream.rows else None
     return decoded
 
 

@@ -10,7 +10,8 @@ from upright.base.limits import BLANK_MB
 from upright.readers.raw import RawSamples
 from upright.readers.sites import leg_of, site_of
 from upright.readers.spill import SpilledColumn
-from upright.recording import LOWER_LEG, Stream
+from upright.readers.streams import FillingStream
+from upright.recording import LOWER_LEG
 
 _READ_BYTES = 1 << 18  # What a cut gzip file can lose before its end.
 _UNUSED_FLASH_BYTES = 2 << 30  # More than any of these devices has.
@@ -52,7 +53,7 @@ class WholePieces:
         return b"".join(parts)
 
 
-class PagedStream(Stream):
+class PagedStream(FillingStream):
     """Counts in pages of one length, with a stamp for each page. The last page may be short."""
 
     def __init__(
@@ -72,11 +73,6 @@ class PagedStream(Stream):
         stop, (first, skipped) = min(stop, self.rows), divmod(start, self._page_rows)
         stamps = self._starts_ms[first : -(-stop // self._page_rows), None] + self._offsets_ms
         return stamps.ravel()[skipped : skipped + max(0, stop - start)]
-
-    def values(self, start: int, stop: int) -> np.ndarray:
-        out = np.empty((3, max(0, min(stop, self.rows) - start)))
-        self.values_into(start, out)
-        return out
 
     def values_into(self, start: int, out: np.ndarray) -> None:
         for row, column, (per_count, offset) in zip(out, self._counts, self._scales, strict=True):

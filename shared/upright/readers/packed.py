@@ -1,0 +1,62 @@
+"""A stream of 16-bit counts on disk, at 8 bytes a sample with its stamp. Nothing is rounded.
+
+A stamp is kept as the step from the one before, counted in the last place of its float64. A steady clock's
+steps differ so little that two bytes hold each.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upright.readers.spill import Spill, SpilledArray, overlaps
+from upright.readers.streams import FillingStream
+
+_ROWS_PER_MARK = 1024
+
+
+@dataclass(frozen=True)
+class _Block:
+    marks: np.ndarray  # The bits of every `_ROWS_PER_MARK`-th stamp.
+    least_step: int
+    excesses: SpilledArray  # Of each step, over the least.
+    axes: list[SpilledArray]
+
+
+class PackedStream(FillingStream):
+    def __init__(self, spill: Spill, counts_per_unit: float) -> None:
+        self.rows = 0
+        self._spill = spill
+        self._counts_per_unit = float(counts_per_unit)
+        self._blocks: list[_Block] = []
+        self._edges = [0]
+
+    def append(self, epoch_ms: np.ndarray, axes: list[np.ndarray]) -> None:
+        """Add float64 stamps, with their int16 counts of x, y and z."""
+        if not len(epoch_ms):
+            return
+        bits = epoch_ms.view(np.int64)
+        steps = np.diff(bits)
+        least, most = (int(steps.min()), int(steps.max())) if len(steps) else (0, 0)
+        excesses = np.empty(len(steps), np.promote_types(np.min_scalar_type(most - least), np.uint16))
+        np.subtract(steps, least, out=excesses, casting="unsafe")
+        spilled = [self._spill.put(values) for values in (excesses, *axes)]
+        self._blocks.append(_Block(bits[::_ROWS_PER_MARK].copy(), least, spilled[0], spilled[1:]))
+        self.rows += len(epoch_ms)
+        self._edges.append(self.rows)
+
+    def epoch_ms(self, start: int, stop: int) -> np.ndarray:
+        from upright.readers.unpacking import add_up  # Opening a file need not wait for numba.
+
+        bits = np.empty(max(0, min(stop, self.rows) - start), np.int64)
+        for index, inside, placed in overlaps(self._edges, start, start + len(bits)):
+            block, mark = self._blocks[index], inside.start // _ROWS_PER_MARK
+            excesses = block.excesses.read(mark * _ROWS_PER_MARK, inside.stop - 1)
+            add_up(block.marks[mark], block.least_step, excesses, bits[placed])
+        return bits.view(np.float64)
+
+    def values_into(self, start: int, out: np.ndarray) -> None:
+        from upright.readers.unpacking import divide_into
+
+        for index, inside, placed in overlaps(self._edges, start, start + out.shape[1]):
+            x, y, z = (axis.read(inside.start, inside.stop) for axis in self._blocks[index].axes)
+            divide_into(x, y, z, self._counts_per_unit, out, placed.start)

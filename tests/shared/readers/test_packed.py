@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.recordings import MS_PER_TICK, NOON_MS
+from upright.readers.packed import PackedStream
+from upright.readers.spill import Spill
+
+
+def packed(epoch_ms, counts, cuts, spill):
+    stream = PackedStream(spill, 32.8)
+    for rows in np.split(np.arange(len(epoch_ms)), cuts):
+        stream.append(epoch_ms[rows], list(counts[:, rows]))
+    return stream
+
+
+@settings(deadline=None)
+@given(
+    first_ms=st.sampled_from([NOON_MS, 2.0**41 - 5000, 0.0, -7000.0]),
+    jitter_ms=st.sampled_from([0, 1.5, 39]),
+    gaps_ms=st.dictionaries(st.integers(0, 2999), st.sampled_from([40, 1e4, 1e9]), max_size=3),
+    cuts=st.lists(st.sampled_from([0, 1, 2, 1023, 1024, 1025, 2999]), max_size=3).map(sorted),
+    rows=st.tuples(*[st.integers(0, 3100) | st.sampled_from([1023, 1024, 1025])] * 2).map(sorted),
+    memory_bytes=st.sampled_from([0, 10_000, None]),
+)
+def test_any_rows_come_back_to_the_last_bit(first_ms, jitter_ms, gaps_ms, cuts, rows, memory_bytes):
+    random = np.random.default_rng(0)
+    steps_ms = 40 + jitter_ms * random.random(3000)
+    steps_ms[list(gaps_ms)] += list(gaps_ms.values())
+    epoch_ms, counts = first_ms + np.cumsum(steps_ms), random.integers(-32768, 32768, (3, 3000), np.int16)
+    stream = packed(epoch_ms, counts, cuts, Spill(memory_bytes))
+    np.testing.assert_array_equal(stream.epoch_ms(*rows), epoch_ms[slice(*rows)])
+    np.testing.assert_array_equal(stream.values(*rows), counts[:, slice(*rows)] / 32.8)
+
+
+@pytest.mark.parametrize(("lost", "bytes_per_sample"), [([], 8), ([5000], 10)])
+def test_a_sensors_samples_take_eight_bytes_each_and_ten_where_one_is_lost(lost, bytes_per_sample):
+    epoch_ms = NOON_MS + np.delete(np.arange(10_000) * 40.3 // MS_PER_TICK, lost) * MS_PER_TICK * 1.00002
+    spill = Spill(0)
+    packed(epoch_ms, np.zeros((3, len(epoch_ms)), np.int16), [], spill)
+    assert spill._file_bytes / len(epoch_ms) == pytest.approx(bytes_per_sample, abs=0.01)
