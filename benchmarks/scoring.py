@@ -49,7 +49,7 @@ def score(trial: Trial, model: GaitModel | None = None) -> Scored:
     samples = timeline.read(-np.inf, np.inf)
     measured = measure(samples, first_pass, timeline.period_ms, SETTINGS.critical_angle_deg)
     activity = np.array([*ACTIVITIES, "unknown"])[measured.activity]
-    gait = strides_among(first_pass.gait, samples.epoch_ms[0], samples.epoch_ms[-1], timeline.period_ms)
+    gait = strides_among(first_pass, samples.epoch_ms[0], samples.epoch_ms[-1], timeline.period_ms)
     land_ms = gait.land_ms[gait.steps > 0]
     return Scored(
         trial, samples.epoch_ms, measured.tilt_deg, measured.upright, measured.steps, activity, land_ms

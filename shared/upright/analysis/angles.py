@@ -31,22 +31,23 @@ def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Itera
     return _in_turn([*map(meanwhile, batches[:1]), *batches[1:]])
 
 
-def _in_turn(batches: Sequence[Callable[[], list[np.ndarray]]]) -> Iterator[np.ndarray]:
+def _in_turn(batches: Sequence[Callable[[], list[list[np.ndarray]]]]) -> Iterator[np.ndarray]:
     for batch in batches:
         angles_deg = batch()
         while angles_deg:
-            yield angles_deg.pop(0)  # So that a day's are not kept past their use.
+            yield np.concatenate(angles_deg.pop(0))  # So that a day's are not kept past their use.
 
 
-def _filter_days(timeline: Timeline, days: Sequence[Day], mountings: Sequence[Mounting]) -> list[np.ndarray]:
-    """Return the angles of up to `LANES` days, rounded to float32 only at the end."""
+def _filter_days(
+    timeline: Timeline, days: Sequence[Day], mountings: Sequence[Mounting]
+) -> list[list[np.ndarray]]:
+    """Return the angles of up to `LANES` days, in parts, rounded to float32 only at the end."""
     gain = timeline.recording.gain or timeline.settings.gain
-    # These grow in place, where pieces to join would fragment the heap.
-    buffers = [bytearray() for _ in days]
+    parts = [[np.empty(0, np.float32)] for _ in days]
     blocks = [_blocks(timeline, day, mountings) for day in days]
     for lane, angle_deg in side_by_side(blocks, timeline.rate_hz):
-        buffers[lane] += with_gain(angle_deg, gain).astype(np.float32).data
-    return [np.frombuffer(buffer, np.float32) for buffer in buffers]
+        parts[lane].append(with_gain(angle_deg, gain).astype(np.float32))
+    return parts
 
 
 def _blocks(timeline: Timeline, day: Day, mountings: Sequence[Mounting]) -> Iterator[Block]:

@@ -112,7 +112,7 @@ def _analyze_day(
     if angle_deg is not None:
         figures = published_figures(day, measured, minutes, angle_deg, settings.critical_angle_deg)
     upright = figures.samples.get("upright")
-    validated = validated_figures(day, measured, minutes, first_pass.gait, upright, timeline.period_ms)
+    validated = validated_figures(day, measured, minutes, first_pass, upright, timeline.period_ms)
     day = judge_day(day, timeline, first_pass)
 
     daily = (

@@ -9,7 +9,8 @@ from upright.analysis.result import Row
 from upright.base.times import MS_PER_MINUTE
 from upright.measures.bouts import Spells, find_spells, posture_figures, walking_figures
 from upright.measures.day import Seconds, strides_among
-from upright.measures.gait import ACTIVITIES, Activity, Gait
+from upright.measures.first_pass import FirstPass
+from upright.measures.gait import ACTIVITIES, Activity
 from upright.measures.movement import intensity_figures
 from upright.timeline import Day
 
@@ -21,7 +22,7 @@ def validated_figures(
     day: Day,
     measured: MeasuredSpan,
     minutes: Minutes,
-    gait: Gait,
+    first_pass: FirstPass,
     published_upright: np.ndarray | None,
     period_ms: float,
 ) -> Figures:
@@ -34,7 +35,7 @@ def validated_figures(
     figures = Figures()
     stepping = worn & seconds.has_gyroscope
     if stepping.any():
-        strides = strides_among(gait, measured.first_ms, measured.last_ms, period_ms)
+        strides = strides_among(first_pass, measured.first_ms, measured.last_ms, period_ms)
         figures.daily.update(
             steps=int(seconds.step_count.sum(dtype=float)),
             **walking_figures(strides),

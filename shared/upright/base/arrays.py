@@ -15,7 +15,12 @@ class Rows:
         return len(getattr(self, fields(self)[0].name))
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        columns = [getattr(self, field.name) for field in fields(self)]
+        if isinstance(rows, slice):
+            return type(self)(*(column[rows] for column in columns))
+        if rows.dtype == bool:
+            rows = rows.nonzero()[0]  # A mask would be scanned again for each column.
+        return type(self)(*(column.take(rows, axis=0) for column in columns))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -32,16 +37,3 @@ def groups(opens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each group starts and stops, given the rows that open one. The first row always does."""
     bounds = np.flatnonzero(np.concatenate([[True], opens[1:], [True]])) if len(opens) else np.zeros(1, int)
     return bounds[:-1], bounds[1:]
-
-
-def group_totals(values: np.ndarray, opens: np.ndarray) -> np.ndarray:
-    """For each row, the sum of `values` over its group."""
-    group = np.cumsum(opens)
-    return np.bincount(group, values)[group]
-
-
-def moving_sum(values: np.ndarray, reach: int) -> np.ndarray:
-    """The sum of each row and the `reach` rows on either side of it."""
-    padding = np.zeros((reach + 1, *values.shape[1:]))
-    totals = np.cumsum(np.concatenate([padding, values, padding[1:]]), axis=0)
-    return totals[2 * reach + 1 :] - totals[: len(values)]

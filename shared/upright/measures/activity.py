@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.gait import LONGEST_COAST_MS, Activity, Gait
+from upright.measures.sums import moving_sum
 
 UNKNOWN = -1
+_CYCLING, _LYING = int(Activity.CYCLING), int(Activity.LYING)
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 _TURNING_STEP_MS = 350.0
@@ -24,10 +25,10 @@ def label_activity(
     """Return each sample's `Activity`, as int8. UNKNOWN where a missing sensor hides the answer."""
     by_block = np.where(blocks.gyr_sd_dps > _RESTLESS_DPS, Activity.OTHER, Activity.STILL).astype(np.int8)
     by_block[np.isnan(blocks.gyr_sd_dps) & (blocks.acc_sd_g > _RESTLESS_G)] = UNKNOWN
-    activity = np.repeat(by_block, blocks.sizes)
-    activity[tilt_deg >= critical_angle_deg] = Activity.LYING
-    activity[np.isnan(tilt_deg)] = UNKNOWN
-    _add_coasting(activity, epoch_ms, blocks, gait)
+    activity = np.empty(len(tilt_deg), np.int8)
+    _label_postures(
+        blocks.edges, by_block, _coasting(epoch_ms, blocks, gait), tilt_deg, critical_angle_deg, activity
+    )
     cycling = gait.activity == Activity.CYCLING
     longest_ms = np.where(cycling[:-1] & cycling[1:], LONGEST_COAST_MS, _LONGEST_HESITATION_MS)
     stop_ms = gait.stop_ms.copy()
@@ -51,19 +52,37 @@ def credit_steps(epoch_ms: np.ndarray, gait: Gait, period_ms: float) -> np.ndarr
     return steps
 
 
-def _add_coasting(activity: np.ndarray, epoch_ms: np.ndarray, blocks: Blocks, gait: Gait) -> None:
-    """Label coasting as cycling.
+def _coasting(epoch_ms: np.ndarray, blocks: Blocks, gait: Gait) -> np.ndarray:
+    """Mark the blocks in which lying is taken for cycling.
 
     A slanted leg just before or after pedalling is still on the pedal, for as long as it is jolted.
     """
     pedalled_ms = gait.land_ms[gait.activity == Activity.CYCLING]
     if not len(pedalled_ms):
-        return
+        return np.zeros(len(blocks.second), bool)
     block_ms = epoch_ms[blocks.edges[:-1]]
     before, after = (_rows_at(pedalled_ms, block_ms + way * LONGEST_COAST_MS / 2) for way in (-1, 1))
     jolted = moving_sum(blocks.acc_sd_g > _JOLTED_G, 1) > 1
-    on_pedal = np.repeat((after > before) & jolted, blocks.sizes)
-    activity[on_pedal & (activity == np.int8(Activity.LYING))] = Activity.CYCLING
+    return (after > before) & jolted
+
+
+@kernel
+def _label_postures(
+    edges: np.ndarray,
+    by_block: np.ndarray,
+    coasting: np.ndarray,
+    tilt_deg: np.ndarray,
+    critical_angle_deg: float,
+    activity: np.ndarray,
+) -> None:
+    """Give each upright sample its block's activity, and label the others."""
+    limit_deg = np.float32(critical_angle_deg)
+    for block in range(len(by_block)):
+        upright, slanted = by_block[block], _CYCLING if coasting[block] else _LYING
+        for i in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
+            activity[i] = (
+                upright if tilt_deg[i] < limit_deg else slanted if tilt_deg[i] >= limit_deg else UNKNOWN
+            )
 
 
 @kernel

@@ -51,8 +51,8 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     for mounting, rows in rows_of(first_pass.worn_as, epoch_ms):
         if mounting.upside_down:
             np.subtract(180, tilt[rows], out=tilt[rows])
-    nearby = _strides_between(
-        first_pass.gait, epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
+    nearby = first_pass.strides_between(
+        epoch_ms[0] - 2 * LONGEST_COAST_MS, epoch_ms[-1] + 2 * LONGEST_COAST_MS
     )
     activity = label_activity(epoch_ms, blocks, tilt, critical_angle_deg, nearby)
     steps = credit_steps(epoch_ms, nearby, period_ms)
@@ -83,13 +83,9 @@ def measure(samples: Samples, first_pass: FirstPass, period_ms: float, critical_
     )
 
 
-def strides_among(gait: Gait, first_ms: float, last_ms: float, period_ms: float) -> Gait:
+def strides_among(first_pass: FirstPass, first_ms: float, last_ms: float, period_ms: float) -> Gait:
     """Return the strides that land among the samples from `first_ms` to `last_ms`."""
-    return _strides_between(gait, first_ms, last_ms + period_ms / 2)
-
-
-def _strides_between(gait: Gait, start_ms: float, stop_ms: float) -> Gait:
-    return gait.take(slice(*np.searchsorted(gait.land_ms, [start_ms, stop_ms])))
+    return first_pass.strides_between(first_ms, last_ms + period_ms / 2)
 
 
 @kernel

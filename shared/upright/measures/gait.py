@@ -5,11 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from upright.base.arrays import Rows, group_totals
+from upright.base.arrays import Rows
 from upright.measures.blocks import kernel
 from upright.measures.gait_model import GaitModel
 from upright.measures.stairs import stairs_log_odds
 from upright.measures.strides import SHORTEST_STRIDE_MS, Strides
+from upright.measures.sums import group_totals
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 LONGEST_STRIDE_MS = 4000.0  # 30 steps a minute. A longer wait ends a walking bout.
@@ -129,24 +130,24 @@ def _halves(strides: Strides, waits_ms: np.ndarray) -> np.ndarray:
 
 
 def _costs(strides: Strides, opens: np.ndarray, model: GaitModel) -> np.ndarray:
-    """(strides, 5): minus the log probability of each way of stepping, and of pedalling."""
+    """(5, strides): minus the log probability of each way of stepping, and of pedalling."""
     odds = model.pedalling.log_odds(strides.features).clip(-_SURE_LOG_ODDS, _SURE_LOG_ODDS)
-    pedalling = np.minimum(np.log1p(np.exp(odds * [1, -1])), _MOST_EVIDENCE)
+    pedalling = np.minimum(np.log1p(np.exp(odds * [[1], [-1]])), _MOST_EVIDENCE)
     # An odd stride may pass among pedal strokes, but is no sign of them.
-    pedalling[strides.feature("log_roughness") > _ROUGHEST_PEDALLING, 0] = 0
+    pedalling[0, strides.feature("log_roughness") > _ROUGHEST_PEDALLING] = 0
     stairs = stairs_log_odds(strides, opens, model.climbing)
     running = model.running.log_odds(strides.features)
     running = np.where(np.isnan(running), model.running_by_gyroscope.log_odds(strides.features), running)
-    not_running = np.log1p(np.exp(stairs).sum(axis=1, keepdims=True))
-    kinds = np.hstack([np.zeros_like(running), stairs, running + not_running])
-    kinds = np.minimum(kinds.max(axis=1, keepdims=True) - kinds, _MOST_EVIDENCE)
-    return np.hstack([pedalling[:, :1] + kinds, pedalling[:, 1:]])
+    not_running = np.log1p(np.exp(stairs).sum(axis=0))
+    kinds = np.vstack([np.zeros_like(running), stairs, running + not_running])
+    kinds = np.minimum(kinds.max(axis=0) - kinds, _MOST_EVIDENCE)
+    return np.vstack([pedalling[0] + kinds, pedalling[1]])
 
 
 @kernel
 def _likeliest_path(costs: np.ndarray, opens: np.ndarray) -> np.ndarray:
     """Return the likeliest activity of each stride, by Viterbi. A group starts and ends as walking."""
-    count, states = costs.shape
+    states, count = costs.shape
     change = np.empty((states, states))
     for old in range(states):
         for new in range(states):
@@ -161,7 +162,7 @@ def _likeliest_path(costs: np.ndarray, opens: np.ndarray) -> np.ndarray:
             for old in range(states if i > first else 0):
                 if totals[i - 1, old] + change[old, new] < least:
                     best, least = old, totals[i - 1, old] + change[old, new]
-            totals[i, new], came_from[i, new] = least + costs[i, new], best
+            totals[i, new], came_from[i, new] = least + costs[new, i], best
     state = 0
     for i in range(count - 1, -1, -1):
         if i == count - 1 or opens[i + 1]:

@@ -16,9 +16,11 @@ class Regression(msgspec.Struct, frozen=True):
     weights: dict[str, tuple[float, ...]]
 
     def log_odds(self, features: np.ndarray) -> np.ndarray:
-        """Return each class's log odds against the usual one. Further columns of `features` are ignored."""
+        """Return a row for each class: its log odds against the usual one. Spare features are ignored."""
         weights = np.array(list(self.weights.values()))
-        return weights[:, 0] + np.einsum("nf,cf->nc", features[:, : len(self.features)], weights[:, 1:])
+        return weights[:, :1] + np.einsum(
+            "nf,cf->cn", features[:, : len(self.features)], weights[:, 1:], order="C"
+        )
 
 
 class GaitModel(msgspec.Struct, frozen=True):

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.base.arrays import Rows, moving_sum
+from upright.base.arrays import Rows
 from upright.measures.blocks import Blocks
+from upright.measures.sums import moving_sum
 from upright.timeline import Samples
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.

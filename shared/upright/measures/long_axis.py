@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from upright.base.arrays import moving_sum, stretches
+from upright.base.arrays import stretches
 from upright.base.times import MS_PER_HOUR
 from upright.measures.blocks import Blocks, cut_blocks
 from upright.measures.gait import LENGTHWISE_COSINE, Gait, find_gait
@@ -15,6 +15,7 @@ from upright.measures.gait_model import GaitModel
 from upright.measures.jolts import STRIDES_A_WINDOW, Jolts
 from upright.measures.mounting import Y
 from upright.measures.strides import find_strides
+from upright.measures.sums import moving_sum
 from upright.measures.swing import MOVING_SD_DPS, UP_REACH_S
 from upright.timeline import Samples
 
@@ -44,10 +45,10 @@ def strides_by_axis(
     """Return how many strides were taken with each of x, y and z along the leg. `gait` is that of y."""
     counts = STRIDES_A_WINDOW * np.count_nonzero(np.abs(jolts.up) > LENGTHWISE_COSINE, axis=0)
     counts[Y] += _telling_strides(gait)
-    gravity_g = moving_sum(np.nan_to_num(blocks.acc_mean_g), UP_REACH_S)
-    lengthwise = np.abs(gravity_g) > LENGTHWISE_COSINE * np.linalg.norm(gravity_g, axis=1, keepdims=True)
+    gravity_g = moving_sum(np.where(np.isnan(blocks.acc_mean_g), 0, blocks.acc_mean_g), UP_REACH_S)
+    least_g = LENGTHWISE_COSINE * np.sqrt(np.einsum("ij,ij->i", gravity_g, gravity_g))
     for axis in {0, 1, 2} - {Y}:
-        moving = lengthwise[:, axis] & (blocks.gyr_sd_dps > MOVING_SD_DPS)
+        moving = (np.abs(gravity_g[:, axis]) > least_g) & (blocks.gyr_sd_dps > MOVING_SD_DPS)
         lasting = moving_sum(moving, _SHORTEST_WALK_S // 2) == _SHORTEST_WALK_S
         if np.count_nonzero(lasting) > _RIVAL_S_PER_STRIDE * counts[Y]:
             some = along_y(_only(samples, blocks, moving_sum(lasting, _SHORTEST_WALK_S) > 0), axis)

@@ -101,9 +101,8 @@ def rows_of(mountings: Sequence[Mounting], epoch_ms: np.ndarray) -> Iterator[tup
 
 def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples:
     """Return the samples that a sensor worn the right way would have given."""
-    wrong = [
-        (m, rows) for m, rows in rows_of(mountings, samples.epoch_ms) if m.up != BY_PROTOCOL.up or m.turned
-    ]
+    met = rows_of(mountings, samples.epoch_ms) if mountings else ()
+    wrong = [(m, rows) for m, rows in met if m.up != BY_PROTOCOL.up or m.turned]
     if not wrong:
         return samples
     acc_g, gyr_dps = samples.acc_g.copy(), samples.gyr_dps.copy()
@@ -113,8 +112,19 @@ def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples
     return replace(samples, acc_g=acc_g, gyr_dps=gyr_dps)
 
 
-def looks_of_gait(gait: Gait) -> Iterator[Mounting]:
+def looks_of_gait(pieces: Iterable[Gait]) -> Iterator[Mounting]:
     """Yield the mounting that each few clear strides in a row show, where they agree."""
+    unfinished: list[Gait] = []  # A walk may go on in the next piece.
+    for piece in pieces:
+        gait = Gait.joined([*unfinished, piece])
+        last_unclear = np.flatnonzero(np.isnan(gait.turned_deg)).max(initial=0)
+        yield from _looks(gait.take(slice(last_unclear)))
+        unfinished = [gait.take(slice(last_unclear, None))]
+    for gait in unfinished:
+        yield from _looks(gait)
+
+
+def _looks(gait: Gait) -> Iterator[Mounting]:
     starts, stops = stretches(~np.isnan(gait.turned_deg))
     sizes = stops - starts
     parts = -(-sizes // _STRIDES_A_LOOK) * (sizes >= _FEWEST_IN_A_ROW)

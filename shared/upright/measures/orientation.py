@@ -1,6 +1,7 @@
 """The sensor's orientation by the gyroscope alone. It is right over seconds, and drifts over minutes."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -18,17 +19,14 @@ def follow_gyroscope(
 
     The samples are those of the blocks that `edges` bound, and `bias_dps` has a row for each block.
     """
-    quaternions = np.zeros((4, edges[-1] - edges[0]), np.float32)
     if rate_hz is None:
+        quaternions = np.zeros((4, edges[-1] - edges[0]), np.float32)
         quaternions[0] = 1
         return quaternions
-    half_turns = np.empty((3, edges[-1] - edges[0] + 3), np.float32)
-    _half_turns(gyr_dps, edges, bias_dps, np.float32(math.pi / 360 / rate_hz), half_turns)
-    _steps(half_turns, _turn_weights(rate_hz), quaternions)
-    _chain(quaternions)
-    return quaternions
+    return _follow(gyr_dps, edges, bias_dps, np.float32(math.pi / 360 / rate_hz), _turn_weights(rate_hz))
 
 
+@cache
 def _turn_weights(rate_hz: float) -> np.ndarray:
     """The weights that integrate the cubic through four samples over the middle interval, a little ahead."""
     powers, ahead = np.arange(1, 5), GYROSCOPE_DELAY_S * rate_hz
@@ -41,6 +39,18 @@ def limited(value: float, limit: np.float32) -> np.float32:
     rounded = np.float32(value)
     rounded = limit if rounded > limit else rounded
     return -limit if rounded < -limit else rounded
+
+
+@kernel
+def _follow(
+    gyr_dps: np.ndarray, edges: np.ndarray, bias_dps: np.ndarray, scale: float, weights: np.ndarray
+) -> np.ndarray:
+    half_turns = np.empty((3, edges[-1] - edges[0] + 3), np.float32)
+    quaternions = np.empty((4, edges[-1] - edges[0]), np.float32)
+    _half_turns(gyr_dps, edges, bias_dps, scale, half_turns)
+    _steps(half_turns, weights, quaternions)
+    _chain(quaternions)
+    return quaternions
 
 
 @kernel

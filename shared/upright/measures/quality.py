@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from upright.base.arrays import group_totals
 from upright.base.times import spoken_duration
 from upright.flags import Flag, FlagCode
 from upright.measures.blocks import kernel
 from upright.measures.epochs import EPOCH_S, Epochs, resting
+from upright.measures.sums import group_totals
 from upright.recording import Stream
 from upright.timeline import Timeline
 
@@ -21,6 +21,7 @@ _LARGEST_REST_ERROR_G = 0.25
 _LARGEST_REST_DPS = 20
 _MOVING_STEPS = 3  # A spread of this many of a coarse sensor's steps should show on every axis.
 _STEP_LOOKS, _ROWS_A_LOOK = 16, 2048
+_COUNTED_AT_ONCE = 1024
 
 # Clipping, with sizes as shares of the limit: a heap's half-width, and how many times as dense it must be.
 _HEAP_AT_FULL_SCALE, _HEAP_ELSEWHERE = (0.03, 2.0), (0.005, 10.0)
@@ -45,18 +46,21 @@ GYROSCOPE = SensorRanges("gyroscope", "deg/s", (125, 250, 500, 1000, 2000), 2.5,
 
 def count_sizes(xyz: np.ndarray, start: int, stop: int, sensor: SensorRanges) -> np.ndarray:
     """A histogram of the larger absolute values, of all three axes. Those of several pieces add up."""
-    counts = np.zeros(_BINS, np.int64)
-    for axis in xyz:
-        _count(axis[start:stop], 1 / sensor.bin_size, sensor.ranges[0] * _COUNTED_FROM, counts)
-    return counts
+    return _count(xyz, start, stop, 1 / sensor.bin_size, sensor.ranges[0] * _COUNTED_FROM)
 
 
 @kernel
-def _count(values: np.ndarray, bins_per_unit: float, least: float, counts: np.ndarray) -> None:
-    for i in range(len(values)):
-        size = abs(values[i])
-        if size > least:
-            counts[int(min(size * bins_per_unit + 0.5, _BINS - 1))] += 1
+def _count(xyz: np.ndarray, start: int, stop: int, bins_per_unit: float, least: float) -> np.ndarray:
+    counts, larger = np.zeros(_BINS, np.int64), np.empty(_COUNTED_AT_ONCE)
+    for axis in range(3):
+        for first in range(start, stop, _COUNTED_AT_ONCE):
+            found = np.uint64(0)
+            for i in range(np.uint64(first), np.uint64(min(first + _COUNTED_AT_ONCE, stop))):
+                larger[found] = size = abs(xyz[axis, i])
+                found += np.uint64(size > least)  # A branch here would often be guessed wrong.
+            for i in range(found):
+                counts[int(min(larger[i] * bins_per_unit + 0.5, _BINS - 1))] += 1
+    return counts
 
 
 def range_flags(counts: np.ndarray, sensor: SensorRanges) -> Iterator[Flag]:

@@ -6,6 +6,7 @@ that is too long speaks against stairs. A short or slow one has no say, since th
 
 import numpy as np
 
+from upright.measures.blocks import kernel
 from upright.measures.gait_model import Regression
 from upright.measures.strides import Strides
 
@@ -19,6 +20,7 @@ _LONGEST_STAIRS_STRIDE_M = 0.7  # Two treads and their risers.
 _LOG_ODDS_PER_M = 30.0
 _SURE_SLOPE, _LOG_ODDS_PER_SLOPE = 0.4, 30.0  # A sine. A steeper path needs no second witness.
 _REACH_OFFSET_M = 0.1  # Keeps the slope of a stride on the spot from being steep.
+_UP_AND_DOWN = np.array([[1], [-1]])
 
 
 def climbing_features(strides: Strides, opens: np.ndarray) -> np.ndarray:
@@ -31,18 +33,21 @@ def climbing_features(strides: Strides, opens: np.ndarray) -> np.ndarray:
 
 
 def stairs_log_odds(strides: Strides, opens: np.ndarray, climbing: Regression) -> np.ndarray:
-    """Return the log odds of going up, and of going down, against level walking. -inf where unknown."""
+    """Return two rows: the log odds of going up, and down, against level walking. -inf where unknown."""
     features = climbing_features(strides, opens)
-    by_height = _LOG_ODDS_PER_M * (features[:, :1] * [1, -1] - _LEAST_RISE_M)
-    by_slope = _LOG_ODDS_PER_SLOPE * (features[:, 1:2] * [1, -1] - _SURE_SLOPE)
+    by_height = _LOG_ODDS_PER_M * (features[:, 0] * _UP_AND_DOWN - _LEAST_RISE_M)
+    by_slope = _LOG_ODDS_PER_SLOPE * (features[:, 1] * _UP_AND_DOWN - _SURE_SLOPE)
     return np.nan_to_num(
         np.minimum(by_height, np.maximum(by_slope, climbing.log_odds(features))), nan=-np.inf
     )
 
 
+@kernel
 def _median_of_three(values: np.ndarray, opens: np.ndarray) -> np.ndarray:
-    before, after = (
-        np.where(opens, values, np.roll(values, 1)),
-        np.where(np.roll(opens, -1), values, np.roll(values, -1)),
-    )
-    return np.clip(values, np.minimum(before, after), np.maximum(before, after))
+    medians, last = np.empty(len(values)), len(values) - 1
+    for row in range(len(values)):
+        before = values[row if row == 0 or opens[row] else row - 1]
+        after = values[row if row == last or opens[row + 1] else row + 1]
+        least, most = np.minimum(before, after), np.maximum(before, after)
+        medians[row] = np.minimum(np.maximum(values[row], least), most)
+    return medians

@@ -45,11 +45,7 @@ def describe_strides(
     Those are the samples of a stride's start, lift, landing and stop, and of the footholds before and after.
     Without an accelerometer, all but GYROSCOPE_FEATURES are NaN.
     """
-    features = np.empty((len(marks), len(FEATURES)))
-    work = np.empty((4, np.ptp(marks, axis=1).max(initial=0) + 1))
-    axes = np.stack([np.cross(up, right), up, right], axis=1)
-    _describe(samples.acc_g, samples.gyr_dps, marks, axes, 1 / rate_hz, work, features)
-    return features
+    return _describe(samples.acc_g, samples.gyr_dps, marks, up, right, 1 / rate_hz, len(FEATURES))
 
 
 @kernel
@@ -57,19 +53,25 @@ def _describe(
     acc_g: np.ndarray,
     gyr_dps: np.ndarray,
     marks: np.ndarray,
-    axes: np.ndarray,
+    up: np.ndarray,
+    right: np.ndarray,
     dt_s: float,
-    work: np.ndarray,
-    features: np.ndarray,
-) -> None:
+    width: int,
+) -> np.ndarray:
+    features, work = np.empty((len(marks), width)), np.empty((0, 4))
     for stride in range(len(marks)):
         start, lift, land, stop, before, after = marks[stride]
         first, out = min(start, before), features[stride]
-        _steady_frame(acc_g, gyr_dps, first, max(stop, after + 1) - first, axes[stride], dt_s, work)
-        _describe_turning(work[:, start - first :], lift - start, land - start, stop - start, dt_s, out)
-        _describe_shaking(work[:, start - first :], stop - start, out)
-        out[8], out[9] = _movement_m(work[:, before - first :], after - before, dt_s)
-        out[10] = _movement_m(work[:, start - first :], stop - 1 - start, dt_s)[1]
+        count = max(stop, after + 1) - first
+        if count > len(work):
+            work = np.empty((count, 4))
+        _steady_frame(acc_g, gyr_dps, first, count, up[stride], right[stride], dt_s, work)
+        whole = work[start - first : stop - first]
+        _describe_turning(whole, lift - start, land - start, dt_s, out)
+        _describe_shaking(whole, out)
+        out[8], out[9] = _movement_m(work[before - first :], after - before, dt_s)
+        out[10] = _movement_m(whole, len(whole) - 1, dt_s)[1]
+    return features
 
 
 @kernel
@@ -78,14 +80,14 @@ def _steady_frame(
     gyr_dps: np.ndarray,
     start: int,
     count: int,
-    axes: np.ndarray,
+    up: np.ndarray,
+    right: np.ndarray,
     dt_s: float,
     work: np.ndarray,
 ) -> None:
-    """Fill `work` with the rate, the angle, and the acceleration along two axes that do not turn."""
-    fx, fy, fz = axes[0, 0], axes[0, 1], axes[0, 2]
-    ux, uy, uz = axes[1, 0], axes[1, 1], axes[1, 2]
-    rx, ry, rz = axes[2, 0], axes[2, 1], axes[2, 2]
+    """Fill `work`'s rows with the rate, the angle, and the acceleration along two axes that do not turn."""
+    ux, uy, uz, rx, ry, rz = up[0], up[1], up[2], right[0], right[1], right[2]
+    fx, fy, fz = uy * rz - uz * ry, uz * rx - ux * rz, ux * ry - uy * rx
     angle = sine = previous = 0.0
     cosine = 1.0
     for k in range(count):
@@ -101,22 +103,20 @@ def _steady_frame(
         angle, previous = angle + turn, rate
         forward = fx * acc_g[0, i] + fy * acc_g[1, i] + fz * acc_g[2, i]
         upward = ux * acc_g[0, i] + uy * acc_g[1, i] + uz * acc_g[2, i]
-        work[0, k], work[1, k] = rate, angle
-        work[2, k], work[3, k] = cosine * forward - sine * upward, sine * forward + cosine * upward
+        work[k, 0], work[k, 1] = rate, angle
+        work[k, 2], work[k, 3] = cosine * forward - sine * upward, sine * forward + cosine * upward
 
 
 @kernel
-def _describe_turning(
-    work: np.ndarray, lift: int, land: int, count: int, dt_s: float, out: np.ndarray
-) -> None:
-    swept = 0.0
+def _describe_turning(work: np.ndarray, lift: int, land: int, dt_s: float, out: np.ndarray) -> None:
+    swept, count = 0.0, len(work)
     for k in range(lift, land):
-        swept += work[0, k]
+        swept += work[k, 0]
     step_cosine, step_sine = math.cos(2 * math.pi / count), math.sin(2 * math.pi / count)
     total = squares = even = odd = sine = 0.0
     cosine = 1.0
     for k in range(count):
-        rate = work[0, k]
+        rate = work[k, 0]
         total, squares, even, odd = (
             total + rate,
             squares + rate * rate,
@@ -131,23 +131,24 @@ def _describe_turning(
         (land - lift) / count,
         math.log(max(1 - explained, 0.0) + _ROUGHNESS_OFFSET),
     )
-    out[3] = min(max((work[1, (land + count - 1) // 2] - work[1, count - 1]) / sweep, -1.0), 1.0)
-    out[4] = min(max((work[1, 0] - work[1, lift // 2]) / sweep, -1.0), 1.0)
+    out[3] = min(max((work[(land + count - 1) // 2, 1] - work[count - 1, 1]) / sweep, -1.0), 1.0)
+    out[4] = min(max((work[0, 1] - work[lift // 2, 1]) / sweep, -1.0), 1.0)
     out[5] = math.log(count * dt_s)
 
 
 @kernel
-def _describe_shaking(work: np.ndarray, count: int, out: np.ndarray) -> None:
+def _describe_shaking(work: np.ndarray, out: np.ndarray) -> None:
+    count = len(work)
     mean_rate = first = second = 0.0
     for k in range(count):
-        mean_rate, first, second = mean_rate + work[0, k], first + work[2, k], second + work[3, k]
+        mean_rate, first, second = mean_rate + work[k, 0], first + work[k, 2], second + work[k, 3]
     length = math.sqrt(first * first + second * second) + 1e-9
     mean_rate, gravity, sine, cosine = mean_rate / count, length / count, first / length, second / length
     shake = lifts = rates = crossed = 0.0
     for k in range(count):
-        level = work[2, k] * cosine - work[3, k] * sine
-        vertical = work[2, k] * sine + work[3, k] * cosine - gravity
-        rate = work[0, k] - mean_rate
+        level = work[k, 2] * cosine - work[k, 3] * sine
+        vertical = work[k, 2] * sine + work[k, 3] * cosine - gravity
+        rate = work[k, 0] - mean_rate
         shake += level * level + vertical * vertical
         lifts, rates, crossed = lifts + vertical * vertical, rates + rate * rate, crossed + vertical * rate
     out[6], out[7] = math.log(shake / count + _SHAKE_OFFSET_G2) / 2, crossed / math.sqrt(lifts * rates + 1e-9)
@@ -162,10 +163,10 @@ def _movement_m(work: np.ndarray, count: int, dt_s: float) -> tuple[float, float
     speed_x = speed_y = x = y = 0.0
     for k in range(count):
         speed_x, speed_y = (
-            speed_x + (work[2, k] + work[2, k + 1]) / 2,
-            speed_y + (work[3, k] + work[3, k + 1]) / 2,
+            speed_x + (work[k, 2] + work[k + 1, 2]) / 2,
+            speed_y + (work[k, 3] + work[k + 1, 3]) / 2,
         )
         x, y = x + speed_x, y + speed_y
     to_metres = STANDARD_GRAVITY_MS2 * dt_s * dt_s
     x, y = (x - speed_x * (count + 1) / 2) * to_metres, (y - speed_y * (count + 1) / 2) * to_metres
-    return (x * speed_x + y * speed_y) / (math.hypot(speed_x, speed_y) + 1e-9), math.hypot(x, y)
+    return (x * speed_x + y * speed_y) / (math.sqrt(speed_x**2 + speed_y**2) + 1e-9), math.sqrt(x**2 + y**2)

@@ -65,9 +65,7 @@ def find_strides(samples: Samples, blocks: Blocks, rate_hz: float) -> Strides:
         sure=swings.sure,
         peak_dps=swings.peak_dps,
         twist_deg=_twists_deg(samples.gyr_dps, np.roll(land, 1), lift, up, rate_hz),
-        uprightness=np.min(
-            [_uprightness(blocks, *at) for at in ((start, -1), (land - 1, 1), (stop - 1, 1))], axis=0
-        ),
+        uprightness=_uprightness(blocks.edges, blocks.acc_mean_g, start, land, stop),
         up=up,
         right=right,
         certainty=swinging.certainty[swings.row],
@@ -133,27 +131,47 @@ def _footholds(gyr_dps: np.ndarray, swings: Turns, blocks: Blocks, rate_hz: floa
 @kernel
 def _stillest(gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray, reach: int) -> np.ndarray:
     """Return the sample of each range around which the shank turns least. The foot is flat there."""
-    stillest = (starts + stops - 1) // 2
+    stillest = np.empty(len(starts), np.int64)
     for row in range(len(starts)):
-        least, total = np.inf, 0.0
+        least, total, at = np.inf, 0.0, (starts[row] + stops[row] - 1) // 2
         for i in range(starts[row], stops[row]):
-            total += gyr_dps[0, i] ** 2 + gyr_dps[1, i] ** 2 + gyr_dps[2, i] ** 2
+            total += _square(gyr_dps, i)
             old = i - 2 * reach
             if old >= starts[row]:
-                if total < least:
-                    least, stillest[row] = total, i - reach
-                total -= gyr_dps[0, old] ** 2 + gyr_dps[1, old] ** 2 + gyr_dps[2, old] ** 2
+                least, at = (total, i - reach) if total < least else (least, at)
+                total -= _square(gyr_dps, old)
+        stillest[row] = at
     return stillest
 
 
-def _uprightness(blocks: Blocks, sample: np.ndarray, outwards: int) -> np.ndarray:
-    """Return the cosine of the shank's mean tilt.
+@kernel
+def _square(xyz: np.ndarray, sample: int) -> float:
+    at = np.uint64(sample)
+    return xyz[0, at] ** 2 + xyz[1, at] ** 2 + xyz[2, at] ** 2
 
-    Over the second that holds each sample and the next one outwards, either way up. 1 where unknown.
+
+@kernel
+def _uprightness(
+    edges: np.ndarray, mean_g: np.ndarray, start: np.ndarray, land: np.ndarray, stop: np.ndarray
+) -> np.ndarray:
+    """Return the least cosine of the shank's mean tilt: at each stride's start, landing and stop.
+
+    Over the second that holds that sample and the next one outwards, either way up. 1 where unknown.
     """
-    block = np.searchsorted(blocks.edges, sample, side="right") - 1
-    mean_g = blocks.acc_mean_g[block] + blocks.acc_mean_g.take(block + outwards, axis=0, mode="clip")
-    return np.nan_to_num(np.abs(mean_g[:, 1]) / (np.linalg.norm(mean_g, axis=1) + 1e-9), nan=1)
+    least, block = np.ones(len(start)), 0
+    for row in range(len(start)):
+        for sample, outwards in ((start[row], -1), (land[row] - 1, 1), (stop[row] - 1, 1)):
+            while edges[block + 1] <= sample:
+                block += 1
+            while edges[block] > sample:
+                block -= 1
+            beside = min(max(block + outwards, 0), len(mean_g) - 1)
+            x = mean_g[block, 0] + mean_g[beside, 0]
+            y = mean_g[block, 1] + mean_g[beside, 1]
+            z = mean_g[block, 2] + mean_g[beside, 2]
+            cosine = abs(y) / (np.sqrt(x * x + y * y + z * z) + 1e-9)
+            least[row] = cosine if cosine < least[row] else least[row]
+    return least
 
 
 @kernel

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
+from upright.measures.calibration import Triple
+from upright.measures.sums import moving_sum
 
 # Source: ours, chosen by eye on the ground-truth recordings that docs/accuracy.md lists.
 MOVING_SD_DPS = 6.0
@@ -33,47 +34,81 @@ class Swinging:
 def find_swinging(acc_g: np.ndarray, gyr_dps: np.ndarray, blocks: Blocks) -> Swinging:
     near_movement = moving_sum(blocks.gyr_sd_dps > MOVING_SD_DPS, 1) > 0
     block = np.flatnonzero(near_movement & ~np.isnan(blocks.gyr_sd_dps))
-    second, mean_g = blocks.second[block], blocks.acc_mean_g[block]
+    second, mean_g = blocks.second[block], blocks.acc_mean_g.take(block, axis=0)
     mean_g[np.isnan(mean_g[:, 0])] = (0.0, 1.0, 0.0)
     up = _unit(_sum_nearby(mean_g, second, UP_REACH_S))
-    upright = np.abs(up[:, 1]) > _LEAST_UPRIGHTNESS
-    block, second, up = block[upright], second[upright], up[upright]
+    upright = np.flatnonzero(np.abs(up[:, 1]) > _LEAST_UPRIGHTNESS)
+    block, second, up = block[upright], second[upright], up.take(upright, axis=0)
     starts, stops = blocks.edges[block], blocks.edges[block + 1]
     axis = _level_axis(_sum_nearby(_rate_products(gyr_dps, starts, stops), second, _AXIS_REACH_S), up)
-    votes, weights = _direction_votes(_swing_moments(acc_g, gyr_dps, starts, stops, axis), axis, second)
-    agreed = _dot(_sum_nearby(axis * (votes * weights)[:, None], second, _DIRECTION_REACH_S), axis)
-    certainty = np.abs(agreed) / (
-        _sum_nearby(weights.reshape(-1, 1), second, _DIRECTION_REACH_S)[:, 0] + 1e-9
-    )
-    return Swinging(block, up, np.where(agreed[:, None] < 0, -axis, axis), certainty)
+    votes = _direction_votes(_swing_moments(acc_g, gyr_dps, starts, stops, axis), axis, second)
+    return Swinging(block, up, *_decide_direction(_sum_nearby(votes, second, _DIRECTION_REACH_S), axis))
 
 
-def _direction_votes(
-    moments: np.ndarray, axis: np.ndarray, second: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each second's vote on which way is forward, and its weight.
+@kernel
+def _direction_votes(moments: np.ndarray, axis: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return each second's vote on which way is forward, as a vector to the right, and then its weight.
 
-    Positive where `axis` points to the right. Each vote is weighted by how much the leg moves. Forward is
-    quicker than back, so the rate is skewed. Climbing and pedalling have little skew, but there the shank
-    comes forward over the top of its path, where it feels less than its weight.
+    Each vote is weighted by how much the leg moves. Forward is quicker than back, so the rate is skewed.
+    Climbing and pedalling have little skew, but there the shank comes forward over the top of its path,
+    where it feels less than its weight.
     """
-    count, square, force, force_square = _sum_nearby(moments[:, :4].copy(), second, UP_REACH_S).T
-    mean, cube, with_force = (
-        _dot(_sum_nearby(axis * odd[:, None], second, UP_REACH_S), axis) / count for odd in moments[:, 4:].T
-    )
-    variance = np.maximum(square / count - mean**2, _LEAST_RATE_VARIANCE)
-    force_variance = np.maximum(force_square / count - (force / count) ** 2, _LEAST_FORCE_VARIANCE)
-    skew = (cube - mean * (3 * variance + mean**2)) / (variance * np.sqrt(variance))
-    lightness = (mean * force / count - with_force) / np.sqrt(variance * force_variance)
-    return np.clip(skew, -1, 1) + lightness, np.sqrt(moments[:, 1])
+    votes = np.empty((len(second), 4))
+    first = stop = 0
+    for row in range(len(second)):
+        first, stop = _rows_nearby(second, row, UP_REACH_S, first, stop)
+        count = square = force = force_square = mean = cube = with_force = 0.0
+        for other in range(first, stop):
+            alike = _dot(_vector(axis, other), _vector(axis, row))
+            count, square = count + moments[other, 0], square + moments[other, 1]
+            force, force_square = force + moments[other, 2], force_square + moments[other, 3]
+            mean, cube = mean + alike * moments[other, 4], cube + alike * moments[other, 5]
+            with_force += alike * moments[other, 6]
+        mean, cube, force, with_force = mean / count, cube / count, force / count, with_force / count
+        variance = max(square / count - mean**2, _LEAST_RATE_VARIANCE)
+        force_variance = max(force_square / count - force**2, _LEAST_FORCE_VARIANCE)
+        skew = (cube - mean * (3 * variance + mean**2)) / (variance * np.sqrt(variance))
+        lightness = (mean * force - with_force) / np.sqrt(variance * force_variance)
+        votes[row, 3] = weight = np.sqrt(moments[row, 1])
+        for column in range(3):
+            votes[row, column] = axis[row, column] * (min(max(skew, -1.0), 1.0) + lightness) * weight
+    return votes
 
 
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", first, second)
+@kernel
+def _decide_direction(votes: np.ndarray, axis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return `axis` with the sign that the summed votes give it, and how well they agree."""
+    right, certainty = np.empty(axis.shape), np.empty(len(axis))
+    for row in range(len(axis)):
+        agreed = _dot(_vector(votes, row), _vector(axis, row))
+        certainty[row] = abs(agreed) / (votes[row, 3] + 1e-9)
+        for column in range(3):
+            right[row, column] = -axis[row, column] if agreed < 0 else axis[row, column]
+    return right, certainty
+
+
+@kernel
+def _vector(rows: np.ndarray, row: int) -> Triple:
+    return rows[row, 0], rows[row, 1], rows[row, 2]
+
+
+@kernel
+def _dot(first: Triple, second: Triple) -> float:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.sqrt(_dot(vectors, vectors) + 1e-12)[:, None]
+    return vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors) + 1e-12)[:, None]
+
+
+@kernel
+def _rows_nearby(second: np.ndarray, row: int, reach_s: int, first: int, stop: int) -> tuple[int, int]:
+    """Return the rows whose seconds are within `reach_s` of this one's, from those of an earlier row."""
+    while second[first] < second[row] - reach_s:
+        first += 1
+    while stop < len(second) and second[stop] <= second[row] + reach_s:
+        stop += 1
+    return first, stop
 
 
 @kernel
@@ -82,10 +117,7 @@ def _sum_nearby(values: np.ndarray, second: np.ndarray, reach_s: int) -> np.ndar
     sums = np.empty(values.shape)
     first = stop = 0
     for row in range(len(second)):
-        while second[first] < second[row] - reach_s:
-            first += 1
-        while stop < len(second) and second[stop] <= second[row] + reach_s:
-            stop += 1
+        first, stop = _rows_nearby(second, row, reach_s, first, stop)
         for column in range(values.shape[1]):
             total = 0.0  # Summed afresh, so that one wild value leaves no trace beyond its reach.
             for other in range(np.uint64(first), np.uint64(stop)):
@@ -107,16 +139,29 @@ def _rate_products(gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray) -
     return products
 
 
+@kernel
 def _level_axis(products: np.ndarray, up: np.ndarray) -> np.ndarray:
     """The axis at right angles to `up` about which there is most turning. Its sign is arbitrary."""
-    first = _unit((1.0, 0.0, 0.0) - up * up[:, :1])
-    second = np.cross(first, up)
-    scatter = products[:, [0, 3, 4, 3, 1, 5, 4, 5, 2]].reshape(-1, 3, 3)
-    along_first, along_second = (np.einsum("nij,nj->ni", scatter, axis) for axis in (first, second))
-    angle = (
-        np.arctan2(2 * _dot(first, along_second), _dot(first, along_first) - _dot(second, along_second)) / 2
-    )
-    return first * np.cos(angle)[:, None] + second * np.sin(angle)[:, None]
+    axis = np.empty(up.shape)
+    for row in range(len(up)):
+        ux, uy, uz = _vector(up, row)
+        level = (1 - ux * ux, -uy * ux, -uz * ux)
+        length = np.sqrt(_dot(level, level) + 1e-12)
+        x, y, z = first = level[0] / length, level[1] / length, level[2] / length
+        second = y * uz - z * uy, z * ux - x * uz, x * uy - y * ux
+        along_first, along_second = _scattered(products, row, first), _scattered(products, row, second)
+        excess = _dot(first, along_first) - _dot(second, along_second)
+        angle = np.arctan2(2 * _dot(first, along_second), excess) / 2
+        for column in range(3):
+            axis[row, column] = first[column] * np.cos(angle) + second[column] * np.sin(angle)
+    return axis
+
+
+@kernel
+def _scattered(products: np.ndarray, row: int, vector: Triple) -> Triple:
+    """Return the vector times the matrix of one row's products."""
+    (xx, yy, zz), xy, xz, yz = _vector(products, row), products[row, 3], products[row, 4], products[row, 5]
+    return _dot((xx, xy, xz), vector), _dot((xy, yy, yz), vector), _dot((xz, yz, zz), vector)
 
 
 @kernel

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from upright.base.arrays import moving_sum
 from upright.measures.blocks import Blocks, kernel
 from upright.measures.calibration import UNCALIBRATED, Calibration
 from upright.measures.orientation import follow_gyroscope, limited
+from upright.measures.sums import moving_sum
 from upright.timeline import Samples
 
 # Source: ours, chosen against the optical recordings that docs/accuracy.md lists.

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.base.arrays import group_totals, moving_sum, stretches
+from upright.base.arrays import stretches
 from upright.measures.epochs import EPOCH_S, POSE_CHANGE_G, Epochs
 from upright.measures.mounting import Y
+from upright.measures.sums import group_totals, moving_sum
 from upright.settings.analysis import CRITICAL_ANGLE_DEG
 
 _HOUR_S = 3600.0

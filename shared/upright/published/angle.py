@@ -9,7 +9,7 @@ import numpy as np
 from upright.published import kernel
 from upright.published.lanes import LANES
 
-_MOST_SAMPLES_AT_ONCE = 2**13
+_MOST_SAMPLES_AT_ONCE = 2**16
 
 Block = tuple[np.ndarray, np.ndarray, np.ndarray]  # acc_g, gyr_dps and starts_run, as in `Samples`.
 
@@ -46,7 +46,7 @@ def side_by_side(days: Sequence[Iterable[Block]], rate_hz: float) -> Iterator[tu
             [kernel.INITIAL_STATE if pieces[day].restarts else states[day] for day in lanes]
         )
         count = min(_MOST_SAMPLES_AT_ONCE, *(piece.stop - piece.at for piece in pieces.values()))
-        angles_deg = np.empty((count, LANES))
+        angles_deg = np.empty((LANES, count))
         kernel.advance(
             tuple(pieces[day].acc_g for day in lanes),
             tuple(pieces[day].gyr_dps for day in lanes),
@@ -57,7 +57,7 @@ def side_by_side(days: Sequence[Iterable[Block]], rate_hz: float) -> Iterator[tu
             angles_deg,
         )
         for lane, (day, piece) in enumerate(list(pieces.items())):
-            yield day, angles_deg[:, lane]
+            yield day, angles_deg[lane]
             states[day], piece.at, piece.restarts = state[:, lane], piece.at + count, False
             if piece.at == piece.stop:
                 del pieces[day]

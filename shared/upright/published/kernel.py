@@ -47,10 +47,10 @@ def advance(
     dt: float,
     angles_deg: np.ndarray,
 ) -> None:
-    """Fill `angles_deg`, of shape (count, LANES), from each lane's samples after its start."""
+    """Fill `angles_deg`, of shape (LANES, count), from each lane's samples after its start."""
     tile = np.empty((TILE_SAMPLES * CHANNELS, LANES))
-    for done in range(0, len(angles_deg), TILE_SAMPLES):
-        count = min(TILE_SAMPLES, len(angles_deg) - done)
+    for done in range(0, angles_deg.shape[1], TILE_SAMPLES):
+        count = min(TILE_SAMPLES, angles_deg.shape[1] - done)
         for axis in range(3):
             for index in range(count):
                 store(tile, index * CHANNELS + axis, gather(acc_g, axis, starts, done + index))
@@ -61,7 +61,10 @@ def advance(
                 store(tile, index * CHANNELS + 3 + axis, rate_rad_s)
         _low_pass(tile, count, state, low_pass[0], low_pass[1], low_pass[2])
         _kalman(tile, count, state, dt)
-        _to_degrees(tile, count, angles_deg[done:])
+        _to_degrees(tile, count)
+        for index in range(count):
+            for lane in range(LANES):
+                angles_deg[lane, np.uint64(done + index)] = tile[index, lane]
 
 
 @compiled
@@ -115,9 +118,9 @@ def _kalman(tile: np.ndarray, count: int, state: np.ndarray, dt: float) -> None:
 
 
 @compiled
-def _to_degrees(tile: np.ndarray, count: int, angles_deg: np.ndarray) -> None:
-    """Write twice the arccosine of each sample's first row into `angles_deg`, of shape (count, LANES)."""
+def _to_degrees(tile: np.ndarray, count: int) -> None:
+    """Write twice the arccosine of each sample's first row into the first `count` rows."""
     for index in range(count):
         cosine = load(tile, index * CHANNELS)
         sine = sqrt(absolute((1.0 - cosine) * (1.0 + cosine)))
-        store(angles_deg, index, (math.pi / 2 - elevation(cosine, sine)) * (360 / math.pi))
+        store(tile, index, (math.pi / 2 - elevation(cosine, sine)) * (360 / math.pi))

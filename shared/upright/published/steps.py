@@ -35,15 +35,13 @@ def _above_threshold(axis_g: np.ndarray) -> np.ndarray:
     return above
 
 
-@cached_kernel()
 def credit_crossings(above: np.ndarray, starts_run: np.ndarray) -> np.ndarray:
     """Return the steps at each sample of one day, from `above_threshold`'s marks."""
-    steps, run_samples = np.empty(len(above), np.int8), 0
-    was_below = ever_above = False
-    for index in range(len(above)):
-        run_samples = 1 if starts_run[index] else run_samples + 1
-        whole = run_samples >= WINDOW_SAMPLES
-        counts = whole & above[index]
-        steps[index] = counts * (was_below + (not ever_above))
-        was_below, ever_above = whole & (not counts), ever_above | counts
+    whole = np.ones(len(above) + WINDOW_SAMPLES, bool)  # Whether the window lies within one run.
+    whole[np.append(0, np.flatnonzero(starts_run))[:, None] + np.arange(WINDOW_SAMPLES - 1)] = False
+    counts, below = whole[: len(above)] & above, whole[: len(above)] & ~above
+    steps = np.zeros(len(above), np.int8)
+    steps[1:] = counts[1:] & below[:-1]
+    if counts.any():
+        steps[counts.argmax()] += 1
     return steps

@@ -116,7 +116,7 @@ class Timeline:
         run_rows = _rows_in(epoch_ms, runs_ms)
         starts_run = np.zeros(len(epoch_ms), bool)
         starts_run[run_rows[:, 0]] = True
-        firsts, stops = np.clip(run_rows, *np.searchsorted(epoch_ms, [start_ms, stop_ms])).T
+        firsts, stops = run_rows.clip(*epoch_ms.searchsorted((start_ms, stop_ms))).T
         if len(firsts) and (firsts[1:] == stops[:-1]).all():
             kept = slice(firsts[0], stops[-1])
             own_row = None if first_row is None else first_row + int(firsts[0])
@@ -161,11 +161,10 @@ def _nominal_hz(indexed: IndexedStream) -> float:
 
 def _rows_in(epoch_ms: np.ndarray, spans_ms: np.ndarray) -> np.ndarray:
     """First row and stop row for each span that holds any."""
-    firsts, stops = (
-        np.searchsorted(epoch_ms, spans_ms[:, 0]),
-        np.searchsorted(epoch_ms, spans_ms[:, 1], "right"),
-    )
-    return np.column_stack([firsts, stops])[stops > firsts]
+    rows = np.empty(spans_ms.shape, np.int64)
+    rows[:, 0] = epoch_ms.searchsorted(spans_ms[:, 0])
+    rows[:, 1] = epoch_ms.searchsorted(spans_ms[:, 1], "right")
+    return rows[rows[:, 1] > rows[:, 0]]
 
 
 def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms: float) -> np.ndarray:

@@ -12,7 +12,7 @@ _WEIGHTS_PER_MS = 16
 _LAGS_MS = np.linspace(-_REACH_MS, _REACH_MS, int(2 * _REACH_MS * _WEIGHTS_PER_MS) + 1)
 _WEIGHTS = np.sinc(2 * _CUTOFF_HZ * _LAGS_MS / 1000) * np.blackman(len(_LAGS_MS))
 
-_MOST_IN_STEP = 512
+_FEWEST_TRIED, _MOST_IN_STEP = 4, 512
 
 HOLE_FROM_PERIODS = 1.6
 
@@ -52,11 +52,12 @@ def interpolate(
     In a gap, and beyond the ends, the nearest sample holds.
     """
     last, shares = len(epoch_ms) - 1, np.empty(_MOST_IN_STEP)
-    row = index = 0
+    row = index = count = 0
     while index < len(at_ms):
         while row < last and epoch_ms[row + 1] <= at_ms[index]:
             row += 1
-        count = _shares_in_step(epoch_ms, row, at_ms, index, shares)
+        most = min(2 * count + _FEWEST_TRIED, _MOST_IN_STEP, len(at_ms) - index, last - row)
+        count = _shares_in_step(epoch_ms, row, at_ms, index, most, shares)
         # Unsigned indexes spare numba's test for counting from the end.
         left, right, column = np.uint64(row), np.uint64(row + 1), np.uint64(at + index)
         for axis in range(3):
@@ -71,20 +72,22 @@ def interpolate(
 
 
 @cached_kernel(error_model="numpy", inline="always")
-def _shares_in_step(epoch_ms: np.ndarray, row: int, at_ms: np.ndarray, index: int, shares: np.ndarray) -> int:
+def _shares_in_step(
+    epoch_ms: np.ndarray, row: int, at_ms: np.ndarray, index: int, most: int, shares: np.ndarray
+) -> int:
     """Return how many times from `index` on fall one each into the intervals from `row` on, with no gap.
 
     `shares` gets how far each lies into its interval. Two sensors of one chip keep in step for long, and
     such a stretch is interpolated several samples at once.
     """
-    most = min(len(shares), len(at_ms) - index, len(epoch_ms) - 1 - row)
-    for k in range(most):
+    count = most
+    for k in range(most):  # With no early exit, so that it too takes several at once.
         before_ms, after_ms = epoch_ms[np.uint64(row + k)], epoch_ms[np.uint64(row + k + 1)]
         time_ms = at_ms[np.uint64(index + k)]
-        if not before_ms <= time_ms < after_ms or after_ms - before_ms > GAP_MS:
-            return k
+        in_step = (before_ms <= time_ms) & (time_ms < after_ms) & (after_ms - before_ms <= GAP_MS)
+        count = min(count, most if in_step else k)
         shares[k] = (time_ms - before_ms) / (after_ms - before_ms)
-    return most
+    return count
 
 
 @cached_kernel(error_model="numpy")

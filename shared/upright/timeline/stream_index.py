@@ -1,6 +1,8 @@
 """One pass over a stream's stamps: where it has samples, how fast they come, and how to find a time in it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,9 @@ _ROWS_PER_MARK = 1024
 _ROWS_PER_READ = 256 * _ROWS_PER_MARK
 _STEPS_PER_STRETCH = 16_384
 _FEWEST_STEPS_FOR_A_RATE = 200
+
+# Count and total time of the steps that are no break, then of those that lose no sample either.
+_Tally = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,13 @@ class IndexedStream:
 
     def rows_around(self, start_ms: float, stop_ms: float) -> tuple[int, int]:
         """Rows that cover the interval, and enough on each side to interpolate or filter at its ends."""
-        first, last = np.searchsorted(self.marks_ms, [start_ms - 2 * GAP_MS, stop_ms + 2 * GAP_MS]).tolist()
+        first, last = self.marks_ms.searchsorted((start_ms - 2 * GAP_MS, stop_ms + 2 * GAP_MS)).tolist()
         return max(first - 1, 0) * _ROWS_PER_MARK, min(last * _ROWS_PER_MARK + 1, self.stream.rows)
 
 
 def index_stream(stream: Stream) -> IndexedStream:
     """Find a stream's rate and gaps, and index its rows by time. It must have at least two samples."""
-    marks_ms, edges_ms, tallies = [], [], []
+    marks_ms, edges_ms, tallies = [], [], list[_Tally]()
     for start in range(0, stream.rows, _ROWS_PER_READ):
         epoch_ms = stream.epoch_ms(start, min(start + _ROWS_PER_READ + 1, stream.rows))
         steps_ms = np.diff(epoch_ms)
@@ -39,8 +44,8 @@ def index_stream(stream: Stream) -> IndexedStream:
         edges_ms.append(np.column_stack([epoch_ms[gaps], epoch_ms[gaps + 1]]).ravel())
         # The rate may change where two files meet, so it is measured for each stretch.
         long_after = gaps[np.diff(gaps, append=len(steps_ms)) > _FEWEST_STEPS_FOR_A_RATE]
-        cuts = np.union1d(long_after, np.arange(0, len(steps_ms), _STEPS_PER_STRETCH))
-        tallies += [_tally(stretch) for stretch in np.split(steps_ms, cuts) if len(stretch)]
+        cuts = sorted({*long_after.tolist(), *range(0, len(steps_ms), _STEPS_PER_STRETCH)})
+        tallies += _tallies(steps_ms, cuts)
 
     first_ms, last_ms = float(marks_ms[0][0]), float(epoch_ms[-1])
     steps, total_ms, regular_steps, regular_ms = np.transpose(tallies)
@@ -59,13 +64,23 @@ def index_stream(stream: Stream) -> IndexedStream:
     )
 
 
-def _tally(steps_ms: np.ndarray) -> tuple[float, float, float, float]:
-    """Count and total time of the steps that are no break, then of those that lose no sample either."""
+def _tallies(steps_ms: np.ndarray, cuts: list[int]) -> Iterator[_Tally]:
+    """Yield the tally of the stretch that starts at each cut."""
+    reduced = (
+        each.reduceat(steps_ms, np.array(cuts, int)).tolist() for each in (np.minimum, np.maximum, np.add)
+    )
+    for (start, stop), least_ms, most_ms, total_ms in zip(
+        pairwise([*cuts, len(steps_ms)]), *reduced, strict=True
+    ):
+        all_regular = most_ms < 1.5 * least_ms
+        yield (
+            (stop - start, total_ms, stop - start, total_ms) if all_regular else _tally(steps_ms[start:stop])
+        )
+
+
+def _tally(steps_ms: np.ndarray) -> _Tally:
     some_ms = steps_ms[:: 1 + 2 * (len(steps_ms) // 1000)]
     typical_ms = np.partition(some_ms, (len(some_ms) - 1) // 2)[(len(some_ms) - 1) // 2]
-    if steps_ms.min() > typical_ms / 2 and steps_ms.max() < 1.5 * typical_ms:  # As is usual.
-        total_ms = steps_ms.sum()
-        return len(steps_ms), total_ms, len(steps_ms), total_ms
     unbroken = steps_ms[steps_ms <= max(2.5 * typical_ms, 5.0)]
     regular = unbroken[np.abs(unbroken - typical_ms) < typical_ms / 2]
     if len(regular) < 0.6 * len(unbroken):  # So much jitter that a lost sample cannot be told.

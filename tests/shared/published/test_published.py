@@ -139,6 +139,20 @@ def test_legacy_steps_are_one_plus_the_upward_crossings(levels_g, steps):
     assert legacy_steps(np.repeat(np.array(levels_g, float), 20)).sum() == steps
 
 
+def test_legacy_steps_equal_a_plain_count_across_any_gaps():
+    random = np.random.default_rng(0)
+    axis_g, starts_run = random.normal(0.01, 1, 5000), random.random(5000) < 0.03
+    expected, was_below, run_start = [], False, 0
+    for row in range(len(axis_g)):
+        run_start = row if starts_run[row] else run_start
+        whole = row - run_start >= 9
+        above = whole and axis_g[row - 9 : row + 1].mean() * 9.80665 > 0.1
+        expected.append(above * (was_below + (not any(expected))))
+        was_below = whole and not above
+    assert sum(expected) > 100
+    assert legacy_steps(axis_g, starts_run).tolist() == expected
+
+
 def test_legacy_steps_use_full_windows_within_one_run():
     assert legacy_steps(np.ones(9)).sum() == 0
     assert legacy_steps(np.repeat([0.0, 1.0], 20), np.arange(40) == 20).sum() == 1

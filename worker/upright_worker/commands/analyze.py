@@ -69,6 +69,7 @@ def analyze(
 def _start_lean() -> None:
     """Turn off BLAS threads and most garbage collection, and reuse freed memory."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would spin with nothing to do.
-    gc.set_threshold(100_000)  # Imports make a million objects and no garbage.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # What it frees then serves numpy too.
+    gc.set_threshold(1_000_000)  # Imports make a million objects and no garbage.
     atexit.register(gc.freeze)
     reuse_freed_memory()
