@@ -51,39 +51,60 @@ def interpolate(
 
     In a gap, and beyond the ends, the nearest sample holds.
     """
-    last, shares = len(epoch_ms) - 1, np.empty(_MOST_IN_STEP)
+    last, shares, early = len(epoch_ms) - 1, np.empty(_MOST_IN_STEP), np.empty(_MOST_IN_STEP, np.bool_)
     row = index = count = 0
     while index < len(at_ms):
         while row < last and epoch_ms[row + 1] <= at_ms[index]:
             row += 1
-        most = min(2 * count + _FEWEST_TRIED, _MOST_IN_STEP, len(at_ms) - index, last - row)
-        count = _shares_in_step(epoch_ms, row, at_ms, index, most, shares)
+        after = min(row + 1, last)
+        passed_ms, step_ms = at_ms[index] - epoch_ms[row], epoch_ms[after] - epoch_ms[row]
+        nearest = after if passed_ms > epoch_ms[after] - at_ms[index] else row
+        most = min(2 * count + _FEWEST_TRIED, _MOST_IN_STEP, len(at_ms) - index, last - nearest) * (
+            nearest > 0
+        )
+        count = _shares_in_step(epoch_ms, nearest, at_ms, index, most, shares, early)
         # Unsigned indexes spare numba's test for counting from the end.
-        left, right, column = np.uint64(row), np.uint64(row + 1), np.uint64(at + index)
+        left, middle, right = np.uint64(nearest - 1), np.uint64(nearest), np.uint64(nearest + 1)
+        column = np.uint64(at + index)
         for axis in range(3):
             for k in range(np.uint64(count)):
-                before = values[axis, left + k]
-                out[axis, column + k] = before + shares[k] * (values[axis, right + k] - before)
-        if not count:
-            later = row < last and at_ms[index] - epoch_ms[row] > epoch_ms[row + 1] - at_ms[index]
-            for axis in range(3):
-                out[axis, column] = values[axis, row + later]
-        row, index = row + max(count - 1, 0), index + max(count, 1)
+                first, second, third = (
+                    values[axis, left + k],
+                    values[axis, middle + k],
+                    values[axis, right + k],
+                )
+                before, beyond = first if early[k] else second, second if early[k] else third
+                out[axis, column + k] = before + shares[k] * (beyond - before)
+            if not count and 0 <= passed_ms < step_ms <= GAP_MS:
+                out[axis, column] = values[axis, row] + passed_ms / step_ms * (
+                    values[axis, after] - values[axis, row]
+                )
+            elif not count:
+                out[axis, column] = values[axis, nearest]
+        row, index = row + max(count - 2, 0), index + max(count, 1)
 
 
 @cached_kernel(error_model="numpy", inline="always")
 def _shares_in_step(
-    epoch_ms: np.ndarray, row: int, at_ms: np.ndarray, index: int, most: int, shares: np.ndarray
+    epoch_ms: np.ndarray,
+    row: int,
+    at_ms: np.ndarray,
+    index: int,
+    most: int,
+    shares: np.ndarray,
+    early: np.ndarray,
 ) -> int:
-    """Return how many times from `index` on fall one each into the intervals from `row` on, with no gap.
+    """Return how many times from `index` on lie one each beside the samples from `row` on, in no gap.
 
-    `shares` gets how far each lies into its interval. Two sensors of one chip keep in step for long, and
-    such a stretch is interpolated several samples at once.
+    `early` gets whether each is before its sample, and `shares` how far it lies into that interval. Two
+    sensors of one chip keep in step for long, and such a stretch is interpolated several samples at once.
     """
     count = most
     for k in range(most):  # With no early exit, so that it too takes several at once.
-        before_ms, after_ms = epoch_ms[np.uint64(row + k)], epoch_ms[np.uint64(row + k + 1)]
-        time_ms = at_ms[np.uint64(index + k)]
+        time_ms, own_ms = at_ms[np.uint64(index + k)], epoch_ms[np.uint64(row + k)]
+        previous_ms, next_ms = epoch_ms[np.uint64(row + k - 1)], epoch_ms[np.uint64(row + k + 1)]
+        early[k] = is_early = time_ms < own_ms
+        before_ms, after_ms = previous_ms if is_early else own_ms, own_ms if is_early else next_ms
         in_step = (before_ms <= time_ms) & (time_ms < after_ms) & (after_ms - before_ms <= GAP_MS)
         count = min(count, most if in_step else k)
         shares[k] = (time_ms - before_ms) / (after_ms - before_ms)

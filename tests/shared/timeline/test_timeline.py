@@ -56,6 +56,17 @@ def test_interpolation_is_linear_at_any_pace_and_holds_the_nearest_in_a_gap(peri
     np.testing.assert_allclose(found, [np.interp(at_ms, epoch_ms, axis) for axis in values], atol=1e-12)
 
 
+@pytest.mark.parametrize("rows", [1, 2, 3, 4, 3000])
+def test_interpolation_is_linear_where_two_clocks_keep_crossing(rows):
+    random = np.random.default_rng(0)
+    epoch_ms, at_ms = (
+        40.0 * np.arange(size) + 1.5 * random.integers(-1, 2, size) for size in (rows, rows + 2)
+    )
+    values, found = random.normal(size=(3, rows)), np.empty((3, rows + 2))
+    interpolate(epoch_ms, values, at_ms, found, 0)
+    np.testing.assert_allclose(found, [np.interp(at_ms, epoch_ms, axis) for axis in values], atol=1e-12)
+
+
 def test_the_gyroscope_is_interpolated_onto_the_accelerometers_stamps():
     acc_ms, gyr_ms = stamps_ms(60), stamps_ms(60, NOON_MS + 13, rate_hz=25.2)
     samples = everything(timeline(acc_ms, gyroscope=ArrayStream(gyr_ms, wave(gyr_ms, 0.5)[:3])))
