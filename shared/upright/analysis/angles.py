@@ -13,7 +13,7 @@ from upright.published.angle import Block, side_by_side, with_gain
 from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
 
-BLOCK_MS = MS_PER_HOUR // 2
+BLOCK_MS = MS_PER_HOUR
 
 
 def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Iterator[np.ndarray | None]:

@@ -83,7 +83,7 @@ def make_first_pass(timeline: Timeline, model: GaitModel) -> FirstPass:
     counts = whole.axis_strides
     walked = counts >= strides_needed(total_length(timeline.runs_ms))
     if not stated and walked.any() and counts.max() > counts[Y]:
-        assumed = replace(assumed, long_axis=int(counts.argmax()))
+        assumed = assumed._replace(long_axis=int(counts.argmax()))
         whole, gait = _scan(timeline, model, assumed.long_axis)
     return _conclude(timeline, replace(whole, axis_strides=counts), gait, stated, assumed, walked)
 
@@ -154,13 +154,13 @@ def _conclude(
         if walked[long_axis]
         else ()
     )
-    mountings = [replace(each, long_axis=long_axis) for each in find_mountings(looks, epochs)]
+    mountings = [each._replace(long_axis=long_axis) for each in find_mountings(looks, epochs)]
     if not stated and not mountings and walked[long_axis]:  # Strides too small to show which way it faces.
         flipped = np.concatenate([piece.upside_down[piece.lengthwise] for piece in gait])
-        assumed = replace(assumed, upside_down=bool(2 * flipped.sum() > len(flipped)))
+        assumed = assumed._replace(upside_down=bool(2 * flipped.sum() > len(flipped)))
     if stated and not stated.forward and long_axis != Y:  # Walking shows what the statement leaves open.
         turns_deg = (each.turned_deg for each in mountings if each.up == assumed.up)
-        assumed = replace(assumed, turned_deg=next(turns_deg, 0.0))
+        assumed = assumed._replace(turned_deg=next(turns_deg, 0.0))
     axes_known = bool(stated or mountings or walked.any() or not timeline.recording.maker)
     detected = ALWAYS_WORN
     if timeline.accelerometer:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,7 @@ _SIDEWAYS_VARIANCE = 2.0  # Along z, over that along x.
 _HANDLING_WEIGHT = 0.2  # Of a change of position in g, against one epoch with the foot raised.
 
 
-@dataclass(frozen=True)
-class Mounting:
+class Mounting(NamedTuple):
     """How the sensor was strapped on, from `start_ms` until the next mounting starts."""
 
     start_ms: float
@@ -67,8 +67,8 @@ BY_PROTOCOL = Mounting(-math.inf, False, 0.0, 0, -math.inf, -math.inf)
 
 
 def stated_mounting(axes: Axes) -> Mounting:
-    mounting = replace(BY_PROTOCOL, upside_down=min(axes.up) < 0, long_axis=int(np.flatnonzero(axes.up)[0]))
-    turns = (replace(mounting, turned_deg=turned_deg) for turned_deg in (0.0, 90.0, 180.0, -90.0))
+    mounting = BY_PROTOCOL._replace(upside_down=min(axes.up) < 0, long_axis=int(np.flatnonzero(axes.up)[0]))
+    turns = (mounting._replace(turned_deg=turned_deg) for turned_deg in (0.0, 90.0, 180.0, -90.0))
     return max(turns, key=lambda each: each.correction[0] @ axes.forward) if axes.forward else mounting
 
 
@@ -88,7 +88,7 @@ def find_mountings(looks: Iterable[Mounting], epochs: Epochs) -> list[Mounting]:
         if not settled:
             settled, rival = [rival], None
         elif rival.strides >= needed:
-            settled.append(replace(rival, start_ms=_moment_of_change_ms(settled[-1], rival, epochs)))
+            settled.append(rival._replace(start_ms=_moment_of_change_ms(settled[-1], rival, epochs)))
             rival = None
     return settled
 

@@ -9,7 +9,7 @@ import numpy as np
 from upright.published import kernel
 from upright.published.lanes import LANES
 
-_MOST_SAMPLES_AT_ONCE = 2**16
+_MOST_SAMPLES_AT_ONCE = 2**15
 
 Block = tuple[np.ndarray, np.ndarray, np.ndarray]  # acc_g, gyr_dps and starts_run, as in `Samples`.
 
