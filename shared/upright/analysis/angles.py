@@ -14,28 +14,33 @@ from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
 
 BLOCK_MS = MS_PER_HOUR
+_DAYS_IN_HAND = 3  # They keep the other core busy while a batch is filtered. More would only take memory.
+
+_Batch = Callable[[], list[list[np.ndarray]]]
 
 
 def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Iterator[np.ndarray | None]:
     """Return each day's published angle in turn, or None without an accelerometer.
 
-    With a core to spare, the first eight days' are begun at once. Later ones wait, to save memory.
+    With a core to spare, the first eight days' are begun at once, and each next eight when few are left.
     """
     days = timeline.days
     if not timeline.accelerometer:
         return repeat(None, len(days))
-    batches = [
-        partial(_filter_days, timeline, days[first : first + LANES], mountings)
+    batches = (
+        meanwhile(partial(_filter_days, timeline, days[first : first + LANES], mountings))
         for first in range(0, len(days), LANES)
-    ]
-    return _in_turn([*map(meanwhile, batches[:1]), *batches[1:]])
+    )
+    return _in_turn(next(batches, None), batches)
 
 
-def _in_turn(batches: Sequence[Callable[[], list[list[np.ndarray]]]]) -> Iterator[np.ndarray]:
-    for batch in batches:
-        angles_deg = batch()
-        while angles_deg:
-            yield np.concatenate(angles_deg.pop(0))  # So that a day's are not kept past their use.
+def _in_turn(batch: _Batch | None, later: Iterator[_Batch]) -> Iterator[np.ndarray]:
+    while batch:
+        days_deg, batch = batch(), None
+        while days_deg:
+            if batch is None and len(days_deg) <= _DAYS_IN_HAND:
+                batch = next(later, None)
+            yield np.concatenate(days_deg.pop(0))  # So that a day's are not kept past their use.
 
 
 def _filter_days(

@@ -21,6 +21,7 @@ class Reread(io.RawIOBase):
         self._latest: dict[int, bytes] = {}
 
     def note(self, block: bytes) -> None:
+        self._keep(len(self._checksums), block)  # Parquet is read from its end first.
         self._checksums.append(zlib.crc32(block))
         self._size += len(block)
 
@@ -52,5 +53,8 @@ class Reread(io.RawIOBase):
                 raise InputError(
                     f"{self._path} changed while it was being read. Let any copying finish, and try again."
                 )
-            self._latest = dict([*self._latest.items(), (index, block)][-_BLOCKS_KEPT:])
+            self._keep(index, block)
         return self._latest[index]
+
+    def _keep(self, index: int, block: bytes) -> None:
+        self._latest = dict([*self._latest.items(), (index, block)][-_BLOCKS_KEPT:])
