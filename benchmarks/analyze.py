@@ -4,6 +4,7 @@ import argparse
 import compileall
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import upright
@@ -18,7 +19,7 @@ with zipfile.ZipFile(sys.argv[1]) as archive:
         if name.endswith(".parquet"):
             pq.ParquetFile(pa.BufferReader(archive.read(name))).read()
 """
-REPEATS = 5
+REPEATS, LONG_REPEATS = 5, 3
 
 
 def analyze_cost(archive: Path) -> Cost:
@@ -26,8 +27,17 @@ def analyze_cost(archive: Path) -> Cost:
         return upright_cost("analyze", archive, "--out", results)
 
 
+def undisturbed(costs: Sequence[Cost]) -> Cost:
+    """The least times and the most memory."""
+    return Cost(
+        min(cost.wall_s for cost in costs),
+        min(cost.cpu_s for cost in costs),
+        max(cost.peak_mb for cost in costs),
+    )
+
+
 def week_costs(archive: Path) -> tuple[Cost, Cost]:
-    """The least times and the most memory, of analysing and of merely reading. The two take turns."""
+    """The costs of analysing and of merely reading. The two take turns."""
     for package in (upright, upright_worker):  # As `pip install` does.
         compileall.compile_dir(package.__path__[0], quiet=1)
     analyze_cost(archive)  # The first run may also compile the kernels.
@@ -35,14 +45,7 @@ def week_costs(archive: Path) -> tuple[Cost, Cost]:
         (analyze_cost(archive), process_cost([sys.executable, "-c", MERELY_READ, archive]))
         for _ in range(REPEATS)
     ]
-    analysing, reading = (
-        Cost(
-            min(cost.wall_s for cost in costs),
-            min(cost.cpu_s for cost in costs),
-            max(cost.peak_mb for cost in costs),
-        )
-        for costs in zip(*pairs, strict=True)
-    )
+    analysing, reading = map(undisturbed, zip(*pairs, strict=True))
     return analysing, reading
 
 
@@ -65,7 +68,14 @@ def main() -> None:
         card.at_most("Time against merely reading the archive", week.wall_s / reading.wall_s, 4.5, "×")
         card.at_most("Peak memory for a week", week.peak_mb, 800, "MB")
         if not week_only:
-            ten_weeks = analyze_cost(write_long_archive(Path(scratch, "ten-weeks.zip"), days=70))
+            archive = write_long_archive(Path(scratch, "ten-weeks.zip"), days=70)
+            runs = [analyze_cost(archive) for _ in range(LONG_REPEATS)]
+            ten_weeks = undisturbed(runs)
+            card.figure(
+                "Ten weeks against one: time of the slowest run",
+                max(run.wall_s for run in runs) / week.wall_s,
+                "×",
+            )
             card.at_most("Ten weeks against one: memory", ten_weeks.peak_mb / week.peak_mb, 1.3, "×")
             card.at_most("Ten weeks against one: time", ten_weeks.wall_s / week.wall_s, 11, "×")
     card.finish()
