@@ -1,14 +1,22 @@
 """What is kept or summed piece by piece equals the whole."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.scenes import recording_of, walk
 from upright.measures import stored_gait
+from upright.measures.first_pass import make_first_pass
 from upright.measures.gait import Gait
+from upright.measures.gait_model import shipped_model
 from upright.measures.mounting import looks_of_gait
 from upright.measures.sums import group_totals, moving_sum
+from upright.measures.wear import ALWAYS_WORN
+from upright.settings.analysis import AnalysisSettings
+from upright.timeline import Timeline
 
 CUTS = st.lists(st.integers(0, 200), max_size=6, unique=True).map(sorted)
 
@@ -44,6 +52,15 @@ def test_a_walk_across_pieces_shows_the_same_mounting(cuts):
         (look.first_walk_ms, look.strides) for look in whole
     ]
     assert [look.turned_deg for look in pieced] == pytest.approx([look.turned_deg for look in whole])
+
+
+def test_strides_while_the_sensor_is_off_the_body_are_left_out():
+    timeline = Timeline(recording_of(walk()[0]), AnalysisSettings(time_zone="UTC"))
+    first_pass = make_first_pass(timeline, shipped_model())
+    land_ms = first_pass.strides_between(-np.inf, np.inf).land_ms
+    assert len(land_ms) > 10
+    taken_off = replace(first_pass, wear=replace(ALWAYS_WORN, off_ms=np.array([[land_ms[4], np.inf]])))
+    assert taken_off.strides_between(-np.inf, np.inf).land_ms.tolist() == land_ms[:4].tolist()
 
 
 @settings(deadline=None)

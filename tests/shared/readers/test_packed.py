@@ -1,3 +1,5 @@
+from itertools import combinations_with_replacement
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,17 +23,17 @@ def packed(epoch_ms, counts, cuts, spill):
     jitter_ms=st.sampled_from([0, 1.5, 39]),
     gaps_ms=st.dictionaries(st.integers(0, 2999), st.sampled_from([40, 1e4, 1e9]), max_size=3),
     cuts=st.lists(st.sampled_from([0, 1, 2, 1023, 1024, 1025, 2999]), max_size=3).map(sorted),
-    rows=st.tuples(*[st.integers(0, 3100) | st.sampled_from([1023, 1024, 1025])] * 2).map(sorted),
     memory_bytes=st.sampled_from([0, 10_000, None]),
 )
-def test_any_rows_come_back_to_the_last_bit(first_ms, jitter_ms, gaps_ms, cuts, rows, memory_bytes):
+def test_any_rows_come_back_to_the_last_bit(first_ms, jitter_ms, gaps_ms, cuts, memory_bytes):
     random = np.random.default_rng(0)
     steps_ms = 40 + jitter_ms * random.random(3000)
     steps_ms[list(gaps_ms)] += list(gaps_ms.values())
     epoch_ms, counts = first_ms + np.cumsum(steps_ms), random.integers(-32768, 32768, (3, 3000), np.int16)
     stream = packed(epoch_ms, counts, cuts, Spill(memory_bytes))
-    np.testing.assert_array_equal(stream.epoch_ms(*rows), epoch_ms[slice(*rows)])
-    np.testing.assert_array_equal(stream.values(*rows), counts[:, slice(*rows)] / 32.8)
+    for rows in combinations_with_replacement([0, 1, 1023, 1024, 1025, 2500, 3000, 3100], 2):
+        np.testing.assert_array_equal(stream.epoch_ms(*rows), epoch_ms[slice(*rows)])
+        np.testing.assert_array_equal(stream.values(*rows), counts[:, slice(*rows)] / 32.8)
 
 
 @pytest.mark.parametrize(("lost", "bytes_per_sample"), [([], 8), ([5000], 10)])
