@@ -21,12 +21,20 @@ class _Block:
     excesses: SpilledArray  # Of each step, over the least.
     axes: list[SpilledArray]
 
+    def stamps_ms(self, rows: slice) -> np.ndarray:
+        mark, skipped = divmod(rows.start, _ROWS_PER_MARK)
+        excesses = self.excesses.read(rows.start - skipped, rows.stop - 1)
+        bits = np.empty(len(excesses) + 1, np.int64)
+        bits[0] = self.marks[mark]
+        np.add(excesses, self.least_step, out=bits[1:], dtype=np.int64, casting="unsafe")
+        return np.add.accumulate(bits, out=bits)[skipped:].view(np.float64)
+
 
 class PackedStream(FillingStream):
     def __init__(self, spill: Spill, counts_per_unit: float) -> None:
         self.rows = 0
         self._spill = spill
-        self._counts_per_unit = float(counts_per_unit)
+        self._counts_per_unit = counts_per_unit
         self._blocks: list[_Block] = []
         self._edges = [0]
 
@@ -45,18 +53,12 @@ class PackedStream(FillingStream):
         self._edges.append(self.rows)
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
-        from upright.readers.unpacking import add_up  # Opening a file need not wait for numba.
-
-        bits = np.empty(max(0, min(stop, self.rows) - start), np.int64)
-        for index, inside, placed in overlaps(self._edges, start, start + len(bits)):
-            block, mark = self._blocks[index], inside.start // _ROWS_PER_MARK
-            excesses = block.excesses.read(mark * _ROWS_PER_MARK, inside.stop - 1)
-            add_up(block.marks[mark], block.least_step, excesses, bits[placed])
-        return bits.view(np.float64)
+        blocks = overlaps(self._edges, start, stop)
+        parts = [self._blocks[index].stamps_ms(inside) for index, inside, _ in blocks]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
     def values_into(self, start: int, out: np.ndarray) -> None:
-        from upright.readers.unpacking import divide_into
-
         for index, inside, placed in overlaps(self._edges, start, start + out.shape[1]):
-            x, y, z = (axis.read(inside.start, inside.stop) for axis in self._blocks[index].axes)
-            divide_into(x, y, z, self._counts_per_unit, out, placed.start)
+            for axis, row in zip(self._blocks[index].axes, out, strict=True):
+                counts = axis.read(inside.start, inside.stop)
+                np.divide(counts, self._counts_per_unit, out=row[placed], dtype=out.dtype)

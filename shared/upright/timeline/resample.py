@@ -59,28 +59,16 @@ def interpolate(
         after = min(row + 1, last)
         passed_ms, step_ms = at_ms[index] - epoch_ms[row], epoch_ms[after] - epoch_ms[row]
         nearest = after if passed_ms > epoch_ms[after] - at_ms[index] else row
-        most = min(2 * count + _FEWEST_TRIED, _MOST_IN_STEP, len(at_ms) - index, last - nearest) * (
-            nearest > 0
-        )
-        count = _shares_in_step(epoch_ms, nearest, at_ms, index, most, shares, early)
-        # Unsigned indexes spare numba's test for counting from the end.
-        left, middle, right = np.uint64(nearest - 1), np.uint64(nearest), np.uint64(nearest + 1)
-        column = np.uint64(at + index)
+        most = min(2 * count + _FEWEST_TRIED, _MOST_IN_STEP, len(at_ms) - index, last - nearest)
+        count = _shares_in_step(epoch_ms, nearest, at_ms, index, most, shares, early) if nearest else 0
         for axis in range(3):
-            for k in range(np.uint64(count)):
-                first, second, third = (
-                    values[axis, left + k],
-                    values[axis, middle + k],
-                    values[axis, right + k],
-                )
-                before, beyond = first if early[k] else second, second if early[k] else third
-                out[axis, column + k] = before + shares[k] * (beyond - before)
-            if not count and 0 <= passed_ms < step_ms <= GAP_MS:
-                out[axis, column] = values[axis, row] + passed_ms / step_ms * (
-                    values[axis, after] - values[axis, row]
-                )
-            elif not count:
-                out[axis, column] = values[axis, nearest]
+            if count:
+                _blend(values, axis, nearest, count, shares, early, out, at + index)
+            elif 0 <= passed_ms < step_ms <= GAP_MS:
+                change = values[axis, after] - values[axis, row]
+                out[axis, at + index] = values[axis, row] + passed_ms / step_ms * change
+            else:
+                out[axis, at + index] = values[axis, nearest]
         row, index = row + max(count - 2, 0), index + max(count, 1)
 
 
@@ -109,6 +97,26 @@ def _shares_in_step(
         count = min(count, most if in_step else k)
         shares[k] = (time_ms - before_ms) / (after_ms - before_ms)
     return count
+
+
+@cached_kernel(inline="always")
+def _blend(
+    values: np.ndarray,
+    axis: int,
+    row: int,
+    count: int,
+    shares: np.ndarray,
+    early: np.ndarray,
+    out: np.ndarray,
+    at: int,
+) -> None:
+    """Write one axis's values for a stretch that `_shares_in_step` found."""
+    # Unsigned indexes spare numba's test for counting from the end.
+    left, middle, right, column = np.uint64(row - 1), np.uint64(row), np.uint64(row + 1), np.uint64(at)
+    for k in range(np.uint64(count)):
+        previous, own, following = values[axis, left + k], values[axis, middle + k], values[axis, right + k]
+        before, after = previous if early[k] else own, own if early[k] else following
+        out[axis, column + k] = before + shares[k] * (after - before)
 
 
 @cached_kernel(error_model="numpy")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.scenes import recording_of, walk
@@ -63,7 +63,6 @@ def test_strides_while_the_sensor_is_off_the_body_are_left_out():
     assert taken_off.strides_between(-np.inf, np.inf).land_ms.tolist() == land_ms[:4].tolist()
 
 
-@settings(deadline=None)
 @given(st.lists(st.tuples(st.integers(-9, 9), st.booleans()), max_size=12), st.integers(0, 4))
 def test_sums_over_neighbours_and_over_groups(rows, reach):
     values, opens = np.array(rows, int).reshape(-1, 2).T

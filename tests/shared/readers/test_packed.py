@@ -2,7 +2,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from support.recordings import MS_PER_TICK, NOON_MS
@@ -17,7 +17,6 @@ def packed(epoch_ms, counts, cuts, spill):
     return stream
 
 
-@settings(deadline=None)
 @given(
     first_ms=st.sampled_from([NOON_MS, 2.0**41 - 5000, 0.0, -7000.0]),
     jitter_ms=st.sampled_from([0, 1.5, 39]),
