@@ -72,6 +72,10 @@ class Stream(ABC):
         """Fill `out`, of shape (3, rows). A stream that can do so without a copy overrides this."""
         out[:] = self.values(start, start + out.shape[1])
 
+    def counts(self, start: int, stop: int) -> tuple[np.ndarray, float]:
+        """Return the values, and what to divide them by. A stream of small integers overrides this."""
+        return self.values(start, stop), 1.0
+
 
 class ArrayStream(Stream):
     """A stream held in memory."""

@@ -1,8 +1,8 @@
 """The published angle of a timeline's days, eight side by side."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from itertools import repeat
+from functools import cache, partial
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -14,41 +14,40 @@ from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
 
 BLOCK_MS = MS_PER_HOUR
-_DAYS_IN_HAND = 3  # They keep the other core busy while a batch is filtered. More would only take memory.
 
-_Batch = Callable[[], list[list[np.ndarray]]]
+DayAngle = Callable[[], np.ndarray | None]
 
 
-def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Iterator[np.ndarray | None]:
-    """Return each day's published angle in turn, or None without an accelerometer.
+def daily_angles_deg(timeline: Timeline, mountings: Sequence[Mounting]) -> Iterator[DayAngle]:
+    """Return, for each day in turn, a function that gives its published angle, once.
 
-    With a core to spare, the first eight days' are begun at once, and each next eight when few are left.
+    That is None without an accelerometer. With a core to spare, the first eight days' are begun at once.
+    Later ones wait their turn, to save memory.
     """
     days = timeline.days
     if not timeline.accelerometer:
-        return repeat(None, len(days))
+        return repeat(lambda: None, len(days))
     batches = (
-        meanwhile(partial(_filter_days, timeline, days[first : first + LANES], mountings))
-        for first in range(0, len(days), LANES)
+        _begin(timeline, days[first : first + LANES], mountings) for first in range(0, len(days), LANES)
     )
-    return _in_turn(next(batches, None), batches)
+    return chain(next(batches, ()), chain.from_iterable(batches))
 
 
-def _in_turn(batch: _Batch | None, later: Iterator[_Batch]) -> Iterator[np.ndarray]:
-    while batch:
-        days_deg, batch = batch(), None
-        while days_deg:
-            if batch is None and len(days_deg) <= _DAYS_IN_HAND:
-                batch = next(later, None)
-            yield np.concatenate(days_deg.pop(0))  # So that a day's are not kept past their use.
+def _begin(timeline: Timeline, days: Sequence[Day], mountings: Sequence[Mounting]) -> list[DayAngle]:
+    outcome = cache(meanwhile(partial(_filter_days, timeline, days, mountings)))
+
+    def take(lane: int) -> np.ndarray:
+        return np.concatenate(outcome().pop(lane))  # So that a day's are not kept past their use.
+
+    return [partial(take, lane) for lane in range(len(days))]
 
 
 def _filter_days(
     timeline: Timeline, days: Sequence[Day], mountings: Sequence[Mounting]
-) -> list[list[np.ndarray]]:
+) -> dict[int, list[np.ndarray]]:
     """Return the angles of up to `LANES` days, in parts, rounded to float32 only at the end."""
     gain = timeline.recording.gain or timeline.settings.gain
-    parts = [[np.empty(0, np.float32)] for _ in days]
+    parts = {lane: [np.empty(0, np.float32)] for lane in range(len(days))}
     blocks = [_blocks(timeline, day, mountings) for day in days]
     for lane, angle_deg in side_by_side(blocks, timeline.rate_hz):
         parts[lane].append(with_gain(angle_deg, gain).astype(np.float32))

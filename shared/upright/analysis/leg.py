@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from upright.analysis import columns
-from upright.analysis.angles import daily_angles_deg
+from upright.analysis.angles import DayAngle, daily_angles_deg
 from upright.analysis.curve import critical_angle_rows
 from upright.analysis.day_pieces import MeasuredSpan, measure_day
 from upright.analysis.minutes import Minutes
@@ -83,7 +83,7 @@ def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: Samp
 def _analyze_days(
     timeline: Timeline,
     first_pass: FirstPass,
-    angles_deg: Iterable[np.ndarray | None],
+    angles_deg: Iterable[DayAngle],
     settings: AnalysisSettings,
     on_samples: SampleSink | None,
 ) -> Iterator[_DayTables]:
@@ -102,12 +102,12 @@ def _analyze_day(
     first_pass: FirstPass,
     settings: AnalysisSettings,
     per_sample: bool,
-    day_and_angles: tuple[Day, np.ndarray | None],
+    day_and_angles: tuple[Day, DayAngle],
 ) -> _DayTables | None:
-    recording, (day, angle_deg) = timeline.recording, day_and_angles
+    recording, (day, wait_for_angle) = timeline.recording, day_and_angles
     if not (measured := measure_day(timeline, first_pass, settings, day, per_sample)):
         return None
-    minutes = Minutes(measured.seconds)
+    minutes, angle_deg = Minutes(measured.seconds), wait_for_angle()
     figures = Figures()
     if angle_deg is not None:
         figures = published_figures(day, measured, minutes, angle_deg, settings.critical_angle_deg)

@@ -34,7 +34,7 @@ class PackedStream(FillingStream):
     def __init__(self, spill: Spill, counts_per_unit: float) -> None:
         self.rows = 0
         self._spill = spill
-        self._counts_per_unit = counts_per_unit
+        self._counts_per_unit = float(counts_per_unit)
         self._blocks: list[_Block] = []
         self._edges = [0]
 
@@ -57,8 +57,12 @@ class PackedStream(FillingStream):
         parts = [self._blocks[index].stamps_ms(inside) for index, inside, _ in blocks]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
+    def counts(self, start: int, stop: int) -> tuple[np.ndarray, float]:
+        counts = np.empty((3, max(0, min(stop, self.rows) - start)), np.int16)
+        for index, inside, placed in overlaps(self._edges, start, stop):
+            for axis, row in zip(self._blocks[index].axes, counts[:, placed], strict=True):
+                row[:] = axis.read(inside.start, inside.stop, row)
+        return counts, self._counts_per_unit
+
     def values_into(self, start: int, out: np.ndarray) -> None:
-        for index, inside, placed in overlaps(self._edges, start, start + out.shape[1]):
-            for axis, row in zip(self._blocks[index].axes, out, strict=True):
-                counts = axis.read(inside.start, inside.stop)
-                np.divide(counts, self._counts_per_unit, out=row[placed], dtype=out.dtype)
+        np.divide(*self.counts(start, start + out.shape[1]), out=out)

@@ -83,35 +83,34 @@ class Timeline:
 
     def read(self, start_ms: float, stop_ms: float) -> Samples:
         """The samples from `start_ms` up to, but not including, `stop_ms`."""
-        epoch_ms, starts_run, own_row = self._clock(start_ms, stop_ms)
+        epoch_ms, starts_run, own = self._clock(start_ms, stop_ms)
         acc_g, gyr_dps = np.empty((3, len(epoch_ms))), np.empty((3, len(epoch_ms)))
         for indexed, out in ((self.accelerometer, acc_g), (self.gyroscope, gyr_dps)):
             if indexed is None:
                 out[:] = np.nan
-            elif indexed is self._leader and own_row is not None:
-                indexed.stream.values_into(own_row, out)
+            elif indexed is self._leader and own:
+                _own_into(indexed.stream, *own, epoch_ms, out)
             else:
                 _resample_into(indexed, epoch_ms, out)
         for first, stop in _rows_in(epoch_ms, self._runs.without_gyroscope_ms):
             gyr_dps[:, first:stop] = np.nan
         return Samples(epoch_ms, acc_g, gyr_dps, starts_run)
 
-    def _clock(self, start_ms: float, stop_ms: float) -> tuple[np.ndarray, np.ndarray, int | None]:
-        """The stamps and `starts_run`; and if they are simply consecutive rows of the leader, the first."""
+    def _clock(
+        self, start_ms: float, stop_ms: float
+    ) -> tuple[np.ndarray, np.ndarray, tuple[int, np.ndarray] | None]:
+        """The stamps, `starts_run` and, unless resampled, the leader's first row and stamps nearby."""
         runs_ms = self.runs_ms[(self.runs_ms[:, 1] >= start_ms) & (self.runs_ms[:, 0] < stop_ms)]
         if not len(runs_ms):
             return np.empty(0), np.empty(0, bool), None
         start_ms, stop_ms = max(start_ms, runs_ms[0, 0]), min(stop_ms, runs_ms[-1, 1] + 1)
         # From a little earlier, so that a run which is already under way does not seem to start here.
         if self._resampled:
-            first_row, epoch_ms = (
-                None,
-                _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms),
-            )
+            own, epoch_ms = None, _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms)
         else:
             rows = self._leader.rows_around(start_ms, stop_ms)
-            epoch_ms = fill_holes(self._leader.stream.epoch_ms(*rows), self.period_ms)
-            first_row = rows[0] if len(epoch_ms) == rows[1] - rows[0] else None
+            own = rows[0], _for_kernel(self._leader.stream.epoch_ms(*rows))
+            epoch_ms = fill_holes(own[1], self.period_ms)
 
         run_rows = _rows_in(epoch_ms, runs_ms)
         starts_run = np.zeros(len(epoch_ms), bool)
@@ -119,10 +118,9 @@ class Timeline:
         firsts, stops = run_rows.clip(*epoch_ms.searchsorted((start_ms, stop_ms))).T
         if len(firsts) and (firsts[1:] == stops[:-1]).all():
             kept = slice(firsts[0], stops[-1])
-            own_row = None if first_row is None else first_row + int(firsts[0])
-            return np.require(epoch_ms[kept], requirements=["W"]), starts_run[kept], own_row
+            return epoch_ms[kept], starts_run[kept], own
         picked = np.repeat(firsts, stops - firsts) + count_within(stops - firsts)
-        return epoch_ms[picked], starts_run[picked], None
+        return epoch_ms[picked], starts_run[picked], own
 
     def _usable(self, sensor: str) -> IndexedStream | None:
         stream: Stream | None = getattr(self.recording, sensor)
@@ -174,20 +172,32 @@ def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms:
     return np.repeat(runs_ms[:, 0], sizes) + (np.repeat(first, sizes) + count_within(sizes)) * period_ms
 
 
+def _own_into(stream: Stream, first_row: int, own_ms: np.ndarray, at_ms: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` from the stream that set the clock. `own_ms` are its stamps from `first_row` on."""
+    skipped = int(own_ms.searchsorted(at_ms[0])) if len(at_ms) else 0
+    if np.array_equal(own_ms[skipped : skipped + len(at_ms)], at_ms):
+        stream.values_into(first_row + skipped, out)
+    else:
+        counts, per_unit = stream.counts(first_row, first_row + len(own_ms))
+        interpolate(own_ms, _for_kernel(counts), per_unit, at_ms, out, 0)
+
+
 def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
     going_down = round(1000 / indexed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
     for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
         step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
         rows = indexed.rows_around(step_ms[0], step_ms[-1])
-        # numba compiles once more for arrays that are read-only.
-        epoch_ms, values = (
-            np.require(array, requirements=["C", "W"])
-            for array in (indexed.stream.epoch_ms(*rows), indexed.stream.values(*rows))
-        )
+        epoch_ms = _for_kernel(indexed.stream.epoch_ms(*rows))
+        counts, per_unit = indexed.stream.counts(*rows)
         if going_down:
             filled_ms = fill_holes(epoch_ms, indexed.shortest_period_ms)
             filled = np.empty((3, len(filled_ms)))
-            interpolate(epoch_ms, values, filled_ms, filled, 0)
+            interpolate(epoch_ms, _for_kernel(counts), per_unit, filled_ms, filled, 0)
             low_pass_at(filled_ms, filled, step_ms, out, at)
         else:
-            interpolate(epoch_ms, values, step_ms, out, at)
+            interpolate(epoch_ms, _for_kernel(counts), per_unit, step_ms, out, at)
+
+
+def _for_kernel(array: np.ndarray) -> np.ndarray:
+    """numba would compile once more for an array that is read-only or strided."""
+    return np.require(array, requirements=["C", "W"])

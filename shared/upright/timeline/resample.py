@@ -17,25 +17,30 @@ _FEWEST_TRIED, _MOST_IN_STEP = 4, 512
 HOLE_FROM_PERIODS = 1.6
 
 
+@cached_kernel(error_model="numpy")
 def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     """The stamps, with evenly spaced ones added where samples were lost. Gaps stay open."""
-    if not _has_holes(np.require(epoch_ms, requirements=["C", "W"]), HOLE_FROM_PERIODS * period_ms):
+    added = 0
+    for row in range(len(epoch_ms) - 1):
+        added += _samples_lost(epoch_ms[row + 1] - epoch_ms[row], period_ms)
+    if not added:
         return epoch_ms
-    steps_ms = np.diff(epoch_ms)
-    holes = np.flatnonzero((steps_ms > HOLE_FROM_PERIODS * period_ms) & (steps_ms <= GAP_MS))
-    lost = np.round(steps_ms[holes] / period_ms).astype(np.int64) - 1
-    hole_of = np.repeat(holes, lost)
-    share = (count_within(lost) + 1) / np.repeat(lost + 1, lost)
-    return np.insert(epoch_ms, hole_of + 1, epoch_ms[hole_of] + share * steps_ms[hole_of])
-
-
-@cached_kernel()
-def _has_holes(epoch_ms: np.ndarray, longest_step_ms: float) -> bool:
-    holes = 0
+    filled_ms, at = np.empty(len(epoch_ms) + added), 0
     for row in range(len(epoch_ms) - 1):
         step_ms = epoch_ms[row + 1] - epoch_ms[row]
-        holes += (step_ms > longest_step_ms) & (step_ms <= GAP_MS)
-    return holes > 0
+        filled_ms[np.uint64(at)], at = epoch_ms[row], at + 1
+        if step_ms > HOLE_FROM_PERIODS * period_ms:
+            lost = _samples_lost(step_ms, period_ms)
+            for k in range(lost):
+                filled_ms[at], at = epoch_ms[row] + (k + 1) / (lost + 1) * step_ms, at + 1
+    filled_ms[at] = epoch_ms[-1]
+    return filled_ms
+
+
+@cached_kernel(error_model="numpy", inline="always")
+def _samples_lost(step_ms: float, period_ms: float) -> int:
+    is_hole = (step_ms > HOLE_FROM_PERIODS * period_ms) & (step_ms <= GAP_MS)
+    return int(np.rint(step_ms / period_ms)) - 1 if is_hole else 0
 
 
 def count_within(sizes: np.ndarray) -> np.ndarray:
@@ -45,11 +50,11 @@ def count_within(sizes: np.ndarray) -> np.ndarray:
 
 @cached_kernel(error_model="numpy")
 def interpolate(
-    epoch_ms: np.ndarray, values: np.ndarray, at_ms: np.ndarray, out: np.ndarray, at: int
+    epoch_ms: np.ndarray, counts: np.ndarray, per_unit: float, at_ms: np.ndarray, out: np.ndarray, at: int
 ) -> None:
     """Write the values at `at_ms` into `out` from column `at`: linear, and exact on a sample.
 
-    In a gap, and beyond the ends, the nearest sample holds.
+    A value is a count over `per_unit`. In a gap, and beyond the ends, the nearest sample holds.
     """
     last, shares, early = len(epoch_ms) - 1, np.empty(_MOST_IN_STEP), np.empty(_MOST_IN_STEP, np.bool_)
     row = index = count = 0
@@ -63,12 +68,12 @@ def interpolate(
         count = _shares_in_step(epoch_ms, nearest, at_ms, index, most, shares, early) if nearest else 0
         for axis in range(3):
             if count:
-                _blend(values, axis, nearest, count, shares, early, out, at + index)
+                _blend(counts, per_unit, axis, nearest, count, shares, early, out, at + index)
             elif 0 <= passed_ms < step_ms <= GAP_MS:
-                change = values[axis, after] - values[axis, row]
-                out[axis, at + index] = values[axis, row] + passed_ms / step_ms * change
+                before, beyond = counts[axis, row] / per_unit, counts[axis, after] / per_unit
+                out[axis, at + index] = before + passed_ms / step_ms * (beyond - before)
             else:
-                out[axis, at + index] = values[axis, nearest]
+                out[axis, at + index] = counts[axis, nearest] / per_unit
         row, index = row + max(count - 2, 0), index + max(count, 1)
 
 
@@ -99,9 +104,10 @@ def _shares_in_step(
     return count
 
 
-@cached_kernel(inline="always")
+@cached_kernel(error_model="numpy", inline="always")
 def _blend(
-    values: np.ndarray,
+    counts: np.ndarray,
+    per_unit: float,
     axis: int,
     row: int,
     count: int,
@@ -114,8 +120,9 @@ def _blend(
     # Unsigned indexes spare numba's test for counting from the end.
     left, middle, right, column = np.uint64(row - 1), np.uint64(row), np.uint64(row + 1), np.uint64(at)
     for k in range(np.uint64(count)):
-        previous, own, following = values[axis, left + k], values[axis, middle + k], values[axis, right + k]
-        before, after = previous if early[k] else own, own if early[k] else following
+        previous, own, following = counts[axis, left + k], counts[axis, middle + k], counts[axis, right + k]
+        before = (previous if early[k] else own) / per_unit
+        after = (own if early[k] else following) / per_unit
         out[axis, column + k] = before + shares[k] * (after - before)
 
 

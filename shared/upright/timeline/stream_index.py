@@ -1,11 +1,11 @@
 """One pass over a stream's stamps: where it has samples, how fast they come, and how to find a time in it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from upright.base.compiling import cached_kernel
 from upright.recording import GAP_MS, Stream, StreamFacts
 
 _ROWS_PER_MARK = 1024
@@ -35,7 +35,7 @@ class IndexedStream:
 
 def index_stream(stream: Stream) -> IndexedStream:
     """Find a stream's rate and gaps, and index its rows by time. It must have at least two samples."""
-    marks_ms, edges_ms, tallies = [], [], list[_Tally]()
+    marks_ms, edges_ms, tallies = [], [], []
     for start in range(0, stream.rows, _ROWS_PER_READ):
         epoch_ms = stream.epoch_ms(start, min(start + _ROWS_PER_READ + 1, stream.rows))
         steps_ms = np.diff(epoch_ms)
@@ -45,7 +45,7 @@ def index_stream(stream: Stream) -> IndexedStream:
         # The rate may change where two files meet, so it is measured for each stretch.
         long_after = gaps[np.diff(gaps, append=len(steps_ms)) > _FEWEST_STEPS_FOR_A_RATE]
         cuts = sorted({*long_after.tolist(), *range(0, len(steps_ms), _STEPS_PER_STRETCH)})
-        tallies += _tallies(steps_ms, cuts)
+        tallies += [_tally(steps_ms[first:stop]) for first, stop in pairwise([*cuts, len(steps_ms)])]
 
     first_ms, last_ms = float(marks_ms[0][0]), float(epoch_ms[-1])
     steps, total_ms, regular_steps, regular_ms = np.transpose(tallies)
@@ -64,25 +64,20 @@ def index_stream(stream: Stream) -> IndexedStream:
     )
 
 
-def _tallies(steps_ms: np.ndarray, cuts: list[int]) -> Iterator[_Tally]:
-    """Yield the tally of the stretch that starts at each cut."""
-    reduced = (
-        each.reduceat(steps_ms, np.array(cuts, int)).tolist() for each in (np.minimum, np.maximum, np.add)
-    )
-    for (start, stop), least_ms, most_ms, total_ms in zip(
-        pairwise([*cuts, len(steps_ms)]), *reduced, strict=True
-    ):
-        all_regular = most_ms < 1.5 * least_ms
-        yield (
-            (stop - start, total_ms, stop - start, total_ms) if all_regular else _tally(steps_ms[start:stop])
-        )
-
-
 def _tally(steps_ms: np.ndarray) -> _Tally:
-    some_ms = steps_ms[:: 1 + 2 * (len(steps_ms) // 1000)]
-    typical_ms = np.partition(some_ms, (len(some_ms) - 1) // 2)[(len(some_ms) - 1) // 2]
-    unbroken = steps_ms[steps_ms <= max(2.5 * typical_ms, 5.0)]
-    regular = unbroken[np.abs(unbroken - typical_ms) < typical_ms / 2]
-    if len(regular) < 0.6 * len(unbroken):  # So much jitter that a lost sample cannot be told.
-        regular = unbroken
-    return len(unbroken), unbroken.sum(), len(regular), regular.sum()
+    some_ms = steps_ms[:: 1 + 2 * (len(steps_ms) // 1000)].copy()
+    some_ms.partition(middle := (len(some_ms) - 1) // 2)
+    return _tally_around(steps_ms, some_ms[middle])
+
+
+@cached_kernel(fastmath={"reassoc"})
+def _tally_around(steps_ms: np.ndarray, typical_ms: float) -> _Tally:
+    unbroken = unbroken_ms = regular = regular_ms = 0.0
+    for row in range(len(steps_ms)):
+        is_unbroken = steps_ms[row] <= max(2.5 * typical_ms, 5.0)
+        is_regular = abs(steps_ms[row] - typical_ms) < typical_ms / 2
+        unbroken, unbroken_ms = unbroken + is_unbroken, unbroken_ms + is_unbroken * steps_ms[row]
+        regular, regular_ms = regular + is_regular, regular_ms + is_regular * steps_ms[row]
+    if regular < 0.6 * unbroken:  # So much jitter that a lost sample cannot be told.
+        return unbroken, unbroken_ms, unbroken, unbroken_ms
+    return unbroken, unbroken_ms, regular, regular_ms
