@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -92,3 +93,15 @@ def test_both_pages_show_the_main_rest(tmp_path, open_page):
         page = open_page(tmp_path / name)
         assert "22:00 to 05:00" in page.inner_text("main")
         assert page.locator(".main-rest").last.bounding_box()["height"] > 3
+
+
+@pytest.mark.parametrize("width", [390, 700, 1200])
+def test_the_hours_stay_apart_on_the_day_that_the_clocks_go_forward(tmp_path, open_page, width):
+    legs = [recording(stamps_ms(60, NOON_MS + 6 * MS_PER_DAY))]
+    write_results(legs, AnalysisSettings(time_zone="America/Denver"), tmp_path)
+    assert read_csv(tmp_path / "daily.csv")[0]["date"] == "2024-03-10"
+    page = open_page(tmp_path / "report.html")
+    page.set_viewport_size({"width": width, "height": 800})
+    boxes = [label.bounding_box() for label in page.locator("#actogram text:visible").all()]
+    assert len(boxes) >= 4
+    assert all(left["x"] + left["width"] + 2 < right["x"] for left, right in pairwise(boxes))

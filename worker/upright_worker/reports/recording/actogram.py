@@ -68,10 +68,13 @@ def _area(heights_pct: np.ndarray) -> str:
 
 
 def _ticks(day: Day, zone: dt.tzinfo) -> list[tuple[int, int]]:
-    ticks = []
+    ticks: list[tuple[int, int]] = []
     first_ms = -(-day.start_ms // _QUARTER_HOUR_MS) * _QUARTER_HOUR_MS
     for epoch_ms in np.arange(first_ms, day.stop_ms, _QUARTER_HOUR_MS).tolist():
         local = to_datetime(epoch_ms, zone)
-        if local.minute == 0 and local.hour % 3 == 0:
-            ticks.append((round((epoch_ms - day.start_ms) / MS_PER_MINUTE), local.hour))
+        minute = round((epoch_ms - day.start_ms) / MS_PER_MINUTE)
+        # Where the clocks go forward, two labels would run together.
+        has_room = local.hour % 6 == 0 or not ticks or minute - ticks[-1][0] >= 3 * 60
+        if local.minute == 0 and local.hour % 3 == 0 and has_room:
+            ticks.append((minute, local.hour))
     return ticks
