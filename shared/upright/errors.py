@@ -1,5 +1,7 @@
 """Failures that a user can act on. Each message names the file, the cause and what to do."""
 
+from pathlib import Path
+
 
 class UprightError(Exception):
     """An expected failure, shown without a traceback.
@@ -47,3 +49,9 @@ def describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "The machine ran out of memory. Use fewer jobs, or a machine with more."
     return f"Unexpected {type(error).__name__}: {error}. Run again with --debug and report the traceback."
+
+
+def describe_about(error: BaseException, about: Path | str) -> str:
+    """Return `describe`'s line, after the input that it is `about` unless it already names that."""
+    cause = describe(error)
+    return cause if (about.name if isinstance(about, Path) else about) in cause else f"{about}: {cause}"

@@ -48,7 +48,8 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
             _check_members(path, archive.infolist(), size)
             yield archive
     except _DAMAGE as error:
-        raise InputError(f"{path} is cut short or damaged ({error}). {_FETCH_AGAIN}") from error
+        cause = str(error) or "it ends too soon"
+        raise InputError(f"{path} is cut short or damaged ({cause}). {_FETCH_AGAIN}") from error
 
 
 def is_upright_archive(path: Path) -> bool:

@@ -137,7 +137,9 @@ def make_private(descriptor: int, like: os.stat_result | None) -> None:
 
 def scratch_folder() -> str:
     """Return the folder for large temporary files. /tmp is avoided, since it is often held in memory."""
-    if IS_POSIX and not os.environ.get("TMPDIR") and os.access(_DISK_TEMP, os.W_OK):
+    chosen = os.environ.get("TMPDIR")
+    usable = chosen and os.access(chosen, os.W_OK | os.X_OK)
+    if IS_POSIX and not usable and os.access(_DISK_TEMP, os.W_OK):
         return _DISK_TEMP
     return tempfile.gettempdir()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from upright.errors import describe
+from upright.errors import describe_about
 
 DEBUG_VARIABLE = "UPRIGHT_DEBUG"
 
@@ -44,6 +44,4 @@ def report_error(error: BaseException, about: Path | str = "") -> None:
     """Print an error, after the input that it is `about` unless the message already names that."""
     if os.environ.get(DEBUG_VARIABLE):
         traceback.print_exception(error)
-    cause = describe(error)
-    is_named = (about.name if isinstance(about, Path) else about) in cause
-    note(f"Error: {cause}" if is_named else f"Error: {about}: {cause}")
+    note(f"Error: {describe_about(error, about)}")

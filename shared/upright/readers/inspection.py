@@ -3,7 +3,7 @@
 import msgspec
 
 from upright.base.times import MS_PER_HOUR, iso_utc, machine_zone_name
-from upright.errors import UprightError, describe
+from upright.errors import UprightError, describe, describe_about
 from upright.flags import Flag, FlagCode
 from upright.readers.discovery.search import InputFindings
 from upright.readers.raw import SENSORS, Sensor
@@ -70,8 +70,10 @@ def inspect_findings(findings: InputFindings, zone_name: str | None) -> Inspecti
     for source in findings.sources:
         try:
             inspection.recordings.append(_recording(source, zone_name))
-        except (UprightError, OSError) as error:
+        except UprightError as error:
             inspection.errors.append(describe(error))
+        except OSError as error:
+            inspection.errors.append(describe_about(error, source.files[0]))
     return inspection
 
 

@@ -1,3 +1,5 @@
+import errno
+import re
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -5,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.recordings import MS_PER_TICK, NOON_MS
+from support.recordings import MS_PER_TICK, NOON_MS, make_archive
+from upright.readers import find_inputs
+from upright.readers.inspection import inspect_findings
 from upright.readers.packed import PackedStream
 from upright.readers.spill import Spill
 
@@ -41,3 +45,13 @@ def test_a_sensors_samples_take_eight_bytes_each_and_ten_where_one_is_lost(lost,
     spill = Spill(0)
     packed(epoch_ms, np.zeros((3, len(epoch_ms)), np.int16), [], spill)
     assert spill._file_bytes / len(epoch_ms) == pytest.approx(bytes_per_sample, abs=0.01)
+
+
+def test_a_full_temporary_folder_is_an_error_that_names_it_and_the_archive(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("upright.readers.spill.MEMORY_BYTES", 0)
+    monkeypatch.setattr("upright.readers.spill.write_at", refuse)
+    (error,) = inspect_findings(find_inputs([make_archive(tmp_path, "a")], None), None).errors
+    assert re.search(r"a\.zip: .*TMPDIR.*No space left", error)
