@@ -91,9 +91,11 @@ def test_a_kernel_that_is_cached_loads_without_the_compiler(tmp_path):
     assert [run.split() for run in runs] == [["4", "True"], ["4", "False"]]
 
 
-@pytest.mark.parametrize("chosen", ["", "/no/such/folder"])
+@pytest.mark.parametrize("chosen", [None, "", "/no/such/folder"])
 def test_a_jobs_temporary_files_are_not_kept_in_memory(tmp_path, monkeypatch, chosen):
-    monkeypatch.setenv("TMPDIR", chosen)
+    monkeypatch.delenv("TMPDIR", raising=False)
+    if chosen is not None:
+        monkeypatch.setenv("TMPDIR", chosen)
     monkeypatch.setattr(system, "_DISK_TEMP", str(tmp_path))
     with open_runner(1) as runner:
         (outcome,) = runner.run(os.getenv, ["TMPDIR"])

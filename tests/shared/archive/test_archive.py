@@ -15,6 +15,7 @@ from support.recordings import MS_PER_TICK, NOON_MS, make_archive, metadata, raw
 from upright.archive.clock import clock_flags, date_ticks
 from upright.archive.container import open_verified, verify_archive
 from upright.archive.metadata import Anchor
+from upright.archive.rereading import Reread
 from upright.archive.writer import write_archive
 from upright.errors import InputError
 from upright.readers.formats.archive import read_archive
@@ -180,6 +181,15 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(OSError, match="Input/output"):
         write_archive(tmp_path / "a.zip", metadata("a"), [], failing())
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_small_zip_that_unpacks_to_much_is_not_held_in_memory(tmp_path, monkeypatch):
+    path = repacked(make_archive(tmp_path, "a", comment="x" * 200_000), dict, zipfile.ZIP_DEFLATED)
+    assert path.stat().st_size < 100_000
+    monkeypatch.setattr("upright.archive.container._MOST_BYTES_IN_MEMORY", 100_000)
+    with open_verified(path, ["-Metadata.json"]) as (_, [member]):
+        assert isinstance(member, Reread)
+        assert json.loads(member.read())["comment"] == "x" * 200_000
 
 
 @pytest.fixture
