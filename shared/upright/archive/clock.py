@@ -6,6 +6,7 @@ import numpy as np
 
 from upright.archive.metadata import Anchor, Metadata
 from upright.archive.ticks import MAX_DRIFT
+from upright.base.arrays import end_to_end
 from upright.base.times import spoken_duration
 from upright.flags import Flag, FlagCode, distinct
 
@@ -36,7 +37,7 @@ def date_rows(metadata: Metadata, boots: np.ndarray, ticks: np.ndarray) -> np.nd
     for start, stop in pairwise(edges):
         dated_ms = date_ticks(metadata, int(boots[start]), ticks[start:stop])
         parts_ms.append(np.full(stop - start, np.nan) if dated_ms is None else dated_ms)
-    return parts_ms[0] if len(parts_ms) == 1 else np.concatenate([np.empty(0), *parts_ms])
+    return end_to_end(parts_ms)
 
 
 def clock_flags(metadata: Metadata, boots: set[int]) -> tuple[Flag, ...]:

@@ -27,6 +27,11 @@ class Rows:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
+def end_to_end(parts: Sequence[np.ndarray], empty_shape: tuple[int, ...] = (0,)) -> np.ndarray:
+    """Join float arrays along their last axis. A lone part is not copied."""
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(empty_shape), *parts], axis=-1)
+
+
 def stretches(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each unbroken stretch of true values starts, and where it stops."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -42,3 +43,8 @@ def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return compiled
 
     return compile_later
+
+
+def for_kernel(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    """Return the array, or a copy if it is read-only or strided. numba would compile once more for those."""
+    return np.require(array, dtype, ["C", "W"])

@@ -101,8 +101,9 @@ def rows_of(mountings: Sequence[Mounting], epoch_ms: np.ndarray) -> Iterator[tup
 
 def correct_mounting(samples: Samples, mountings: Sequence[Mounting]) -> Samples:
     """Return the samples that a sensor worn the right way would have given."""
-    met = rows_of(mountings, samples.epoch_ms) if mountings else ()
-    wrong = [(m, rows) for m, rows in met if m.up != BY_PROTOCOL.up or m.turned]
+    wrong = [
+        (m, rows) for m, rows in rows_of(mountings, samples.epoch_ms) if m.up != BY_PROTOCOL.up or m.turned
+    ]
     if not wrong:
         return samples
     acc_g, gyr_dps = samples.acc_g.copy(), samples.gyr_dps.copy()

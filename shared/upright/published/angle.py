@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from upright.base.compiling import for_kernel
 from upright.published import kernel
 from upright.published.lanes import LANES
 
@@ -80,7 +81,7 @@ def _pieces(blocks: Iterable[Block]) -> Iterator[_Piece]:
     for acc_g, gyr_dps, starts_run in blocks:
         if acc_g.shape != gyr_dps.shape or acc_g.shape != (3, len(starts_run)):
             raise ValueError("acc_g and gyr_dps must both have the shape (3, n)")
-        acc_g, gyr_dps = (np.require(array, np.float64, ["C", "W"]) for array in (acc_g, gyr_dps))
+        acc_g, gyr_dps = (for_kernel(array, np.float64) for array in (acc_g, gyr_dps))
         for start, stop in pairwise([0, *np.flatnonzero(starts_run).tolist(), len(starts_run)]):
             if stop > start:
                 yield _Piece(acc_g, gyr_dps, start, stop, bool(starts_run[start]))

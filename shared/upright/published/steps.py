@@ -6,7 +6,7 @@ mean, and so does this. One departure: no window reaches across a gap.
 
 import numpy as np
 
-from upright.base.compiling import cached_kernel
+from upright.base.compiling import cached_kernel, for_kernel
 from upright.recording import STANDARD_GRAVITY_MS2
 
 WINDOW_SAMPLES = 10
@@ -21,7 +21,7 @@ def legacy_steps(axis_g: np.ndarray, starts_run: np.ndarray | None = None) -> np
 
 def above_threshold(axis_g: np.ndarray) -> np.ndarray:
     """Mark the samples at which the mean of the window that ends there is above the threshold."""
-    return _above_threshold(np.require(axis_g, np.float64, ["C", "W"]))
+    return _above_threshold(for_kernel(axis_g, np.float64))
 
 
 @cached_kernel()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upright.base.arrays import end_to_end
 from upright.readers.spill import Spill, SpilledArray, overlaps
 from upright.readers.streams import FillingStream
 
@@ -54,8 +55,7 @@ class PackedStream(FillingStream):
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
         blocks = overlaps(self._edges, start, stop)
-        parts = [self._blocks[index].stamps_ms(inside) for index, inside, _ in blocks]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+        return end_to_end([self._blocks[index].stamps_ms(inside) for index, inside, _ in blocks])
 
     def counts(self, start: int, stop: int) -> tuple[np.ndarray, float]:
         counts = np.empty((3, max(0, min(stop, self.rows) - start)), np.int16)

@@ -7,6 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from upright.base.arrays import end_to_end
 from upright.readers.spill import Spill, SpilledColumn, overlaps
 from upright.recording import Stream
 
@@ -97,11 +98,11 @@ class Joined(Stream):
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
         parts = [span.stream.epoch_ms(*rows) + span.shift_ms for span, rows in self._parts(start, stop)]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+        return end_to_end(parts)
 
     def values(self, start: int, stop: int) -> np.ndarray:
         parts = [span.stream.values(*rows) for span, rows in self._parts(start, stop)]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((3, 0)), *parts], axis=1)
+        return end_to_end(parts, (3, 0))
 
     def _parts(self, start: int, stop: int) -> Iterator[tuple[RowSpan, tuple[int, int]]]:
         for index, inside, _ in overlaps(self._edges, start, stop):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from upright.base.compiling import for_kernel
 from upright.base.threads import threaded_map
 from upright.base.times import machine_zone_name, parse_zone
 from upright.errors import InputError, UsageError
@@ -109,7 +110,7 @@ class Timeline:
             own, epoch_ms = None, _even_clock(runs_ms, start_ms - 2 * self.period_ms, stop_ms, self.period_ms)
         else:
             rows = self._leader.rows_around(start_ms, stop_ms)
-            own = rows[0], _for_kernel(self._leader.stream.epoch_ms(*rows))
+            own = rows[0], for_kernel(self._leader.stream.epoch_ms(*rows))
             epoch_ms = fill_holes(own[1], self.period_ms)
 
         run_rows = _rows_in(epoch_ms, runs_ms)
@@ -179,7 +180,7 @@ def _own_into(stream: Stream, first_row: int, own_ms: np.ndarray, at_ms: np.ndar
         stream.values_into(first_row + skipped, out)
     else:
         counts, per_unit = stream.counts(first_row, first_row + len(own_ms))
-        interpolate(own_ms, _for_kernel(counts), per_unit, at_ms, out, 0)
+        interpolate(own_ms, for_kernel(counts), per_unit, at_ms, out, 0)
 
 
 def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
@@ -187,17 +188,13 @@ def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -
     for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
         step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
         rows = indexed.rows_around(step_ms[0], step_ms[-1])
-        epoch_ms = _for_kernel(indexed.stream.epoch_ms(*rows))
+        epoch_ms = for_kernel(indexed.stream.epoch_ms(*rows))
         counts, per_unit = indexed.stream.counts(*rows)
+        counts = for_kernel(counts)
         if going_down:
             filled_ms = fill_holes(epoch_ms, indexed.shortest_period_ms)
             filled = np.empty((3, len(filled_ms)))
-            interpolate(epoch_ms, _for_kernel(counts), per_unit, filled_ms, filled, 0)
+            interpolate(epoch_ms, counts, per_unit, filled_ms, filled, 0)
             low_pass_at(filled_ms, filled, step_ms, out, at)
         else:
-            interpolate(epoch_ms, _for_kernel(counts), per_unit, step_ms, out, at)
-
-
-def _for_kernel(array: np.ndarray) -> np.ndarray:
-    """numba would compile once more for an array that is read-only or strided."""
-    return np.require(array, requirements=["C", "W"])
+            interpolate(epoch_ms, counts, per_unit, step_ms, out, at)
