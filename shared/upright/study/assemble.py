@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from upright.drive import DAILY_TABLE
 from upright.errors import InputError, SettingsError
 from upright.study.inputs import arms, headers, membership
 from upright.study.inputs.angles import read_angle_curves
@@ -33,11 +32,8 @@ _ABOUT_THE_WEAR = ("hours_recorded", "nonwear_hours")
 
 def input_files(daily: Path, plan: Plan, table: Path | None = None) -> list[Path]:
     """Return every file that `assemble` starts from."""
-    files = [
-        table or daily_file(daily, plan),
-        _features_beside(daily, plan),
-        Path(plan.groups) if plan.groups else None,
-    ]
+    table = table or daily_file(daily, plan)
+    files = [table, _features_beside(daily, table, plan), Path(plan.groups) if plan.groups else None]
     files += [Path(survey.file) for survey in plan.surveys]
     files += [path for export in plan.oura for path in oura_files(export)]
     return list(dict.fromkeys(filter(None, files)))
@@ -72,7 +68,7 @@ def assemble(
     used = wear[(wear["reason"] == "") & wear["slot"].isin(days.index[days["used"]])]
 
     days, scores, visit_scores = _with_readings(days, cohort, schedule, plan, audit_trail)
-    features = _features(daily, table, wear, used, plan, audit_trail)
+    features = _features(_features_beside(daily, path, plan), table, wear, used, plan, audit_trail)
     if features is not None and measure in features and measure not in days:
         days = days.join(features[measure])
     measures = _measures_of(days)
@@ -221,23 +217,24 @@ def _with_readings(
     return days, scores.rename(columns=apart), by_visit
 
 
-def _features_beside(daily: Path, plan: Plan) -> Path | None:
+def _features_beside(daily: Path, table: Path, plan: Plan) -> Path | None:
+    """Return the feature table that the plan names, or else that of `daily`, unless it is `table` itself."""
     if not plan.features:
-        return feature_file(daily) if (daily / DAILY_TABLE).is_file() else None
+        return found if (found := feature_file(daily)) != table else None
     if (found := feature_file(Path(plan.features))) is None:
         raise InputError(f"{plan.features} holds no features.parquet. Run `upright features` first.")
     return found
 
 
 def _features(
-    daily: Path,
+    path: Path | None,
     table: DailyTable,
     wear: pd.DataFrame,
     counted: pd.DataFrame,
     plan: Plan,
     audit_trail: AuditTrail,
 ) -> pd.DataFrame | None:
-    if (path := _features_beside(daily, plan)) is None:
+    if path is None:
         if not len(table.features.columns):
             return None
         if "in_mail" not in table.present:

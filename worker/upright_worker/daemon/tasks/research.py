@@ -8,7 +8,7 @@ from pathlib import Path
 from upright.base.documents import decode_document, encode_document
 from upright.base.durable import make_folder, write_durably
 from upright.drive import DAILY_TABLE, RESULT_RECEIPT, Drive, folder_name
-from upright.drive.features import DAILY_FEATURE_TABLES, WINDOWS_PARQUET
+from upright.drive.features import DAILY_FEATURE_TABLES, FEATURES_PARQUET, WINDOWS_PARQUET
 from upright.drive.seals import encode_sealed
 from upright.errors import InputError
 from upright.settings import Settings
@@ -17,6 +17,7 @@ from upright_worker.daemon.groups import Group
 from upright_worker.daemon.tasks.analyze import open_group, refuse_withdrawn
 from upright_worker.daemon.tasks.base import Site, Task, copy_to_drive, fingerprint_of
 from upright_worker.daemon.withdrawals import Withdrawals
+from upright_worker.publishing.document_cache import file_signature
 from upright_worker.publishing.locks import folder_lock
 from upright_worker.publishing.mending import OutputFolder, checksums_in, mend_folder, unchanged_since_receipt
 from upright_worker.publishing.results import Results
@@ -166,7 +167,9 @@ def study_outputs(drive_index: DriveIndex, settings: Settings, outdated: Sequenc
         }
         yield FeatureTable("The feature table", fingerprint_of(current), tuple(sorted(current)))
     if settings.worker.study_file and (drive_index.results.documents or drive_index.drive.study.is_dir()):
-        changes = drive_index.results.changes, drive_index.features.changes, outdated
+        # The study reads the joined table, which is written some time after a recording's features.
+        joined = file_signature(str(drive_index.drive.features / FEATURES_PARQUET))
+        changes = drive_index.results.changes, joined, outdated
         yield StudyReport(
             "The study report", fingerprint_of(changes), Path(settings.worker.study_file), tuple(outdated)
         )
