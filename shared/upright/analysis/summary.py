@@ -13,6 +13,7 @@ from upright.analysis.result import Row
 from upright.base.clock_times import clock_text, mean_clock_hours
 from upright.base.times import iso_utc
 from upright.flags import Flag
+from upright.measures.doubtful_wear import doubtful_spans_ms
 from upright.measures.mounting import Y
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Timeline
@@ -114,7 +115,7 @@ def _leg_summary(leg: LegTables, settings: AnalysisSettings) -> dict[str, Any]:
             for mounting in leg.first_pass.mountings
         ],
         "nonwear": _spans(leg.first_pass.wear.off_ms, timeline),
-        "doubtful_wear": _spans(leg.first_pass.wear.doubtful_ms, timeline),
+        "doubtful_wear": _spans(doubtful_spans_ms(leg.first_pass, timeline), timeline),
         "in_the_mail_from": None if mail_from_ms is None else iso_utc(max(mail_from_ms, timeline.first_ms)),
     }
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from upright.base.times import MS_PER_HOUR, spoken_duration
 from upright.flags import Flag, FlagCode
 from upright.measures import quality
+from upright.measures.doubtful_wear import find_overrun
 from upright.measures.first_pass import FirstPass
 from upright.measures.mounting_flags import mounting_flags
 from upright.measures.wording import spoken_moment, spoken_spans
 from upright.timeline import Timeline
 
 # Source: ours, chosen on the made-up scenes in benchmarks/scenes.py.
-_OVERRUN_MS = 12 * MS_PER_HOUR
 _EARLY_MS = 2 * MS_PER_HOUR
 
 
@@ -69,20 +69,12 @@ def _wear_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
 
 
 def _overrun_flags(first_pass: FirstPass, timeline: Timeline) -> Iterator[Flag]:
-    """Flag long wear after the planned end that no walk confirms.
-
-    A trip in the mail can go unrecognised, so time that counts as worn after the plan needs a walk.
-    """
-    planned_ms, epochs = timeline.recording.planned_end_ms, first_pass.epochs
-    if planned_ms is None or timeline.recording.wear_end_ms is not None:
-        return
-    since_ms = max([planned_ms, *(mounting.last_walk_ms for mounting in first_pass.mountings)])
-    unexplained = (epochs.start_ms >= since_ms) & first_pass.wear.worn_at(epochs.start_ms)
-    if (lasting_ms := 1000 * epochs.seconds[unexplained].sum(dtype=float)) > _OVERRUN_MS:
+    if overrun := find_overrun(first_pass, timeline):
         yield Flag(
             FlagCode.DOUBTFUL_WEAR,
-            f"{spoken_duration(lasting_ms)} after the planned end count as worn, though there is no walking "
-            f"after {spoken_moment(since_ms, timeline.zone)}. If it was in the mail, enter the wear window.",
+            f"{spoken_duration(overrun.worn_ms)} after the planned end count as worn, though there is no "
+            f"walking after {spoken_moment(overrun.since_ms, timeline.zone)}. If it was in the mail, enter "
+            "the wear window.",
         )
 
 

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import numpy as np
 import pytest
 
@@ -112,10 +114,24 @@ def test_held_samples_are_neither_stuck_nor_proof_of_nonwear():
     assert codes(held) & {"nonwear", "stuck_values", "doubtful_wear"} == {"doubtful_wear"}
 
 
+def doubtful_hours(result):
+    """Each spell's start and stop, in hours from the scene's start."""
+    spans = result.summary["legs"][0]["doubtful_wear"]
+    moments = [datetime.fromisoformat(span[end]) for span in spans for end in ("from", "to")]
+    return [(1000 * moment.timestamp() - MIDNIGHT_MS) / MS_PER_HOUR for moment in moments]
+
+
 def test_time_after_the_planned_end_with_no_walking_is_flagged():
     result = result_of(sleep(14), planned_end_ms=MIDNIGHT_MS + MS_PER_HOUR)
     assert nonwear_hours(result) == 0
     assert "doubtful_wear" in codes(result)
+    assert doubtful_hours(result) == pytest.approx([1, 14], abs=0.02)
+
+
+def test_a_doubtful_ending_leaves_out_sure_nonwear_and_lists_no_time_twice():
+    scene = still(ON_BACK, 9 * 60), still(UPRIGHT, 180), sleep(7)
+    result = result_of(*scene, planned_end_ms=MIDNIGHT_MS + MS_PER_HOUR)
+    assert doubtful_hours(result) == pytest.approx([0, 1, 1, 9, 12, 19], abs=0.02)
 
 
 def test_nonwear_leaves_the_published_uptime_alone_and_gives_a_worn_one():
@@ -162,6 +178,8 @@ def test_a_trip_that_turns_the_envelope_too_is_doubtful():
     result = result_of(walk()[0], still(FLAT, 90), tumbling, still(ON_BACK, 190))
     assert nonwear_hours(result) == 0
     assert "doubtful_wear" in codes(result)
+    start_h, stop_h = doubtful_hours(result)
+    assert start_h < 1.6 and stop_h == pytest.approx(result.daily[0]["hours_recorded"], abs=0.01)
 
 
 def shape(*spells, break_at=None):

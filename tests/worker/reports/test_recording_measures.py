@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenes import ON_BACK, UPRIGHT, recording_of, still, strapped, walk
+from benchmarks.scenes import FLAT, ON_BACK, UPRIGHT, recording_of, still, strapped, walk
 from upright.settings.analysis import AnalysisSettings
 from upright_worker.publishing.result_files import write_results
 
@@ -24,6 +24,19 @@ def test_the_report_shows_the_validated_measures(tmp_path, open_page):
     assert "upside down" in page.inner_text("#flags") and "upside down" in page.inner_text(".sensor")
     assert "cannot tell sitting from standing" in page.inner_text("#activities")
     assert page.locator(".off-body").bounding_box()["height"] > 10
+    assert "perhaps not worn" not in page.inner_text("#actogram")
+
+
+@pytest.mark.parametrize("name", ["report.html", "participant.html"])
+def test_a_doubtful_spell_is_drawn_where_it_falls(tmp_path, open_page, name):
+    scene = still(ON_BACK, 60), still(FLAT, 120), still(ON_BACK, 30)
+    write_results([recording_of(*scene)], SETTINGS, tmp_path)
+    page = open_page(tmp_path / name)
+    assert "perhaps not worn" in page.inner_text("#actogram")
+    drawn = page.locator(".doubtful").evaluate(
+        "path => [...Array(24).keys()].filter(hour => path.isPointInFill(new DOMPoint(60 * hour + 30, 50)))"
+    )
+    assert drawn == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 
 from upright.analysis.result import Result
 from upright.base.arrow import to_numpy
-from upright.base.times import MS_PER_MINUTE, parse_zone, to_datetime
+from upright.base.times import MS_PER_MINUTE, parse_zone, to_datetime, to_epoch_ms
 from upright.timeline import Day
 
 _BIN_MINUTES = 5  # A narrower bar is lost on a phone.
@@ -26,6 +26,7 @@ class Strip:
     upright: str
     movement: str
     off_body: str
+    doubtful: str | None  # Counts as worn, but may not have been.
     main_rest: str
 
 
@@ -33,11 +34,15 @@ def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
     zone = parse_zone(result.summary["time_zone"])
     numbers, epoch_ms = to_numpy(result.minutes["day"]), to_numpy(result.minutes["epoch_ms"])
     columns = [to_numpy(result.minutes[name].cast("float64")) for name in _DRAWN]
+    columns.append(_in_doubt(result, epoch_ms + MS_PER_MINUTE / 2))
     strips = []
     for day in days:
         rows, minutes = numbers == day.number, round((day.stop_ms - day.start_ms) / MS_PER_MINUTE)
         minute = np.clip((epoch_ms[rows] - day.start_ms) // MS_PER_MINUTE, 0, minutes - 1).astype(np.int64)
-        upright_pct, mad_mg, worn_pct, resting = (_binned(each[rows], minute, minutes) for each in columns)
+        upright_pct, mad_mg, worn_pct, resting, in_doubt = (
+            _binned(each[rows], minute, minutes) for each in columns
+        )
+        doubtful = (in_doubt >= 0.5) & ~np.isnan(upright_pct)
         strips.append(
             Strip(
                 day=day,
@@ -47,10 +52,20 @@ def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
                 upright=_area(upright_pct),
                 movement=_area(100 * np.sqrt(np.minimum(mad_mg / _FULL_MOVEMENT_MG, 1))),
                 off_body=_area(100 * (worn_pct < 50)),
+                doubtful=_area(100 * doubtful) if doubtful.any() else None,
                 main_rest=_area(100 * (resting >= 0.5)),
             )
         )
     return strips
+
+
+def _in_doubt(result: Result, epoch_ms: np.ndarray) -> np.ndarray:
+    """Return whether either leg's wear is doubtful at each moment."""
+    in_doubt = np.zeros(len(epoch_ms), bool)
+    for span in (span for leg in result.summary["legs"] for span in leg["doubtful_wear"]):
+        start_ms, stop_ms = (to_epoch_ms(dt.datetime.fromisoformat(span[end])) for end in ("from", "to"))
+        in_doubt |= (start_ms <= epoch_ms) & (epoch_ms < stop_ms)
+    return in_doubt
 
 
 def _binned(values: np.ndarray, minute: np.ndarray, minutes: int) -> np.ndarray:
