@@ -17,7 +17,7 @@ from upright.analysis.rest_and_rhythm import count_nights, rest_and_rhythm
 from upright.analysis.result import Row
 from upright.analysis.validated_day import validated_figures
 from upright.analysis.validity import is_in_mail, judge_day
-from upright.base.arrow import labels_to_arrow, to_table
+from upright.base.arrow import as_kind, labels_to_arrow, to_table
 from upright.base.threads import threaded_map
 from upright.errors import InputError
 from upright.flags import Flag
@@ -152,5 +152,6 @@ def _table(
     columns.check_listed(known, wanted)
     rows = len(known["epoch_ms"])
     known = {**known, "leg": labels_to_arrow(np.zeros(rows, np.int8), [leg])} if leg else known
-    table = to_table({column.name: known.get(column.name, pa.nulls(rows)) for column in wanted})
-    return table.cast(pa.schema((column.name, column.kind) for column in wanted), safe=False)
+    return to_table(
+        {each.name: as_kind(known.get(each.name), pa.type_for_alias(each.kind), rows) for each in wanted}
+    )

@@ -1,6 +1,7 @@
 """numpy ↔ Arrow through buffers.
 
-pyarrow's own converters import pandas, which costs the station 40 MB and every analysis 0.3 s.
+pyarrow's own converters import pandas, which costs the station 40 MB and every analysis 0.3 s. Its casts
+import `pyarrow.compute`, for another 0.05 s.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,16 @@ def to_arrow(values: np.ndarray, known: np.ndarray | None = None) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
 
 
+def as_kind(values: np.ndarray | pa.Array | None, kind: pa.DataType, rows: int) -> pa.Array:
+    """Return a column of this type. It is null at NaN, and throughout if there are no values."""
+    if values is None:
+        return pa.nulls(rows, kind)
+    if not isinstance(values, np.ndarray):
+        return values if values.type == kind else values.cast(kind, safe=False)
+    known = values == values
+    return to_arrow(np.where(known, values, False).astype(_dtype_of(kind)), known)
+
+
 def labels_to_arrow(codes: np.ndarray, labels: Sequence[str]) -> pa.Array:
     """A text column from indexes into `labels`. A negative index is null."""
     encoded = [label.encode() for label in labels]
@@ -33,21 +44,29 @@ def to_table(columns: Mapping[str, np.ndarray | pa.Array]) -> pa.Table:
 
 
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """A numeric column, read-only where no copy was needed. With nulls it comes as floats, NaN at each."""
+    """A numeric or boolean column, read-only where no copy was needed. With nulls: floats, NaN at each."""
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    kind = (
-        "f" if pa.types.is_floating(column.type) else "i" if pa.types.is_signed_integer(column.type) else "u"
-    )
-    dtype = np.dtype(f"{kind}{column.type.bit_width // 8}")
+    dtype = _dtype_of(column.type)
     if not len(column):
         return np.empty(0, dtype)
     validity, data = column.buffers()
     rows = slice(column.offset, column.offset + len(column))
-    values = np.frombuffer(data, dtype, rows.stop)[rows]
+    values = (_mask(data) if dtype == bool else np.frombuffer(data, dtype, rows.stop))[rows]
     if not column.null_count:
         return values
-    return np.where(np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[rows], values, np.nan)
+    return np.where(_mask(validity)[rows], values, np.nan)
+
+
+def _dtype_of(kind: pa.DataType) -> np.dtype:
+    if pa.types.is_boolean(kind):
+        return np.dtype(bool)
+    letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
+    return np.dtype(f"{letter}{kind.bit_width // 8}")
+
+
+def _mask(bits: pa.Buffer) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little").view(bool)
 
 
 def _bits(mask: np.ndarray) -> pa.Buffer:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.base.arrays import end_to_end
 from upright.readers.spill import Spill, SpilledArray, overlaps
 from upright.readers.streams import FillingStream
 
@@ -22,13 +21,12 @@ class _Block:
     excesses: SpilledArray  # Of each step, over the least.
     axes: list[SpilledArray]
 
-    def stamps_ms(self, rows: slice) -> np.ndarray:
+    def stamps_into(self, rows: slice, out_ms: np.ndarray) -> None:
         mark, skipped = divmod(rows.start, _ROWS_PER_MARK)
-        excesses = self.excesses.read(rows.start - skipped, rows.stop - 1)
-        bits = np.empty(len(excesses) + 1, np.int64)
-        bits[0] = self.marks[mark]
-        np.add(excesses, self.least_step, out=bits[1:], dtype=np.int64, casting="unsafe")
-        return np.add.accumulate(bits, out=bits)[skipped:].view(np.float64)
+        excesses, bits = self.excesses.read(rows.start - skipped, rows.stop - 1), out_ms.view(np.int64)
+        bits[0] = self.marks[mark] + (excesses[:skipped].astype(np.int64) + self.least_step).sum()
+        np.add(excesses[skipped:], self.least_step, out=bits[1:], dtype=np.int64, casting="unsafe")
+        np.add.accumulate(bits, out=bits)
 
 
 class PackedStream(FillingStream):
@@ -54,8 +52,10 @@ class PackedStream(FillingStream):
         self._edges.append(self.rows)
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
-        blocks = overlaps(self._edges, start, stop)
-        return end_to_end([self._blocks[index].stamps_ms(inside) for index, inside, _ in blocks])
+        epoch_ms = np.empty(max(0, min(stop, self.rows) - start))
+        for index, inside, placed in overlaps(self._edges, start, stop):
+            self._blocks[index].stamps_into(inside, epoch_ms[placed])
+        return epoch_ms
 
     def counts(self, start: int, stop: int) -> tuple[np.ndarray, float]:
         counts = np.empty((3, max(0, min(stop, self.rows) - start)), np.int16)

@@ -20,11 +20,13 @@ HOLE_FROM_PERIODS = 1.6
 @cached_kernel(error_model="numpy")
 def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     """The stamps, with evenly spaced ones added where samples were lost. Gaps stay open."""
-    added = 0
+    long_steps = added = 0
+    for row in range(len(epoch_ms) - 1):  # Far quicker than counting what was lost, and as a rule enough.
+        long_steps += epoch_ms[row + 1] - epoch_ms[row] > HOLE_FROM_PERIODS * period_ms
+    if not long_steps:
+        return epoch_ms
     for row in range(len(epoch_ms) - 1):
         added += _samples_lost(epoch_ms[row + 1] - epoch_ms[row], period_ms)
-    if not added:
-        return epoch_ms
     filled_ms, at = np.empty(len(epoch_ms) + added), 0
     for row in range(len(epoch_ms) - 1):
         step_ms = epoch_ms[row + 1] - epoch_ms[row]

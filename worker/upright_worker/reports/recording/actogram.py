@@ -33,7 +33,7 @@ class Strip:
 def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
     zone = parse_zone(result.summary["time_zone"])
     numbers, epoch_ms = to_numpy(result.minutes["day"]), to_numpy(result.minutes["epoch_ms"])
-    columns = [to_numpy(result.minutes[name].cast("float64")) for name in _DRAWN]
+    columns = [to_numpy(result.minutes[name]) for name in _DRAWN]
     columns.append(_in_doubt(result, epoch_ms + MS_PER_MINUTE / 2))
     strips = []
     for day in days:
