@@ -52,7 +52,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
         return np.empty(0, dtype)
     validity, data = column.buffers()
     rows = slice(column.offset, column.offset + len(column))
-    values = (_mask(data) if dtype == bool else np.frombuffer(data, dtype, rows.stop))[rows]
+    values = (_mask(data) if dtype.kind == "b" else np.frombuffer(data, dtype, rows.stop))[rows]
     if not column.null_count:
         return values
     return np.where(_mask(validity)[rows], values, np.nan)

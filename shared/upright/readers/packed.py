@@ -24,7 +24,7 @@ class _Block:
     def stamps_into(self, rows: slice, out_ms: np.ndarray) -> None:
         mark, skipped = divmod(rows.start, _ROWS_PER_MARK)
         excesses, bits = self.excesses.read(rows.start - skipped, rows.stop - 1), out_ms.view(np.int64)
-        bits[0] = self.marks[mark] + (excesses[:skipped].astype(np.int64) + self.least_step).sum()
+        bits[0] = (excesses[:skipped].astype(np.int64) + self.least_step).sum(initial=self.marks[mark])
         np.add(excesses[skipped:], self.least_step, out=bits[1:], dtype=np.int64, casting="unsafe")
         np.add.accumulate(bits, out=bits)
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.processes import upright
-from upright.base.arrow import labels_to_arrow, to_arrow, to_numpy
+from upright.base.arrow import as_kind, labels_to_arrow, to_arrow, to_numpy
 from upright.base.durable import durable_file
 from upright.base.names import is_safe_name, safe_name
 from upright.base.times import parse_zone
@@ -67,6 +67,16 @@ def test_arrow_columns_keep_what_is_unknown():
     assert to_arrow(np.array([1.0, np.nan])).to_pylist() == [1, None]
     assert labels_to_arrow(np.array([1, -1, 0]), ["é", "b"]).to_pylist() == ["b", None, "é"]
     np.testing.assert_array_equal(to_numpy(pa.array([1, 2, None, 4]).slice(1)), [2, np.nan, 4])
+    truths = [True, False, None, True] * 3
+    np.testing.assert_array_equal(to_numpy(pa.array(truths).slice(9)), [0, np.nan, 1])
+    assert to_numpy(pa.array([True, False, True]).slice(1)).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("kind", [pa.int32(), pa.float32(), pa.bool_()])
+@pytest.mark.parametrize("values", [np.array([0, np.nan, 3]), np.array([True, False, True]), None])
+def test_a_column_takes_its_type_as_in_arrows_cast_and_unknown_stays_unknown(values, kind):
+    expected = (pa.nulls(3) if values is None else pa.array(values, from_pandas=True)).cast(kind)
+    assert as_kind(values, kind, 3).equals(expected)
 
 
 @pytest.mark.parametrize(
