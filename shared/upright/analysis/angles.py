@@ -13,7 +13,7 @@ from upright.published.angle import Block, side_by_side, with_gain
 from upright.published.lanes import LANES
 from upright.timeline import Day, Timeline
 
-BLOCK_MS = MS_PER_HOUR
+BLOCK_MS = 2 * MS_PER_HOUR  # Of each of the days at once.
 
 DayAngle = Callable[[], np.ndarray | None]
 

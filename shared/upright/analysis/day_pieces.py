@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from upright.base.arrow import labels_to_arrow, to_arrow
+from upright.base.times import MS_PER_HOUR
 from upright.measures.activity import UNKNOWN
 from upright.measures.day import Measured, Seconds, measure
-from upright.measures.first_pass import MARGIN_MS, PIECE_MS, FirstPass
+from upright.measures.first_pass import MARGIN_MS, FirstPass
 from upright.measures.gait import ACTIVITIES
 from upright.measures.mounting import correct_mounting
 from upright.measures.movement import MOVEMENT_EPOCH_S, Movement
@@ -19,6 +20,8 @@ from upright.published.steps import above_threshold
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Day, Samples, Timeline
 from upright.timeline.spans import intersect
+
+PIECE_MS = 3 * MS_PER_HOUR
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ from upright.recording import Axes, parse_axes
 from upright.timeline import Timeline
 from upright.timeline.spans import total_length
 
-PIECE_MS = 3 * MS_PER_HOUR
+PIECE_MS = 6 * MS_PER_HOUR  # Each piece costs some milliseconds. Longer ones only take more memory.
 MARGIN_MS = 120_000  # A stride or a tilt is judged by its neighbours, also across the edge of a piece.
 
 

@@ -185,8 +185,10 @@ def _own_into(stream: Stream, first_row: int, own_ms: np.ndarray, at_ms: np.ndar
 
 def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
     going_down = round(1000 / indexed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
-    for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
-        step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
+    # A faster stream's own samples would take several times the room of `out`.
+    per_step = _SAMPLES_PER_STEP if going_down else len(at_ms) + 1
+    for at in range(0, len(at_ms), per_step):
+        step_ms = at_ms[at : at + per_step]
         rows = indexed.rows_around(step_ms[0], step_ms[-1])
         epoch_ms = for_kernel(indexed.stream.epoch_ms(*rows))
         counts, per_unit = indexed.stream.counts(*rows)
