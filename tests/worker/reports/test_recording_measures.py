@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenes import FLAT, ON_BACK, UPRIGHT, recording_of, still, strapped, walk
+from benchmarks.scenes import FLAT, ON_BACK, UPRIGHT, recording_of, sleep, still, strapped, walk
 from upright.settings.analysis import AnalysisSettings
 from upright_worker.publishing.result_files import write_results
 
@@ -11,6 +11,12 @@ SETTINGS = AnalysisSettings(time_zone="UTC", valid_day_hours=0)
 def cells(page, table):
     titles, values = (page.locator(f"#{table} {cell}").all_inner_texts() for cell in ("th", "td"))
     return dict(zip(titles, values, strict=True))
+
+
+def hours_drawn(page, shape):
+    return page.locator(shape).evaluate(
+        "path => [...Array(24).keys()].filter(hour => path.isPointInFill(new DOMPoint(60 * hour + 32, 90)))"
+    )
 
 
 def test_the_report_shows_the_validated_measures(tmp_path, open_page):
@@ -33,10 +39,15 @@ def test_a_doubtful_spell_is_drawn_where_it_falls(tmp_path, open_page, name):
     write_results([recording_of(*scene)], SETTINGS, tmp_path)
     page = open_page(tmp_path / name)
     assert "perhaps not worn" in page.inner_text("#actogram")
-    drawn = page.locator(".doubtful").evaluate(
-        "path => [...Array(24).keys()].filter(hour => path.isPointInFill(new DOMPoint(60 * hour + 30, 50)))"
-    )
-    assert drawn == [1, 2]
+    assert hours_drawn(page, ".doubtful") == [1, 2]
+
+
+def test_a_leg_that_is_off_the_body_lends_the_picture_no_posture(tmp_path, open_page):
+    left = recording_of(still(UPRIGHT, 360), leg="left")  # On a shelf.
+    right = recording_of(sleep(2), sleep(1, 10, poses=(UPRIGHT, (0.2, 1, 0))), sleep(3), leg="right")
+    write_results([left, right], SETTINGS, tmp_path)
+    page = open_page(tmp_path / "report.html")
+    assert (hours_drawn(page, ".upright"), hours_drawn(page, ".off-body")) == ([2], [])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +9,12 @@ from scipy import stats
 from benchmarks.scenes import ON_BACK, UPRIGHT, recording_of, sleep, still
 from support.processes import read_csv
 from support.recordings import NOON_MS, postures, recording, stamps_ms
-from upright.base.times import MS_PER_DAY
+from upright.analysis.run import analyze_legs
+from upright.base.times import MS_PER_DAY, iso_utc
+from upright.flags import Flag, FlagCode
 from upright.settings.analysis import AnalysisSettings
 from upright_worker.publishing.result_files import write_results
+from upright_worker.reports.recording import render_participant_sheet
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -81,6 +85,24 @@ def test_the_participants_sheet_is_one_page_with_no_band(tmp_path, open_page):
     assert page.pdf(format="Letter").count(b"/Type /Page\n") == 1
 
 
+@pytest.mark.parametrize("days", [7, 10])
+def test_the_fullest_sheet_is_still_one_page(tmp_path, open_page, days):
+    first_ms = NOON_MS + 2 * MS_PER_DAY  # The clocks go forward on the fifth day, which adds two axes.
+    epoch_ms = np.concatenate([stamps_ms(600, first_ms + day * MS_PER_DAY) for day in range(days)])
+    settings = AnalysisSettings(time_zone="America/Denver", valid_day_hours=0, min_valid_days=14)
+    result = analyze_legs([recording(epoch_ms, postures(len(epoch_ms), 0.43))], settings)
+    result.summary["legs"][0]["doubtful_wear"] = [{"from": iso_utc(first_ms), "to": iso_utc(epoch_ms[-1])}]
+    result.summary["rest"].update(
+        rest_nights=2, rest_hours=11.75, rest_start="22:35", rest_end="10:20", rest_indistinct_nights=3
+    )
+    sheet = render_participant_sheet(replace(result, flags=(Flag(FlagCode.DOUBTFUL_WEAR, ""),)))
+    (tmp_path / "sheet.html").write_text(sheet, encoding="utf-8")
+    page = open_page(tmp_path / "sheet.html")
+    for words in ("perhaps not worn", "uncertain", "too few", "3 of the nights", "22:35", "steps"):
+        assert words in page.inner_text("main")
+    assert [page.pdf(format=paper).count(b"/Type /Page\n") for paper in ("Letter", "A4")] == [1, 1]
+
+
 def test_both_pages_show_the_main_rest(tmp_path, open_page):
     sitting = sleep(10, 30, poses=(UPRIGHT, (0.2, 1, 0)))
     legs = [
@@ -95,7 +117,7 @@ def test_both_pages_show_the_main_rest(tmp_path, open_page):
         assert page.locator(".main-rest").last.bounding_box()["height"] > 3
 
 
-@pytest.mark.parametrize("width", [390, 700, 1200])
+@pytest.mark.parametrize("width", [360, 700, 1200])
 def test_the_hours_stay_apart_on_the_day_that_the_clocks_go_forward(tmp_path, open_page, width):
     legs = [recording(stamps_ms(60, NOON_MS + 6 * MS_PER_DAY))]
     write_results(legs, AnalysisSettings(time_zone="America/Denver"), tmp_path)

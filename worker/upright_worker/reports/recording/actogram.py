@@ -14,7 +14,7 @@ from upright.timeline import Day
 _BIN_MINUTES = 5  # A narrower bar is lost on a phone.
 _FULL_MOVEMENT_MG = 300.0  # The MAD of steady walking. The bars follow its root, so that little still shows.
 _QUARTER_HOUR_MS = 15 * MS_PER_MINUTE  # Every zone is on a quarter hour.
-_DRAWN = ("uptime_corrected_pct", "mad_mg", "worn_pct", "main_rest")
+_WORN_FROM_PCT = 50
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ class Strip:
 def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
     zone = parse_zone(result.summary["time_zone"])
     numbers, epoch_ms = to_numpy(result.minutes["day"]), to_numpy(result.minutes["epoch_ms"])
-    columns = [to_numpy(result.minutes[name]) for name in _DRAWN]
-    columns.append(_in_doubt(result, epoch_ms + MS_PER_MINUTE / 2))
+    columns = _drawn_columns(result, epoch_ms)
     strips = []
     for day in days:
         rows, minutes = numbers == day.number, round((day.stop_ms - day.start_ms) / MS_PER_MINUTE)
@@ -51,12 +50,20 @@ def actogram_strips(result: Result, days: Sequence[Day]) -> list[Strip]:
                 known=_area(100 * ~np.isnan(upright_pct)),
                 upright=_area(upright_pct),
                 movement=_area(100 * np.sqrt(np.minimum(mad_mg / _FULL_MOVEMENT_MG, 1))),
-                off_body=_area(100 * (worn_pct < 50)),
+                off_body=_area(100 * (worn_pct < _WORN_FROM_PCT)),
                 doubtful=_area(100 * doubtful) if doubtful.any() else None,
                 main_rest=_area(100 * (resting >= 0.5)),
             )
         )
     return strips
+
+
+def _drawn_columns(result: Result, epoch_ms: np.ndarray) -> list[np.ndarray]:
+    """Return each minute's posture, movement, wear, rest and doubt. Off the body, a sensor has no posture."""
+    names = ("uptime_corrected_pct", "mad_mg", "worn_pct", "main_rest")
+    upright_pct, mad_mg, worn_pct, resting = (to_numpy(result.minutes[name]) for name in names)
+    upright_pct = np.where(worn_pct >= _WORN_FROM_PCT, upright_pct, np.nan)
+    return [upright_pct, mad_mg, worn_pct, resting, _in_doubt(result, epoch_ms + MS_PER_MINUTE / 2)]
 
 
 def _in_doubt(result: Result, epoch_ms: np.ndarray) -> np.ndarray:
