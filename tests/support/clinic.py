@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,8 @@ def in_process(*arguments, status=0, answer=""):
         with (
             mock.patch("upright_worker.daemon.run.open_runner", inline),
             mock.patch("upright_worker.analyze.open_runner", inline),
+            # The tables and alerts then come at the end of a run, however fast the machine is.
+            mock.patch("upright_worker.daemon.front_page_writer._SHORTEST_PAUSE_S", math.inf),
         ):
             done = call(*arguments, status=mock.ANY if status is None else status, input=answer)
     finally:

@@ -1,13 +1,10 @@
 """One run leaves the study report current, whenever the tables and the features happen to be written."""
 
-import math
-
 import pytest
 
 from support.clinic import configure, stamps_in
 from upright.base.durable import sha256_of
 from upright.errors import InputError
-from upright_worker.daemon import front_page_writer
 from upright_worker.daemon.tasks.research import Features
 
 
@@ -27,9 +24,8 @@ def names_todays_features(drive):
     return sha256_of(drive / "_features/features.parquet") in (drive / "_study/report.html").read_text()
 
 
-def test_the_study_has_the_features_before_the_drive_has_its_daily_table(clinic, monkeypatch):
-    monkeypatch.setattr(front_page_writer, "_SHORTEST_PAUSE_S", math.inf)  # The tables are written last.
-    clinic.work()
+def test_the_study_has_the_features_before_the_drive_has_its_daily_table(clinic):
+    clinic.work()  # In a test, it writes the tables last.
     assert names_todays_features(clinic.drive)
     written = stamps_in(clinic.drive / "_study")
     clinic.work()
