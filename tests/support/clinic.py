@@ -77,6 +77,18 @@ class Clinic:
         self.store.put_file(key or path.name, path)
         return path.read_bytes()
 
+    def begin_study(self, *participants):
+        """Have the worker keep features and a study report, and upload a recording for each person."""
+        groups = "".join(f"{name},A\n" for name in participants)
+        (self.home / "groups.csv").write_text(f"participant,group\n{groups}")
+        (self.home / "study.toml").write_text('groups = "groups.csv"')
+        configure(
+            worker={"features": "minimal", "study_file": str(self.home / "study.toml")},
+            analysis={"valid_day_hours": 0},
+        )
+        for name in participants:
+            self.upload(f"{name}-D1")
+
     def correct(self, recording_id, **fields):
         return put_correction(self.store, Correction(recording_id=recording_id, **fields))
 

@@ -68,15 +68,8 @@ def test_a_file_that_stays_cut_short_is_published_and_never_removed(clinic):
     assert (clinic.recordings(), clinic.stored()) == (["P1"], ["P1.csv"])
 
 
-def test_an_edited_table_is_set_aside_and_never_reaches_the_study(clinic, tmp_path):
-    (tmp_path / "groups.csv").write_text("participant,group\nP1,A\nP2,A\n")
-    (tmp_path / "study.toml").write_text('groups = "groups.csv"')
-    configure(
-        worker={"study_file": str(tmp_path / "study.toml"), "features": "minimal"},
-        analysis={"valid_day_hours": 0},
-    )
-    clinic.upload("P1-D1")
-    clinic.upload("P2-D1")
+def test_an_edited_table_is_set_aside_and_never_reaches_the_study(clinic):
+    clinic.begin_study("P1", "P2")
     clinic.work()
     names = ("daily.csv", "_study/participants.csv", "_features/features.csv")
     clean = {name: (clinic.drive / name).read_bytes() for name in names}

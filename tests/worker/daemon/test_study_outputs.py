@@ -2,22 +2,15 @@
 
 import pytest
 
-from support.clinic import configure, stamps_in
+from support.clinic import stamps_in
 from upright.base.durable import sha256_of
 from upright.errors import InputError
 from upright_worker.daemon.tasks.research import Features
 
 
 @pytest.fixture(autouse=True)
-def two_people_with_features(clinic, tmp_path):
-    (tmp_path / "groups.csv").write_text("participant,group\nP1,A\nP2,A\n")
-    (tmp_path / "study.toml").write_text('groups = "groups.csv"')
-    configure(
-        worker={"features": "minimal", "study_file": str(tmp_path / "study.toml")},
-        analysis={"valid_day_hours": 0},
-    )
-    clinic.upload("P1-D1")
-    clinic.upload("P2-D1")
+def two_people_with_features(clinic):
+    clinic.begin_study("P1", "P2")
 
 
 def names_todays_features(drive):

@@ -117,7 +117,7 @@ def test_both_pages_show_the_main_rest(tmp_path, open_page):
         assert page.locator(".main-rest").last.bounding_box()["height"] > 3
 
 
-@pytest.mark.parametrize("width", [360, 700, 1200])
+@pytest.mark.parametrize("width", [360, 390, 700, 1200])
 def test_the_hours_stay_apart_on_the_day_that_the_clocks_go_forward(tmp_path, open_page, width):
     legs = [recording(stamps_ms(60, NOON_MS + 6 * MS_PER_DAY))]
     write_results(legs, AnalysisSettings(time_zone="America/Denver"), tmp_path)

@@ -191,14 +191,7 @@ def test_old_versions_in_a_bucket_are_named(s3_bucket, tmp_path):
 
 
 def test_features_and_the_study_report_follow_arrivals_and_withdrawals(clinic, tmp_path):
-    (tmp_path / "groups.csv").write_text("participant,group\nGONE,A\nP2,A\n")
-    (tmp_path / "study.toml").write_text('groups = "groups.csv"')
-    configure(
-        worker={"features": "minimal", "study_file": str(tmp_path / "study.toml")},
-        analysis={"valid_day_hours": 0},
-    )
-    clinic.upload("GONE-D1")
-    clinic.upload("P2-D1")
+    clinic.begin_study("GONE", "P2")
     clinic.work()
     table, people = clinic.drive / "_features/features.parquet", clinic.drive / "_study/participants.csv"
     assert pq.read_table(table)["participant"].to_pylist() == ["GONE", "P2"]
