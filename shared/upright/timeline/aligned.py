@@ -180,23 +180,29 @@ def _own_into(stream: Stream, first_row: int, own_ms: np.ndarray, at_ms: np.ndar
         stream.values_into(first_row + skipped, out)
     else:
         counts, per_unit = stream.counts(first_row, first_row + len(own_ms))
-        interpolate(own_ms, for_kernel(counts), per_unit, at_ms, out, 0)
+        interpolate(own_ms, for_kernel(counts), per_unit, at_ms, out)
 
 
 def _resample_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
-    going_down = round(1000 / indexed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]
-    # A faster stream's own samples would take several times the room of `out`.
-    per_step = _SAMPLES_PER_STEP if going_down else len(at_ms) + 1
-    for at in range(0, len(at_ms), per_step):
-        step_ms = at_ms[at : at + per_step]
-        rows = indexed.rows_around(step_ms[0], step_ms[-1])
-        epoch_ms = for_kernel(indexed.stream.epoch_ms(*rows))
-        counts, per_unit = indexed.stream.counts(*rows)
-        counts = for_kernel(counts)
-        if going_down:
-            filled_ms = fill_holes(epoch_ms, indexed.shortest_period_ms)
-            filled = np.empty((3, len(filled_ms)))
-            interpolate(epoch_ms, counts, per_unit, filled_ms, filled, 0)
-            low_pass_at(filled_ms, filled, step_ms, out, at)
-        else:
-            interpolate(epoch_ms, counts, per_unit, step_ms, out, at)
+    if round(1000 / indexed.shortest_period_ms, 1) > NATIVE_RATES_HZ[1]:
+        _low_pass_into(indexed, at_ms, out)
+    elif len(at_ms):
+        interpolate(*_samples_around(indexed, at_ms), at_ms, out)
+
+
+def _low_pass_into(indexed: IndexedStream, at_ms: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` from a faster stream. In steps, since its own samples take several times the room."""
+    for at in range(0, len(at_ms), _SAMPLES_PER_STEP):
+        step_ms = at_ms[at : at + _SAMPLES_PER_STEP]
+        epoch_ms, counts, per_unit = _samples_around(indexed, step_ms)
+        filled_ms = fill_holes(epoch_ms, indexed.shortest_period_ms)
+        filled = np.empty((3, len(filled_ms)))
+        interpolate(epoch_ms, counts, per_unit, filled_ms, filled)
+        low_pass_at(filled_ms, filled, step_ms, out, at)
+
+
+def _samples_around(indexed: IndexedStream, at_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the stamps and counts that cover these times, and the counts in one unit."""
+    rows = indexed.rows_around(at_ms[0], at_ms[-1])
+    counts, per_unit = indexed.stream.counts(*rows)
+    return for_kernel(indexed.stream.epoch_ms(*rows)), for_kernel(counts), per_unit

@@ -23,10 +23,11 @@ def fill_holes(epoch_ms: np.ndarray, period_ms: float) -> np.ndarray:
     long_steps = added = 0
     for row in range(len(epoch_ms) - 1):  # Far quicker than counting what was lost, and as a rule enough.
         long_steps += epoch_ms[row + 1] - epoch_ms[row] > HOLE_FROM_PERIODS * period_ms
-    if not long_steps:
+    if long_steps:
+        for row in range(len(epoch_ms) - 1):
+            added += _samples_lost(epoch_ms[row + 1] - epoch_ms[row], period_ms)
+    if not added:
         return epoch_ms
-    for row in range(len(epoch_ms) - 1):
-        added += _samples_lost(epoch_ms[row + 1] - epoch_ms[row], period_ms)
     filled_ms, at = np.empty(len(epoch_ms) + added), 0
     for row in range(len(epoch_ms) - 1):
         step_ms = epoch_ms[row + 1] - epoch_ms[row]
@@ -52,9 +53,9 @@ def count_within(sizes: np.ndarray) -> np.ndarray:
 
 @cached_kernel(error_model="numpy")
 def interpolate(
-    epoch_ms: np.ndarray, counts: np.ndarray, per_unit: float, at_ms: np.ndarray, out: np.ndarray, at: int
+    epoch_ms: np.ndarray, counts: np.ndarray, per_unit: float, at_ms: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write the values at `at_ms` into `out` from column `at`: linear, and exact on a sample.
+    """Write the values at `at_ms` into `out`: linear, and exact on a sample.
 
     A value is a count over `per_unit`. In a gap, and beyond the ends, the nearest sample holds.
     """
@@ -70,12 +71,12 @@ def interpolate(
         count = _shares_in_step(epoch_ms, nearest, at_ms, index, most, shares, early) if nearest else 0
         for axis in range(3):
             if count:
-                _blend(counts, per_unit, axis, nearest, count, shares, early, out, at + index)
+                _blend(counts, per_unit, axis, nearest, count, shares, early, out, index)
             elif 0 <= passed_ms < step_ms <= GAP_MS:
                 before, beyond = counts[axis, row] / per_unit, counts[axis, after] / per_unit
-                out[axis, at + index] = before + passed_ms / step_ms * (beyond - before)
+                out[axis, index] = before + passed_ms / step_ms * (beyond - before)
             else:
-                out[axis, at + index] = counts[axis, nearest] / per_unit
+                out[axis, index] = counts[axis, nearest] / per_unit
         row, index = row + max(count - 2, 0), index + max(count, 1)
 
 
@@ -132,7 +133,7 @@ def _blend(
 def low_pass_at(
     epoch_ms: np.ndarray, values: np.ndarray, at_ms: np.ndarray, out: np.ndarray, at: int
 ) -> None:
-    """Like `interpolate`, but without what 25 Hz cannot carry. The stream's holes must be filled."""
+    """Like `interpolate` from column `at`, but without what 25 Hz cannot carry. Holes must be filled."""
     last = len(epoch_ms) - 1
     first = 0
     for index in range(len(at_ms)):

@@ -49,7 +49,7 @@ def test_interpolation_is_linear_at_any_pace_and_holds_the_nearest_in_a_gap(peri
     at_ms = np.arange(-200, 80_200, period_ms, float)
     at_ms += jitter_ms * random.random(len(at_ms))
     found = np.empty((3, len(at_ms)))
-    interpolate(epoch_ms, 4 * values, 4.0, at_ms, found, 0)
+    interpolate(epoch_ms, 4 * values, 4.0, at_ms, found)
     before_ms, after_ms = epoch_ms[1199:1201]
     nearest_ms = np.where(at_ms - before_ms > after_ms - at_ms, after_ms, before_ms)
     at_ms = np.where((at_ms > before_ms) & (at_ms < after_ms), nearest_ms, at_ms)
@@ -63,7 +63,7 @@ def test_interpolation_is_linear_where_two_clocks_keep_crossing(rows):
         40.0 * np.arange(size) + 1.5 * random.integers(-1, 2, size) for size in (rows, rows + 2)
     )
     values, found = random.normal(size=(3, rows)), np.empty((3, rows + 2))
-    interpolate(epoch_ms, 4 * values, 4.0, at_ms, found, 0)
+    interpolate(epoch_ms, 4 * values, 4.0, at_ms, found)
     np.testing.assert_allclose(found, [np.interp(at_ms, epoch_ms, axis) for axis in values], atol=1e-12)
 
 
