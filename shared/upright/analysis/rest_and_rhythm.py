@@ -13,9 +13,10 @@ from upright.base.arrow import to_arrow, to_numpy
 from upright.base.times import MS_PER_MINUTE, to_datetime
 from upright.measures import rhythm
 from upright.measures.fragmentation import fragmentation_figures
-from upright.measures.minute_series import SHORTEST_KNOWN_S, MinuteSeries, local_minutes, within
+from upright.measures.minute_series import SHORTEST_KNOWN_S, MinuteSeries, local_minutes
 from upright.measures.rest import Night, RestVerdict, judge_night, night_of, rest_periods
 from upright.timeline import Day
+from upright.timeline.spans import within
 
 MOMENT_FORMAT = "%Y-%m-%d %H:%M"
 _SETTLED = (RestVerdict.FOUND, RestVerdict.NONE)

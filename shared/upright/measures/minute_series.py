@@ -34,8 +34,3 @@ def local_minutes(minute: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
     moments = (to_datetime(each * _OFFSET_HOLDS_MINUTES * MS_PER_MINUTE, zone) for each in quarters.tolist())
     offsets = [(moment.utcoffset() or dt.timedelta()) // dt.timedelta(minutes=1) for moment in moments]
     return minute + np.array(offsets, np.int64)[quarter]
-
-
-def within(minute: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Mark the minutes in any of `spans`, which are sorted rows of a first minute and a stop."""
-    return np.searchsorted(spans.ravel(), minute, side="right") % 2 == 1

@@ -14,6 +14,7 @@ from upright.measures.epochs import EPOCH_S, POSE_CHANGE_G, Epochs
 from upright.measures.mounting import Y
 from upright.measures.sums import group_totals, moving_sum
 from upright.settings.analysis import CRITICAL_ANGLE_DEG
+from upright.timeline.spans import within
 
 _HOUR_S = 3600.0
 # Source: ours, chosen on the made-up scenes in benchmarks/scenes.py.
@@ -61,7 +62,7 @@ class Wear:
     maybe_mail_from_ms: float | None = None  # Like the mail, but turned as much as a restless leg might be.
 
     def worn_at(self, epoch_ms: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.off_ms.ravel(), epoch_ms, side="right") % 2 == 0
+        return ~within(epoch_ms, self.off_ms)
 
 
 ALWAYS_WORN = Wear(np.empty((0, 2)), None, np.empty((0, 2)))

@@ -30,6 +30,11 @@ def total_length(spans: np.ndarray) -> float:
     return float((spans[:, 1] - spans[:, 0]).sum())
 
 
+def within(moments: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Mark the moments from any span's start up to, but not including, its end."""
+    return np.searchsorted(spans.ravel(), moments, side="right") % 2 == 1
+
+
 def covered_within(spans: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """Return how much of each interval the spans cover."""
     if not len(spans):

@@ -10,6 +10,7 @@ from upright.analysis.result import Result
 from upright.base.arrow import to_numpy
 from upright.base.times import MS_PER_MINUTE, parse_zone, to_datetime, to_epoch_ms
 from upright.timeline import Day
+from upright.timeline.spans import within
 
 _BIN_MINUTES = 5  # A narrower bar is lost on a phone.
 _FULL_MOVEMENT_MG = 300.0  # The MAD of steady walking. The bars follow its root, so that little still shows.
@@ -69,9 +70,9 @@ def _drawn_columns(result: Result, epoch_ms: np.ndarray) -> list[np.ndarray]:
 def _in_doubt(result: Result, epoch_ms: np.ndarray) -> np.ndarray:
     """Return whether either leg's wear is doubtful at each moment."""
     in_doubt = np.zeros(len(epoch_ms), bool)
-    for span in (span for leg in result.summary["legs"] for span in leg["doubtful_wear"]):
-        start_ms, stop_ms = (to_epoch_ms(dt.datetime.fromisoformat(span[end])) for end in ("from", "to"))
-        in_doubt |= (start_ms <= epoch_ms) & (epoch_ms < stop_ms)
+    for leg in result.summary["legs"]:
+        ends = (span[end] for span in leg["doubtful_wear"] for end in ("from", "to"))
+        in_doubt |= within(epoch_ms, np.array([to_epoch_ms(dt.datetime.fromisoformat(end)) for end in ends]))
     return in_doubt
 
 
