@@ -39,27 +39,23 @@ class Blocks:
 
 
 def cut_blocks(samples: Samples) -> Blocks:
-    edges, starts_run = _edges(samples.epoch_ms, samples.starts_run, samples.acc_g[0], samples.gyr_dps[0])
+    edges = _edges(samples.epoch_ms, samples.starts_run)
+    starts_run = samples.starts_run[edges[:-1]]
+    starts_run[:1] = True
     second = np.floor(samples.epoch_ms[edges[:-1]] / 1000).astype(np.int64)
     statistics = (*_statistics(samples.acc_g, edges), *_statistics(samples.gyr_dps, edges))
     return Blocks(edges, second, starts_run, *statistics)
 
 
 @kernel
-def _edges(
-    epoch_ms: np.ndarray, starts_run: np.ndarray, acc_g: np.ndarray, gyr_dps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the blocks' edges, and which of them start a run. It takes one axis of each sensor."""
-    edges, opens = np.empty(len(epoch_ms) + 1, np.int64), np.empty(len(epoch_ms), np.bool_)
-    count, due_ms, missing = 0, -np.inf, -1
+def _edges(epoch_ms: np.ndarray, starts_run: np.ndarray) -> np.ndarray:
+    edges, count, due_ms = np.empty(len(epoch_ms) + 1, np.int64), 0, -np.inf
     for i in range(len(epoch_ms)):
-        before, missing = missing, np.isnan(acc_g[i]) + 2 * np.isnan(gyr_dps[i])
-        breaks = starts_run[i] or missing != before
-        if breaks or epoch_ms[i] >= due_ms:
-            edges[count], opens[count], due_ms = i, breaks, (np.floor(epoch_ms[i] / 1000) + 1) * 1000
+        if starts_run[i] or epoch_ms[i] >= due_ms:
+            edges[count], due_ms = i, (np.floor(epoch_ms[i] / 1000) + 1) * 1000
             count += 1
     edges[count] = len(epoch_ms)
-    return edges[: count + 1], opens[:count]
+    return edges[: count + 1]
 
 
 @kernel

@@ -180,6 +180,6 @@ def arccos_deg(cosine: float) -> float:
 def _biquad(
     value: float, state: tuple[float, float], b: float, a1: float, a2: float
 ) -> tuple[float, tuple[float, float]]:
-    scaled = b * (value + 1e-20)  # The tiny term keeps a dying state out of the slow subnormal range.
+    scaled = b * value + 1e-24  # The tiny term keeps a dying state out of the slow subnormal range.
     out = scaled + state[0]
     return out, ((2 * scaled + state[1]) - a1 * out, scaled - a2 * out)

@@ -48,7 +48,9 @@ def advance(
     angles_deg: np.ndarray,
 ) -> None:
     """Fill `angles_deg`, of shape (LANES, count), from each lane's samples after its start."""
-    tile = np.empty((TILE_SAMPLES * CHANNELS, LANES))
+    tile, kept, state = _aligned_rows(TILE_SAMPLES * CHANNELS), state, _aligned_rows(len(state))
+    for row in range(len(state)):
+        store(state, row, load(kept, row))
     for done in range(0, angles_deg.shape[1], TILE_SAMPLES):
         count = min(TILE_SAMPLES, angles_deg.shape[1] - done)
         for axis in range(3):
@@ -65,6 +67,16 @@ def advance(
         for index in range(count):
             for lane in range(LANES):
                 angles_deg[lane, np.uint64(done + index)] = tile[index, lane]
+    for row in range(len(state)):
+        store(kept, row, load(state, row))
+
+
+@compiled
+def _aligned_rows(rows: int) -> np.ndarray:
+    """Return room for rows of lanes, each within one line of the cache."""
+    room = np.empty((rows + 1) * LANES)
+    first = -np.int64(room.ctypes.data) // room.itemsize % LANES
+    return room[first : first + rows * LANES].reshape(rows, LANES)
 
 
 @compiled

@@ -5,6 +5,7 @@ steps differ so little that two bytes hold each.
 """
 
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
@@ -22,11 +23,9 @@ class _Block:
     axes: list[SpilledArray]
 
     def stamps_into(self, rows: slice, out_ms: np.ndarray) -> None:
-        mark, skipped = divmod(rows.start, _ROWS_PER_MARK)
-        excesses, bits = self.excesses.read(rows.start - skipped, rows.stop - 1), out_ms.view(np.int64)
-        bits[0] = (excesses[:skipped].astype(np.int64) + self.least_step).sum(initial=self.marks[mark])
-        np.add(excesses[skipped:], self.least_step, out=bits[1:], dtype=np.int64, casting="unsafe")
-        np.add.accumulate(bits, out=bits)
+        mark = rows.start // _ROWS_PER_MARK
+        excesses = self.excesses.read(mark * _ROWS_PER_MARK, rows.stop - 1)
+        _loops().add_up_steps(self.marks[mark], self.least_step, excesses, out_ms.view(np.int64))
 
 
 class PackedStream(FillingStream):
@@ -42,10 +41,9 @@ class PackedStream(FillingStream):
         if not len(epoch_ms):
             return
         bits = epoch_ms.view(np.int64)
-        steps = np.diff(bits)
-        least, most = (int(steps.min()), int(steps.max())) if len(steps) else (0, 0)
-        excesses = np.empty(len(steps), np.promote_types(np.min_scalar_type(most - least), np.uint16))
-        np.subtract(steps, least, out=excesses, casting="unsafe")
+        least, most = _loops().step_range(bits)
+        excesses = np.empty(len(bits) - 1, np.promote_types(np.min_scalar_type(most - least), np.uint16))
+        _loops().take_steps(bits, least, excesses)
         spilled = [self._spill.put(values) for values in (excesses, *axes)]
         self._blocks.append(_Block(bits[::_ROWS_PER_MARK].copy(), least, spilled[0], spilled[1:]))
         self.rows += len(epoch_ms)
@@ -65,4 +63,11 @@ class PackedStream(FillingStream):
         return counts, self._counts_per_unit
 
     def values_into(self, start: int, out: np.ndarray) -> None:
-        np.divide(*self.counts(start, start + out.shape[1]), out=out)
+        _loops().divide_into(*self.counts(start, start + out.shape[1]), out)
+
+
+def _loops() -> ModuleType:
+    """Return the compiled loops. They are imported late, so that finding inputs need not wait for numba."""
+    from upright.readers import packing_loops
+
+    return packing_loops

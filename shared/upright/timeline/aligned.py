@@ -33,7 +33,7 @@ class Samples:
     epoch_ms: np.ndarray
     acc_g: np.ndarray  # (3, n), and NaN where the sensor is missing.
     gyr_dps: np.ndarray
-    starts_run: np.ndarray  # True at the first sample after a gap, and at the recording's first.
+    starts_run: np.ndarray  # True at the recording's first sample, after a gap, and where a sensor comes or goes.
 
     def __len__(self) -> int:
         return len(self.epoch_ms)
@@ -176,7 +176,7 @@ def _even_clock(runs_ms: np.ndarray, start_ms: float, stop_ms: float, period_ms:
 def _own_into(stream: Stream, first_row: int, own_ms: np.ndarray, at_ms: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` from the stream that set the clock. `own_ms` are its stamps from `first_row` on."""
     skipped = int(own_ms.searchsorted(at_ms[0])) if len(at_ms) else 0
-    if np.array_equal(own_ms[skipped : skipped + len(at_ms)], at_ms):
+    if np.may_share_memory(own_ms, at_ms) or np.array_equal(own_ms[skipped : skipped + len(at_ms)], at_ms):
         stream.values_into(first_row + skipped, out)
     else:
         counts, per_unit = stream.counts(first_row, first_row + len(own_ms))
