@@ -7,18 +7,19 @@ import numpy as np
 
 from benchmarks.harness import Scorecard, best_time_s
 from benchmarks.week import SAMPLES_PER_DAY, metaprocessor_s_per_sample, real_signals
-from upright.published.angle import side_by_side
+from upright.published.angle import Block, SideBySide
 
 
 def main() -> None:
     signals = real_signals()
-    days = []
+    days = {}
     for day in range(7):
         channels = signals.take(np.arange(SAMPLES_PER_DAY) + day * SAMPLES_PER_DAY, axis=1, mode="wrap")
-        days.append([(channels[:3], channels[3:], np.zeros(SAMPLES_PER_DAY, bool))])
+        days[day] = Block(channels[:3], channels[3:], np.zeros(SAMPLES_PER_DAY, bool))
 
     def count_upright() -> int:
-        return sum(np.count_nonzero(angle_deg < 39) for _, angle_deg in side_by_side(days, 25))
+        angles_deg = SideBySide(25, dtype=np.float32).advance(days)  # As an analysis keeps them.
+        return sum(np.count_nonzero(angle_deg < 39) for angle_deg in angles_deg.values())
 
     ours_s = best_time_s(count_upright, repeats=4) / (7 * SAMPLES_PER_DAY)
     peer_s = metaprocessor_s_per_sample()

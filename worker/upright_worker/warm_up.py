@@ -7,7 +7,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from upright.recording import ArrayStream, Recording
+from upright.readers.packed import PackedStream
+from upright.readers.spill import Spill
+from upright.recording import Recording
 from upright.settings.analysis import AnalysisSettings
 
 # Loading is all Python. At the usual 5 ms, the reader would wait that long after each of its many calls.
@@ -34,8 +36,9 @@ def _analyse_a_moment() -> None:
 
     time_s = np.arange(250) / 25
     swing, level = np.sin(2 * np.pi * time_s), np.zeros(250)
-    accelerometer = ArrayStream(1000 * time_s, np.array([0.3 * swing, level + 1, level]))
-    gyroscope = ArrayStream(1000 * time_s, np.array([level, level, 200 * swing]))
+    accelerometer, gyroscope = PackedStream(Spill(), 1000), PackedStream(Spill(), 1)  # As an archive's.
+    accelerometer.append(1000 * time_s, list(np.array([300 * swing, level + 1000, level], np.int16)))
+    gyroscope.append(1000 * time_s, list(np.array([level, level, 200 * swing], np.int16)))
     result = analyze_legs([Recording("warm-up", accelerometer, gyroscope)], AnalysisSettings(time_zone="UTC"))
     render_report(result)
     render_participant_sheet(result)

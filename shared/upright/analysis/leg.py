@@ -1,6 +1,6 @@
-"""One leg's tables, made a day at a time so that memory does not grow with the recording."""
+"""One leg's tables, made a few days at a time so that memory does not grow with the recording."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from upright.analysis import columns
-from upright.analysis.angles import DayAngle, daily_angles_deg
 from upright.analysis.curve import critical_angle_rows
-from upright.analysis.day_pieces import MeasuredSpan, measure_day
+from upright.analysis.measured_days import MeasuredSpan, measure_days
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures, published_figures
 from upright.analysis.rest_and_rhythm import count_nights, rest_and_rhythm
 from upright.analysis.result import Row
+from upright.analysis.sample_columns import sample_columns
 from upright.analysis.validated_day import validated_figures
 from upright.analysis.validity import is_in_mail, judge_day
 from upright.base.arrow import as_kind, labels_to_arrow, to_table
@@ -49,17 +49,12 @@ class _DayTables:
     minutes: pa.Table
     critical_angle: list[Row]
     upright_bouts_ms: list[list[float]]
-    samples: pa.Table | None
+    published_by_sample: dict[str, np.ndarray]
 
 
 def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: SampleSink | None) -> LegTables:
-    if settings.correct_mounting or settings.axes or timeline.recording.axes:
-        first_pass = make_first_pass(timeline, shipped_model())
-        angles_deg = daily_angles_deg(timeline, first_pass.published_mountings(settings.correct_mounting))
-    else:  # The published angle takes the axes as they are, so it need not wait for the first pass.
-        angles_deg = daily_angles_deg(timeline, [])
-        first_pass = make_first_pass(timeline, shipped_model())
-    by_day = list(_analyze_days(timeline, first_pass, angles_deg, settings, on_samples))
+    first_pass = make_first_pass(timeline, shipped_model())
+    by_day = list(_analyze_days(timeline, first_pass, settings, on_samples))
     if not by_day:
         raise InputError(f"{timeline.recording.recording_id} is too short to analyse. Check the file.")
     days, minutes = [each.day for each in by_day], pa.concat_tables(each.minutes for each in by_day)
@@ -81,33 +76,23 @@ def analyze_leg(timeline: Timeline, settings: AnalysisSettings, on_samples: Samp
 
 
 def _analyze_days(
-    timeline: Timeline,
-    first_pass: FirstPass,
-    angles_deg: Iterable[DayAngle],
-    settings: AnalysisSettings,
-    on_samples: SampleSink | None,
+    timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, on_samples: SampleSink | None
 ) -> Iterator[_DayTables]:
     """Yield each day's tables. Its samples go to `on_samples` and are not kept."""
-    analyze_day = partial(_analyze_day, timeline, first_pass, settings, on_samples is not None)
-    each_day = map if on_samples else threaded_map  # Per-sample tables are too large to make two at a time.
-    for done in filter(None, each_day(analyze_day, zip(timeline.days, angles_deg, strict=True))):
+    analyze_day = partial(_analyze_day, timeline, first_pass, settings)
+    for done in threaded_map(analyze_day, measure_days(timeline, first_pass, settings)):
         if on_samples:
-            on_samples(done.samples)
-        yield replace(done, samples=None)
-        del done
+            validated = sample_columns(timeline, first_pass, settings.critical_angle_deg, done.day)
+            on_samples(_table(columns.SAMPLES, validated | done.published_by_sample, timeline.recording.leg))
+            del validated
+        yield replace(done, published_by_sample={})
 
 
 def _analyze_day(
-    timeline: Timeline,
-    first_pass: FirstPass,
-    settings: AnalysisSettings,
-    per_sample: bool,
-    day_and_angles: tuple[Day, DayAngle],
-) -> _DayTables | None:
-    recording, (day, wait_for_angle) = timeline.recording, day_and_angles
-    if not (measured := measure_day(timeline, first_pass, settings, day, per_sample)):
-        return None
-    minutes, angle_deg = Minutes(measured.seconds), wait_for_angle()
+    timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, pieces: Sequence[MeasuredSpan]
+) -> _DayTables:
+    recording, measured = timeline.recording, MeasuredSpan.joined(pieces)
+    day, minutes, angle_deg = measured.day, Minutes(measured.seconds), measured.angle_deg
     figures = Figures()
     if angle_deg is not None:
         figures = published_figures(day, measured, minutes, angle_deg, settings.critical_angle_deg)
@@ -128,21 +113,14 @@ def _analyze_day(
         "day": np.full(len(minutes.start_ms), day.number, np.int32),
         "seconds_recorded": np.minimum(minutes.samples * timeline.period_ms / 1000, 60),
     }
-    by_sample = _by_sample(measured) | figures.samples if per_sample else None
     return _DayTables(
         day=day,
         daily=daily,
         minutes=_table(columns.MINUTES, by_minute | figures.minutes | validated.minutes, recording.leg),
         critical_angle=[] if angle_deg is None else critical_angle_rows(day, angle_deg),
         upright_bouts_ms=validated.upright_bouts_ms,
-        samples=by_sample and _table(columns.SAMPLES, by_sample, recording.leg),
+        published_by_sample=figures.samples,
     )
-
-
-def _by_sample(measured: MeasuredSpan) -> dict[str, pa.ChunkedArray]:
-    return {
-        name: pa.chunked_array(piece[name] for piece in measured.by_sample) for name in measured.by_sample[0]
-    }
 
 
 def _table(

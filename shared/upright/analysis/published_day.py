@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from upright.analysis.day_pieces import MeasuredSpan
+from upright.analysis.measured_days import MeasuredSpan
 from upright.analysis.minutes import Minutes
 from upright.analysis.result import Row
 from upright.published.steps import credit_crossings

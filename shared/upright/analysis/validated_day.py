@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from upright.analysis.day_pieces import MeasuredSpan
+from upright.analysis.measured_days import MeasuredSpan
 from upright.analysis.minutes import Minutes
 from upright.analysis.published_day import Figures
 from upright.analysis.result import Row

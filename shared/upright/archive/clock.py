@@ -20,15 +20,13 @@ def date_ticks(metadata: Metadata, boot: int, ticks: np.ndarray) -> np.ndarray |
         return None
     first = anchors[0]
     last = [anchor for anchor in anchors if _agree(metadata, first, anchor)][-1]
-    epoch_ms = ticks.astype(float)  # Changed in place from here, which takes half the time.
-    epoch_ms -= first.tick
-    epoch_ms *= metadata.ms_per_tick
+    elapsed_ticks = ticks - first.tick
+    epoch_ms = elapsed_ticks * metadata.ms_per_tick
     epoch_ms += first.epoch_ms
     span_ticks = last.tick - first.tick
     # The drift is spread between the anchors only. Beyond them it would magnify their jitter.
     if span_ticks * metadata.ms_per_tick > 10 * ANCHOR_SLACK_MS:
-        elapsed_ticks = np.clip(ticks - first.tick, 0, span_ticks)
-        epoch_ms += elapsed_ticks * (_drift_ms(metadata, first, last) / span_ticks)
+        epoch_ms += np.clip(elapsed_ticks, 0, span_ticks) * (_drift_ms(metadata, first, last) / span_ticks)
     return epoch_ms
 
 

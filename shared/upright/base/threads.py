@@ -30,8 +30,10 @@ def thread_count() -> int:
     return _threads.get()
 
 
-def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-    """Like `map`, in order, and at most one item further ahead than there are threads."""
+def threaded_map(
+    function: Callable[[Item], Outcome], items: Iterable[Item], spare: int = 1
+) -> Iterator[Outcome]:
+    """Like `map`, in order, and at most `spare` items further ahead than there are threads."""
     threads = thread_count()
     if threads == 1:
         yield from map(function, items)
@@ -40,7 +42,7 @@ def threaded_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
         under_way: deque[Future[Outcome]] = deque()
         for item in items:
             under_way.append(pool.submit(function, item))
-            if len(under_way) > threads:
+            if len(under_way) >= threads + spare:
                 yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()

@@ -1,8 +1,9 @@
 """The published angle for whole days: feeds the kernel's lanes from blocks of samples."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,14 @@ from upright.published.lanes import LANES
 
 _MOST_SAMPLES_AT_ONCE = 2**15
 
-Block = tuple[np.ndarray, np.ndarray, np.ndarray]  # acc_g, gyr_dps and starts_run, as in `Samples`.
+
+class Block(NamedTuple):
+    """Samples as in `Samples`, and which of them to filter."""
+
+    acc_g: np.ndarray
+    gyr_dps: np.ndarray
+    starts_run: np.ndarray
+    rows: slice = slice(None)
 
 
 def published_angle_deg(
@@ -20,8 +28,7 @@ def published_angle_deg(
 ) -> np.ndarray:
     """The angle for one day, each input of shape (3, n)."""
     starts_run = np.zeros(acc_g.shape[1], bool) if starts_run is None else starts_run
-    parts = [part for _, part in side_by_side([[(acc_g, gyr_dps, starts_run)]], rate_hz)]
-    return np.concatenate([np.empty(0), *parts])
+    return SideBySide(rate_hz).advance({0: Block(acc_g, gyr_dps, starts_run)})[0]
 
 
 def with_gain(angle_deg: np.ndarray, gain: float | None) -> np.ndarray:
@@ -29,45 +36,57 @@ def with_gain(angle_deg: np.ndarray, gain: float | None) -> np.ndarray:
     return angle_deg if gain in (None, 1) else np.minimum(angle_deg * gain, 180)
 
 
-def side_by_side(days: Sequence[Iterable[Block]], rate_hz: float) -> Iterator[tuple[int, np.ndarray]]:
-    """Filter up to `LANES` days at once. Yields a day's index with its next angles, in degrees.
+class SideBySide:
+    """The filters of several days. A day's angles depend neither on its blocks' sizes nor on the others."""
 
-    A day's angles depend neither on its blocks' sizes nor on the days beside it.
-    """
-    if len(days) > LANES:
-        raise ValueError(f"at most {LANES} days fit side by side")
-    low_pass = kernel.butterworth(rate_hz)
-    feeds = [_pieces(blocks) for blocks in days]
-    pieces = {day: piece for day, feed in enumerate(feeds) if (piece := next(feed, None))}
-    states = dict.fromkeys(pieces, kernel.INITIAL_STATE)
+    def __init__(
+        self, rate_hz: float, gain: float | None = None, dtype: type[np.floating] = np.float64
+    ) -> None:
+        self._rate_hz, self._gain, self._dtype = rate_hz, gain, dtype
+        self._states: dict[int, np.ndarray] = {}
 
-    while pieces:
-        lanes = [*pieces, *[next(iter(pieces))] * (LANES - len(pieces))]  # Spare ones repeat the first.
+    def advance(self, blocks: Mapping[int, Block]) -> dict[int, np.ndarray]:
+        """Filter the next block of up to `LANES` days at once, and return each day's angles in degrees."""
+        if len(blocks) > LANES:
+            raise ValueError(f"at most {LANES} days fit side by side")
+        angles_deg = {day: np.empty(len(each.starts_run), self._dtype) for day, each in blocks.items()}
+        feeds = {day: _runs(block) for day, block in blocks.items()}
+        runs = {day: run for day, feed in feeds.items() if (run := next(feed, None))}
+        while runs:
+            for day, part_deg in self._filter(runs):
+                run = runs[day]
+                angles_deg[day][run.at : run.at + len(part_deg)] = with_gain(part_deg, self._gain)
+                run.at, run.restarts = run.at + len(part_deg), False
+                if run.at == run.stop:
+                    del runs[day]
+                    if following := next(feeds[day], None):
+                        runs[day] = following
+        return {day: angles_deg[day][block.rows] for day, block in blocks.items()}
+
+    def _filter(self, runs: Mapping[int, "_Run"]) -> list[tuple[int, np.ndarray]]:
+        """Return each day with its next angles, up to where the first of the runs ends."""
+        lanes = [*runs, *[next(iter(runs))] * (LANES - len(runs))]  # Spare ones repeat the first.
+        fresh = kernel.INITIAL_STATE
         state = np.column_stack(
-            [kernel.INITIAL_STATE if pieces[day].restarts else states[day] for day in lanes]
+            [fresh if runs[day].restarts else self._states.get(day, fresh) for day in lanes]
         )
-        count = min(_MOST_SAMPLES_AT_ONCE, *(piece.stop - piece.at for piece in pieces.values()))
+        count = min(_MOST_SAMPLES_AT_ONCE, *(run.stop - run.at for run in runs.values()))
         angles_deg = np.empty((LANES, count))
         kernel.advance(
-            tuple(pieces[day].acc_g for day in lanes),
-            tuple(pieces[day].gyr_dps for day in lanes),
-            tuple(pieces[day].at for day in lanes),
+            tuple(runs[day].acc_g for day in lanes),
+            tuple(runs[day].gyr_dps for day in lanes),
+            tuple(runs[day].at for day in lanes),
             state,
-            low_pass,
-            1 / rate_hz,
+            kernel.butterworth(self._rate_hz),
+            1 / self._rate_hz,
             angles_deg,
         )
-        for lane, (day, piece) in enumerate(list(pieces.items())):
-            yield day, angles_deg[lane]
-            states[day], piece.at, piece.restarts = state[:, lane], piece.at + count, False
-            if piece.at == piece.stop:
-                del pieces[day]
-                if following := next(feeds[day], None):
-                    pieces[day] = following
+        self._states.update(zip(runs, state.T, strict=False))
+        return list(zip(runs, angles_deg, strict=False))
 
 
 @dataclass
-class _Piece:
+class _Run:
     """The part of a block that lies in one run, and how far its lane has come."""
 
     acc_g: np.ndarray
@@ -77,11 +96,12 @@ class _Piece:
     restarts: bool
 
 
-def _pieces(blocks: Iterable[Block]) -> Iterator[_Piece]:
-    for acc_g, gyr_dps, starts_run in blocks:
-        if acc_g.shape != gyr_dps.shape or acc_g.shape != (3, len(starts_run)):
-            raise ValueError("acc_g and gyr_dps must both have the shape (3, n)")
-        acc_g, gyr_dps = (for_kernel(array, np.float64) for array in (acc_g, gyr_dps))
-        for start, stop in pairwise([0, *np.flatnonzero(starts_run).tolist(), len(starts_run)]):
-            if stop > start:
-                yield _Piece(acc_g, gyr_dps, start, stop, bool(starts_run[start]))
+def _runs(block: Block) -> Iterator[_Run]:
+    acc_g, gyr_dps, starts_run, rows = block
+    if acc_g.shape != gyr_dps.shape or acc_g.shape != (3, len(starts_run)):
+        raise ValueError("acc_g and gyr_dps must both have the shape (3, n)")
+    acc_g, gyr_dps = (for_kernel(array, np.float64) for array in (acc_g, gyr_dps))
+    first, last, _ = rows.indices(len(starts_run))
+    for start, stop in pairwise([first, *(first + np.flatnonzero(starts_run[rows])).tolist(), last]):
+        if stop > start:
+            yield _Run(acc_g, gyr_dps, start, stop, bool(starts_run[start]))

@@ -53,10 +53,9 @@ def advance(
         store(state, row, load(kept, row))
     for done in range(0, angles_deg.shape[1], TILE_SAMPLES):
         count = min(TILE_SAMPLES, angles_deg.shape[1] - done)
-        for axis in range(3):
-            for index in range(count):
+        for index in range(count):
+            for axis in range(3):
                 store(tile, index * CHANNELS + axis, gather(acc_g, axis, starts, done + index))
-            for index in range(count):
                 # Without a gyroscope the rates are NaN. With 0 in their place, the filter follows gravity.
                 rate_dps = gather(gyr_dps, axis, starts, done + index)
                 rate_rad_s = if_greater(absolute(rate_dps), 0.0, rate_dps * (math.pi / 180), 0.0)

@@ -1,11 +1,10 @@
-"""A stream of 16-bit counts on disk, at 8 bytes a sample with its stamp. Nothing is rounded.
+"""A stream of 16-bit counts on disk, at 10 bytes a sample with its stamp. Nothing is rounded.
 
-A stamp is kept as the step from the one before, counted in the last place of its float64. A steady clock's
-steps differ so little that two bytes hold each.
+A stamp is kept as its distance from a mark shortly before it, counted in the last place of its float64.
+Four bytes hold 17 minutes of those.
 """
 
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 
@@ -17,15 +16,20 @@ _ROWS_PER_MARK = 1024
 
 @dataclass(frozen=True)
 class _Block:
-    marks: np.ndarray  # The bits of every `_ROWS_PER_MARK`-th stamp.
-    least_step: int
-    excesses: SpilledArray  # Of each step, over the least.
+    marks: np.ndarray  # The bits of every `_ROWS_PER_MARK`-th stamp, as a column.
+    distances: SpilledArray  # Filled up to a whole number of marks.
     axes: list[SpilledArray]
 
-    def stamps_into(self, rows: slice, out_ms: np.ndarray) -> None:
-        mark = rows.start // _ROWS_PER_MARK
-        excesses = self.excesses.read(mark * _ROWS_PER_MARK, rows.stop - 1)
-        _loops().add_up_steps(self.marks[mark], self.least_step, excesses, out_ms.view(np.int64))
+    def stamps_into(self, rows: slice, bits: np.ndarray, at: int) -> None:
+        """Write the rows' stamps from `at` on, and with them all others that share their marks."""
+        first, stop = rows.start // _ROWS_PER_MARK, -(-rows.stop // _ROWS_PER_MARK)
+        distances = self.distances.read(first * _ROWS_PER_MARK, stop * _ROWS_PER_MARK)
+        out = bits[at - rows.start % _ROWS_PER_MARK :][: len(distances)]
+        np.add(_by_mark(distances), self.marks[first:stop], out=_by_mark(out))
+
+
+def _by_mark(column: np.ndarray) -> np.ndarray:
+    return column.reshape(-1, _ROWS_PER_MARK)
 
 
 class PackedStream(FillingStream):
@@ -37,23 +41,24 @@ class PackedStream(FillingStream):
         self._edges = [0]
 
     def append(self, epoch_ms: np.ndarray, axes: list[np.ndarray]) -> None:
-        """Add float64 stamps, with their int16 counts of x, y and z."""
+        """Add rising float64 stamps, with their int16 counts of x, y and z."""
         if not len(epoch_ms):
             return
-        bits = epoch_ms.view(np.int64)
-        least, most = _loops().step_range(bits)
-        excesses = np.empty(len(bits) - 1, np.promote_types(np.min_scalar_type(most - least), np.uint16))
-        _loops().take_steps(bits, least, excesses)
-        spilled = [self._spill.put(values) for values in (excesses, *axes)]
-        self._blocks.append(_Block(bits[::_ROWS_PER_MARK].copy(), least, spilled[0], spilled[1:]))
+        spare = -len(epoch_ms) % _ROWS_PER_MARK
+        bits = _by_mark((np.pad(epoch_ms, (0, spare), "edge") if spare else epoch_ms).view(np.uint64))
+        marks = bits[:, :1].copy()
+        distances = np.empty(bits.size, np.uint32 if (bits[:, -1:] - marks).max() < 2**32 else np.uint64)
+        np.subtract(bits, marks, out=_by_mark(distances), casting="unsafe")
+        spilled = [self._spill.put(values) for values in (distances, *axes)]
+        self._blocks.append(_Block(marks, spilled[0], spilled[1:]))
         self.rows += len(epoch_ms)
         self._edges.append(self.rows)
 
     def epoch_ms(self, start: int, stop: int) -> np.ndarray:
-        epoch_ms = np.empty(max(0, min(stop, self.rows) - start))
+        bits = np.empty(max(0, min(stop, self.rows) - start) + 2 * _ROWS_PER_MARK, np.uint64)
         for index, inside, placed in overlaps(self._edges, start, stop):
-            self._blocks[index].stamps_into(inside, epoch_ms[placed])
-        return epoch_ms
+            self._blocks[index].stamps_into(inside, bits, _ROWS_PER_MARK + placed.start)
+        return bits[_ROWS_PER_MARK:-_ROWS_PER_MARK].view(np.float64)
 
     def counts(self, start: int, stop: int) -> tuple[np.ndarray, float]:
         counts = np.empty((3, max(0, min(stop, self.rows) - start)), np.int16)
@@ -63,11 +68,4 @@ class PackedStream(FillingStream):
         return counts, self._counts_per_unit
 
     def values_into(self, start: int, out: np.ndarray) -> None:
-        _loops().divide_into(*self.counts(start, start + out.shape[1]), out)
-
-
-def _loops() -> ModuleType:
-    """Return the compiled loops. They are imported late, so that finding inputs need not wait for numba."""
-    from upright.readers import packing_loops
-
-    return packing_loops
+        np.divide(*self.counts(start, start + out.shape[1]), out=out)

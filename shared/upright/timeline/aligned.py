@@ -33,7 +33,7 @@ class Samples:
     epoch_ms: np.ndarray
     acc_g: np.ndarray  # (3, n), and NaN where the sensor is missing.
     gyr_dps: np.ndarray
-    starts_run: np.ndarray  # True at the recording's first sample, after a gap, and where a sensor comes or goes.
+    starts_run: np.ndarray  # True at the very first sample, after a gap, and where a sensor comes or goes.
 
     def __len__(self) -> int:
         return len(self.epoch_ms)

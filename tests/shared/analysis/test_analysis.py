@@ -5,7 +5,7 @@ import pytest
 
 import upright
 from support.recordings import NOON_MS, make_archive, postures, recording, stamps_ms, write_plain_table
-from upright.analysis import angles, columns
+from upright.analysis import columns, measured_days
 from upright.analysis.run import analyze_legs
 from upright.base.threads import using_cores
 from upright.base.times import MS_PER_DAY, MS_PER_HOUR
@@ -73,10 +73,10 @@ def test_the_tables_agree_with_each_other_and_with_the_dictionary():
     assert tuple(samples[0].column_names) == columns.names(columns.SAMPLES)
 
 
-def test_results_depend_on_neither_block_size_nor_threads(monkeypatch):
+def test_results_depend_on_neither_the_days_beside_them_nor_threads(monkeypatch):
     ten_days = [days_of(*[(2, day / 10) for day in range(10)])]
     expected = analyze_legs(ten_days, SHORT_DAYS)
-    monkeypatch.setattr(angles, "BLOCK_MS", 12 * MS_PER_HOUR + 31_007)
+    monkeypatch.setattr(measured_days, "LANES", 3)
     with using_cores(2):
         result = analyze_legs(ten_days, SHORT_DAYS)
     assert (result.daily, result.minutes) == (expected.daily, expected.minutes)

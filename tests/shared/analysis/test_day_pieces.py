@@ -7,10 +7,13 @@ import pyarrow as pa
 import pytest
 
 from benchmarks import scenes
-from support.recordings import recording, stamps_ms
+from support.recordings import NOON_MS, recording, stamps_ms
 from upright import AnalysisSettings
 from upright.analysis import day_pieces
 from upright.analysis.run import analyze_legs
+from upright.base.threads import using_cores
+from upright.base.times import MS_PER_DAY
+from upright.published.angle import published_angle_deg
 
 
 def tables(leg):
@@ -31,3 +34,19 @@ def test_small_pieces_give_the_same_minutes_and_samples(monkeypatch):
         assert wanted.steps.sum() > 20
         assert found.tilt_deg.to_numpy() == pytest.approx(wanted.tilt_deg.to_numpy(), abs=0.05)
         assert found.drop(columns="tilt_deg").equals(wanted.drop(columns="tilt_deg"))
+
+
+def test_days_with_unlike_pieces_each_get_the_angle_of_their_own_samples(monkeypatch):
+    monkeypatch.setattr(day_pieces, "PIECE_MS", 47_000)
+    seconds = [300, 20, 500, 100, 47, 260, 30, 400, 150, 333]
+    days_ms = [stamps_ms(each, NOON_MS + day * MS_PER_DAY) for day, each in enumerate(seconds)]
+    days_ms[2][3000:] += 200_000  # Some of its pieces are empty.
+    days = [np.random.default_rng(day).normal(size=(6, len(each))) for day, each in enumerate(days_ms)]
+    by_day = []
+    with using_cores(2):
+        leg = recording(np.concatenate(days_ms), np.hstack(days))
+        analyze_legs([leg], AnalysisSettings(time_zone="UTC"), by_day.append)
+    for table, epoch_ms, signals in zip(by_day, days_ms, days, strict=True):
+        alone_deg = published_angle_deg(signals[:3], signals[3:], 25, np.diff(epoch_ms, prepend=0) > 1000)
+        np.testing.assert_array_equal(table["epoch_ms"], epoch_ms)
+        np.testing.assert_array_equal(table["angle_deg"], alone_deg.astype(np.float32))

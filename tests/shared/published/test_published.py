@@ -8,7 +8,7 @@ from numba import njit
 from support.processes import read_csv
 from support.recordings import CHANNELS, recording
 from upright.analysis.run import analyze_legs
-from upright.published.angle import published_angle_deg, side_by_side, with_gain
+from upright.published.angle import Block, SideBySide, published_angle_deg, with_gain
 from upright.published.lanes import LANES, load, store
 from upright.published.reference import reference_angle_deg
 from upright.published.steps import legacy_steps
@@ -88,17 +88,16 @@ def test_the_filter_restarts_after_a_gap():
 
 @pytest.mark.parametrize("block_rows", [1, 97, 5000])
 def test_angles_depend_on_neither_block_size_nor_neighbours(block_rows):
-    days = [tumbling(300 + 331 * seed, seed) for seed in range(LANES)]
-
-    def blocks(acc_g, gyr_dps):
-        for start in range(0, acc_g.shape[1], block_rows):
-            rows = slice(start, start + block_rows)
-            yield acc_g[:, rows], gyr_dps[:, rows], np.zeros(acc_g[:, rows].shape[1], bool)
-
-    parts = list(side_by_side([blocks(*day) for day in days], 25))
-    for lane, day in enumerate(days):
-        together = np.concatenate([angle_deg for index, angle_deg in parts if index == lane])
-        np.testing.assert_array_equal(together, published_angle_deg(*day, 25))
+    sizes = [300 + 331 * seed for seed in range(LANES)]
+    days = [(*tumbling(size, seed), np.arange(size) % 291 == seed) for seed, size in enumerate(sizes)]
+    filters, rounds = SideBySide(25), []
+    for start in range(0, max(sizes), block_rows):
+        rows = slice(start, start + block_rows)
+        going_on = (day for day in range(LANES) if start < sizes[day])
+        rounds.append(filters.advance({day: Block(*days[day], rows) for day in going_on}))
+    for day, (acc_g, gyr_dps, starts_run) in enumerate(days):
+        together = np.concatenate([angles_deg[day] for angles_deg in rounds if day in angles_deg])
+        np.testing.assert_array_equal(together, published_angle_deg(acc_g, gyr_dps, 25, starts_run))
 
 
 def test_no_samples_give_no_angles_and_no_steps():

@@ -24,7 +24,7 @@ def packed(epoch_ms, counts, cuts, spill):
 @given(
     first_ms=st.sampled_from([NOON_MS, 2.0**41 - 5000, 0.0, -7000.0]),
     jitter_ms=st.sampled_from([0, 1.5, 39]),
-    gaps_ms=st.dictionaries(st.integers(0, 2999), st.sampled_from([40, 1e4, 1e9]), max_size=3),
+    gaps_ms=st.dictionaries(st.integers(0, 2999), st.sampled_from([40, 1e4, 1e6, 1.04e6, 1e9]), max_size=3),
     cuts=st.lists(st.sampled_from([0, 1, 2, 1023, 1024, 1025, 2999]), max_size=3).map(sorted),
     memory_bytes=st.sampled_from([0, 10_000, None]),
 )
@@ -39,9 +39,10 @@ def test_any_rows_come_back_to_the_last_bit(first_ms, jitter_ms, gaps_ms, cuts, 
         np.testing.assert_array_equal(stream.values(*rows), counts[:, slice(*rows)] / 32.8)
 
 
-@pytest.mark.parametrize(("lost", "bytes_per_sample"), [([], 8), ([5000], 10)])
-def test_a_sensors_samples_take_eight_bytes_each_and_ten_where_one_is_lost(lost, bytes_per_sample):
-    epoch_ms = NOON_MS + np.delete(np.arange(10_000) * 40.3 // MS_PER_TICK, lost) * MS_PER_TICK * 1.00002
+@pytest.mark.parametrize(("gap_ms", "bytes_per_sample"), [(0, 10), (900_000, 10), (1_100_000, 14)])
+def test_a_sensors_samples_take_ten_bytes_each_and_fourteen_beside_a_long_gap(gap_ms, bytes_per_sample):
+    epoch_ms = NOON_MS + np.arange(10_240) * 40.3 // MS_PER_TICK * MS_PER_TICK * 1.00002
+    epoch_ms[5000:] += gap_ms
     spill = Spill(0)
     packed(epoch_ms, np.zeros((3, len(epoch_ms)), np.int16), [], spill)
     assert spill._file_bytes / len(epoch_ms) == pytest.approx(bytes_per_sample, abs=0.01)
