@@ -19,9 +19,7 @@ from upright.settings.file import load_settings
 from upright_worker.publishing.draft import discard_draft, sync_draft, write_draft
 from upright_worker.publishing.history import NO_ORIGIN
 from upright_worker.publishing.locks import folder_lock, staging_area
-from upright_worker.publishing.overview import read_overview
 from upright_worker.publishing.results import Results
-from upright_worker.publishing.tables import write_tables
 from upright_worker.runner import Outcome, default_jobs, open_runner
 from upright_worker.warm_up import warming_up
 
@@ -127,10 +125,17 @@ class AnalysisBatch:
                         self._fail(error, outcome.item.source)
         finally:  # Also after Ctrl-C, so that the tables agree with the results that were finished.
             if self._published:
-                with folder_lock(self._drive.root):
-                    self._results.scan()
-                    for refusal in write_tables(self._results, read_overview(self._drive)):
-                        self._fail(refusal)
+                self._write_tables()
+
+    def _write_tables(self) -> None:
+        # Imported here, so that reading can start sooner.
+        from upright_worker.publishing.overview import read_overview
+        from upright_worker.publishing.tables import write_tables
+
+        with folder_lock(self._drive.root):
+            self._results.scan()
+            for refusal in write_tables(self._results, read_overview(self._drive)):
+                self._fail(refusal)
 
     def _with_room(
         self, sources: "Sequence[Source | CorrectedSource]"

@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 import numpy as np
 
@@ -42,3 +43,4 @@ def _analyse_a_moment() -> None:
     result = analyze_legs([Recording("warm-up", accelerometer, gyroscope)], AnalysisSettings(time_zone="UTC"))
     render_report(result)
     render_participant_sheet(result)
+    import_module("upright_worker.publishing.tables")

@@ -11,6 +11,8 @@ from typing import BinaryIO
 
 from upright.base.system import IS_POSIX
 
+_HASHED_AT_ONCE_BYTES = 2**21  # A thread waits for the GIL after each block.
+
 # Some network and FUSE file systems refuse fsync altogether. Any other failure is a real one.
 _FSYNC_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.ENOSYS}
 
@@ -76,5 +78,8 @@ def write_durably(path: Path, content: bytes | str) -> None:
 
 
 def sha256_of(path: Path) -> str:
+    digest = hashlib.sha256()
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        while block := file.read(_HASHED_AT_ONCE_BYTES):
+            digest.update(block)
+    return digest.hexdigest()

@@ -39,23 +39,24 @@ class Blocks:
 
 
 def cut_blocks(samples: Samples) -> Blocks:
-    edges = _edges(samples.epoch_ms, samples.starts_run)
-    starts_run = samples.starts_run[edges[:-1]]
-    starts_run[:1] = True
-    second = np.floor(samples.epoch_ms[edges[:-1]] / 1000).astype(np.int64)
+    edges, second, starts_run = _cut(samples.epoch_ms, samples.starts_run)
     statistics = (*_statistics(samples.acc_g, edges), *_statistics(samples.gyr_dps, edges))
     return Blocks(edges, second, starts_run, *statistics)
 
 
 @kernel
-def _edges(epoch_ms: np.ndarray, starts_run: np.ndarray) -> np.ndarray:
-    edges, count, due_ms = np.empty(len(epoch_ms) + 1, np.int64), 0, -np.inf
-    for i in range(len(epoch_ms)):
+def _cut(epoch_ms: np.ndarray, starts_run: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the blocks' edges, their seconds, and which of them start a run."""
+    most = len(epoch_ms)
+    edges, seconds, opens = np.empty(most + 1, np.int64), np.empty(most, np.int64), np.empty(most, np.bool_)
+    count, due_ms = 0, -np.inf
+    for i in range(most):
         if starts_run[i] or epoch_ms[i] >= due_ms:
-            edges[count], due_ms = i, (np.floor(epoch_ms[i] / 1000) + 1) * 1000
-            count += 1
-    edges[count] = len(epoch_ms)
-    return edges[: count + 1]
+            second = np.floor(epoch_ms[i] / 1000)
+            edges[count], seconds[count], opens[count] = i, second, starts_run[i] or i == 0
+            count, due_ms = count + 1, (second + 1) * 1000
+    edges[count] = most
+    return edges[: count + 1], seconds[:count].copy(), opens[:count].copy()
 
 
 @kernel

@@ -37,11 +37,13 @@ def _above_threshold(axis_g: np.ndarray) -> np.ndarray:
 
 def credit_crossings(above: np.ndarray, starts_run: np.ndarray) -> np.ndarray:
     """Return the steps at each sample of one day, from `above_threshold`'s marks."""
-    whole = np.ones(len(above) + WINDOW_SAMPLES, bool)  # Whether the window lies within one run.
-    whole[np.append(0, np.flatnonzero(starts_run))[:, None] + np.arange(WINDOW_SAMPLES - 1)] = False
-    counts, below = whole[: len(above)] & above, whole[: len(above)] & ~above
-    steps = np.zeros(len(above), np.int8)
-    steps[1:] = counts[1:] & below[:-1]
-    if counts.any():
-        steps[counts.argmax()] += 1
-    return steps
+    rows = len(above)
+    firsts = np.append(0, np.flatnonzero(starts_run))[:, None]
+    steps = np.zeros(rows + WINDOW_SAMPLES, bool)
+    np.greater(above[1:], above[:-1], out=steps[1 : max(rows, 1)])
+    steps[firsts + np.arange(WINDOW_SAMPLES)] = False  # This window, or the one before, is not within a run.
+    counts = np.append(above, np.zeros(WINDOW_SAMPLES, bool))
+    counts[firsts + np.arange(WINDOW_SAMPLES - 1)] = False
+    credited, first = steps.view(np.int8), counts.argmax()
+    credited[first] += counts[first]
+    return credited[:rows]
