@@ -24,7 +24,7 @@ from upright.published.steps import above_threshold
 from upright.settings.analysis import AnalysisSettings
 from upright.timeline import Day, Timeline
 
-_SPARE_PIECES = 3  # Work for the other core, while a round is filtered.
+_SPARE_PIECES = 6  # Work for the other core, while a round is filtered.
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ class Minutes:
     """The minutes that hold any of these seconds."""
 
     def __init__(self, seconds: Seconds) -> None:
-        minute = seconds.start_ms // MS_PER_MINUTE
-        self._first_seconds, _ = groups(np.diff(minute, prepend=-np.inf) > 0)
-        self.start_ms = (minute[self._first_seconds] * MS_PER_MINUTE).astype(np.int64)
+        minute = seconds.start_ms.astype(np.int64) // MS_PER_MINUTE
+        self._first_seconds, _ = groups(np.diff(minute, prepend=0) > 0)
+        self.start_ms = minute[self._first_seconds] * MS_PER_MINUTE
         self.samples = np.add.reduceat(seconds.samples, self._first_seconds)
 
     def sum(self, by_second: np.ndarray) -> np.ndarray:

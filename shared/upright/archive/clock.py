@@ -20,13 +20,15 @@ def date_ticks(metadata: Metadata, boot: int, ticks: np.ndarray) -> np.ndarray |
         return None
     first = anchors[0]
     last = [anchor for anchor in anchors if _agree(metadata, first, anchor)][-1]
-    elapsed_ticks = ticks - first.tick
+    elapsed_ticks = (ticks - first.tick).astype(float)
     epoch_ms = elapsed_ticks * metadata.ms_per_tick
     epoch_ms += first.epoch_ms
     span_ticks = last.tick - first.tick
     # The drift is spread between the anchors only. Beyond them it would magnify their jitter.
     if span_ticks * metadata.ms_per_tick > 10 * ANCHOR_SLACK_MS:
-        epoch_ms += np.clip(elapsed_ticks, 0, span_ticks) * (_drift_ms(metadata, first, last) / span_ticks)
+        drift_ms = np.clip(elapsed_ticks, 0, span_ticks, out=elapsed_ticks)
+        drift_ms *= _drift_ms(metadata, first, last) / span_ticks
+        epoch_ms += drift_ms
     return epoch_ms
 
 

@@ -33,7 +33,7 @@ def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def compile_later(function: Callable[..., Any]) -> Any:
-        compiled = numba.njit(nogil=True, **options)(function)
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)  # No C code calls it.
         try:
             compiled._cache = _LeanCache(function)
         except RuntimeError:

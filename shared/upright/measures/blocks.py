@@ -9,6 +9,7 @@ from upright.base.compiling import cached_kernel
 from upright.timeline import Samples
 
 kernel = cached_kernel(error_model="numpy", fastmath={"contract"})
+summing_kernel = cached_kernel(error_model="numpy", fastmath={"contract", "reassoc"})  # Adds in any order.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _cut(epoch_ms: np.ndarray, starts_run: np.ndarray) -> tuple[np.ndarray, np.n
     return edges[: count + 1], seconds[:count].copy(), opens[:count].copy()
 
 
-@kernel
+@summing_kernel
 def _statistics(xyz: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count = len(edges) - 1
     mean, sd, frozen = np.empty((count, 3)), np.empty(count), np.empty(count, np.bool_)

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from upright.base.arrays import Rows, groups
-from upright.base.compiling import cached_kernel
-from upright.measures.blocks import Blocks
+from upright.measures.blocks import Blocks, summing_kernel
 from upright.measures.calibration import Calibration
 from upright.timeline import Samples
 from upright.timeline.resample import HOLE_FROM_PERIODS
@@ -64,7 +63,7 @@ def intensity_figures(enmo_mg: np.ndarray) -> dict[str, float | None]:
     }
 
 
-@cached_kernel(error_model="numpy", fastmath={"contract", "reassoc"})
+@summing_kernel
 def _enmo_and_mad(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, scaling: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 from upright.readers.spill import Spill, SpilledArray, overlaps
 from upright.readers.streams import FillingStream
 
-_ROWS_PER_MARK = 1024
+_ROWS_PER_MARK = 8192  # numpy copies shorter rows into a buffer before it adds to them.
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,16 @@ def test_a_short_loss_of_the_gyroscope_is_a_gap_and_a_long_one_is_salvaged():
     assert codes(line) == ["gaps", "accelerometer_only"]
 
 
+@pytest.mark.parametrize("rate_hz", [12.5, 25, 100])
+def test_a_run_starts_wherever_the_gyroscope_comes_or_goes(rate_hz):
+    acc_ms = stamps_ms(2400, rate_hz=rate_hz)
+    gyr_ms = acc_ms[(acc_ms - NOON_MS) // 800_300 == 1] + 3
+    samples = everything(timeline(acc_ms, gyroscope=ArrayStream(gyr_ms, np.ones((3, len(gyr_ms))))))
+    changes = np.flatnonzero(np.diff(np.isnan(samples.gyr_dps[0]))) + 1
+    assert len(changes) == 2
+    assert np.flatnonzero(samples.starts_run).tolist() == [0, *changes]
+
+
 @pytest.mark.parametrize(
     ("rate_hz", "analysed_hz"), [(24.8, 25), (25.6, 25.6), (30.1, 30), (33, 33), (24, 24)]
 )
