@@ -14,7 +14,7 @@ from upright.measures.movement import MOVEMENT_EPOCH_S
 from upright.timeline import Day, Samples, Timeline
 from upright.timeline.spans import intersect
 
-PIECE_MS = 3 * MS_PER_HOUR
+PIECE_MS = 2 * MS_PER_HOUR
 
 
 class DayPiece(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -80,12 +81,14 @@ def _analyze_days(
 ) -> Iterator[_DayTables]:
     """Yield each day's tables. Its samples go to `on_samples` and are not kept."""
     analyze_day = partial(_analyze_day, timeline, first_pass, settings)
-    for done in threaded_map(analyze_day, measure_days(timeline, first_pass, settings)):
+    batches = measure_days(timeline, first_pass, settings)
+    for done in chain.from_iterable(threaded_map(analyze_day, batch) for batch in batches):
         if on_samples:
             validated = sample_columns(timeline, first_pass, settings.critical_angle_deg, done.day)
             on_samples(_table(columns.SAMPLES, validated | done.published_by_sample, timeline.recording.leg))
             del validated
         yield replace(done, published_by_sample={})
+        del done
 
 
 def _analyze_day(

@@ -57,12 +57,11 @@ class MeasuredSpan:
 
 def measure_days(
     timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings
-) -> Iterator[list[MeasuredSpan]]:
-    """Yield the pieces of each day that has a sample."""
+) -> Iterator[Iterator[list[MeasuredSpan]]]:
+    """Yield batches of days, each day as its pieces. Finish one batch before asking for the next."""
     for first in range(0, len(timeline.days), LANES):
         by_day = _measure_together(timeline, first_pass, settings, timeline.days[first : first + LANES])
-        while by_day:
-            yield by_day.pop(0)  # So that a day is not kept past its use.
+        yield (by_day.pop(0) for _ in range(len(by_day)))  # So that a day is not kept past its use.
 
 
 def _measure_together(

@@ -1,7 +1,6 @@
 """One pass over a stream's stamps: where it has samples, how fast they come, and how to find a time in it."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -45,10 +44,10 @@ def index_stream(stream: Stream) -> IndexedStream:
         # The rate may change where two files meet, so it is measured for each stretch.
         long_after = gaps[np.diff(gaps, append=len(steps_ms)) > _FEWEST_STEPS_FOR_A_RATE]
         cuts = sorted({*long_after.tolist(), *range(0, len(steps_ms), _STEPS_PER_STRETCH)})
-        tallies += [_tally(steps_ms[first:stop]) for first, stop in pairwise([*cuts, len(steps_ms)])]
+        tallies.append(_tally(steps_ms, np.array([*cuts, len(steps_ms)])))
 
     first_ms, last_ms = float(marks_ms[0][0]), float(epoch_ms[-1])
-    steps, total_ms, regular_steps, regular_ms = np.transpose(tallies)
+    steps, total_ms, regular_steps, regular_ms = np.concatenate(tallies).T
     period_ms = float(regular_ms.sum() / regular_steps.sum())
     periods_ms = (regular_ms / regular_steps)[regular_steps >= _FEWEST_STEPS_FOR_A_RATE]
     steady = not len(periods_ms) or bool(periods_ms.max() < 1.15 * periods_ms.min())
@@ -64,10 +63,16 @@ def index_stream(stream: Stream) -> IndexedStream:
     )
 
 
-def _tally(steps_ms: np.ndarray) -> _Tally:
-    some_ms = steps_ms[:: 1 + 2 * (len(steps_ms) // 1000)].copy()
-    some_ms.partition(middle := (len(some_ms) - 1) // 2)
-    return _tally_around(steps_ms, some_ms[middle])
+@cached_kernel()
+def _tally(steps_ms: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Return a `_Tally` as a row, for each stretch between two cuts."""
+    tallies = np.empty((len(cuts) - 1, 4))
+    for row in range(len(tallies)):
+        stretch_ms = steps_ms[cuts[row] : cuts[row + 1]]
+        some_ms = np.sort(stretch_ms[:: 1 + 2 * (len(stretch_ms) // 1000)])  # `partition` would load scipy.
+        for column, total in enumerate(_tally_around(stretch_ms, some_ms[(len(some_ms) - 1) // 2])):
+            tallies[row, column] = total
+    return tallies
 
 
 @cached_kernel(fastmath={"reassoc"})
