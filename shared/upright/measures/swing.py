@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upright.measures.blocks import Blocks, kernel
+from upright.measures.blocks import Blocks, kernel, summing_kernel
 from upright.measures.calibration import Triple
 from upright.measures.sums import moving_sum
 
@@ -126,7 +126,7 @@ def _sum_nearby(values: np.ndarray, second: np.ndarray, reach_s: int) -> np.ndar
     return sums
 
 
-@kernel
+@summing_kernel
 def _rate_products(gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     products = np.empty((len(starts), 6))
     for row in range(len(starts)):
@@ -164,7 +164,7 @@ def _scattered(products: np.ndarray, row: int, vector: Triple) -> Triple:
     return _dot((xx, xy, xz), vector), _dot((xy, yy, yz), vector), _dot((xz, yz, zz), vector)
 
 
-@kernel
+@summing_kernel
 def _swing_moments(
     acc_g: np.ndarray, gyr_dps: np.ndarray, starts: np.ndarray, stops: np.ndarray, axis: np.ndarray
 ) -> np.ndarray:
