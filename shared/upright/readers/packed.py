@@ -16,7 +16,8 @@ _ROWS_PER_MARK = 8192  # numpy copies shorter rows into a buffer before it adds 
 
 @dataclass(frozen=True)
 class _Block:
-    marks: np.ndarray  # The bits of every `_ROWS_PER_MARK`-th stamp, as a column.
+    # The bits of every `_ROWS_PER_MARK`-th stamp. Thousands of small arrays would fragment the heap.
+    marks: list[int]
     distances: SpilledArray  # Filled up to a whole number of marks.
     axes: list[SpilledArray]
 
@@ -25,7 +26,7 @@ class _Block:
         first, stop = rows.start // _ROWS_PER_MARK, -(-rows.stop // _ROWS_PER_MARK)
         distances = self.distances.read(first * _ROWS_PER_MARK, stop * _ROWS_PER_MARK)
         out = bits[at - rows.start % _ROWS_PER_MARK :][: len(distances)]
-        np.add(_by_mark(distances), self.marks[first:stop], out=_by_mark(out))
+        np.add(_by_mark(distances), np.array(self.marks[first:stop], np.uint64)[:, None], out=_by_mark(out))
 
 
 def _by_mark(column: np.ndarray) -> np.ndarray:
@@ -46,11 +47,11 @@ class PackedStream(FillingStream):
             return
         spare = -len(epoch_ms) % _ROWS_PER_MARK
         bits = _by_mark((np.pad(epoch_ms, (0, spare), "edge") if spare else epoch_ms).view(np.uint64))
-        marks = bits[:, :1].copy()
+        marks = bits[:, :1]
         distances = np.empty(bits.size, np.uint32 if (bits[:, -1:] - marks).max() < 2**32 else np.uint64)
         np.subtract(bits, marks, out=_by_mark(distances), casting="unsafe")
         spilled = [self._spill.put(values) for values in (distances, *axes)]
-        self._blocks.append(_Block(marks, spilled[0], spilled[1:]))
+        self._blocks.append(_Block(marks.ravel().tolist(), spilled[0], spilled[1:]))
         self.rows += len(epoch_ms)
         self._edges.append(self.rows)
 
