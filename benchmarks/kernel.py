@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.harness import Scorecard, best_time_s
 from benchmarks.week import SAMPLES_PER_DAY, metaprocessor_s_per_sample, real_signals
-from upright.published.angle import Block, SideBySide
+from upright.published.angle import FilterInput, SideBySide
 
 
 def main() -> None:
@@ -15,7 +15,7 @@ def main() -> None:
     days = {}
     for day in range(7):
         channels = signals.take(np.arange(SAMPLES_PER_DAY) + day * SAMPLES_PER_DAY, axis=1, mode="wrap")
-        days[day] = Block(channels[:3], channels[3:], np.zeros(SAMPLES_PER_DAY, bool))
+        days[day] = FilterInput(channels[:3], channels[3:], np.zeros(SAMPLES_PER_DAY, bool))
 
     def count_upright() -> int:
         angles_deg = SideBySide(25, dtype=np.float32).advance(days)  # As an analysis keeps them.

@@ -18,7 +18,7 @@ from upright.measures.day import Seconds
 from upright.measures.first_pass import FirstPass
 from upright.measures.mounting import correct_mounting
 from upright.measures.movement import Movement
-from upright.published.angle import Block, SideBySide
+from upright.published.angle import FilterInput, SideBySide
 from upright.published.lanes import LANES
 from upright.published.steps import above_threshold
 from upright.settings.analysis import AnalysisSettings
@@ -83,7 +83,7 @@ def _measure_together(
 
 def _measure(
     timeline: Timeline, first_pass: FirstPass, settings: AnalysisSettings, piece: DayPiece
-) -> tuple[MeasuredSpan, Block] | None:
+) -> tuple[MeasuredSpan, FilterInput] | None:
     """Return all of a piece but its angle, and the samples for that."""
     if not (found := measure_piece(timeline, first_pass, settings.critical_angle_deg, piece)):
         return None
@@ -98,4 +98,4 @@ def _measure(
         samples.starts_run[rows],
         np.array([above_threshold(axis_g)[rows] for axis_g in samples.acc_g[:2]]),
     )
-    return span, Block(samples.acc_g, samples.gyr_dps, samples.starts_run, rows)
+    return span, FilterInput(samples.acc_g, samples.gyr_dps, samples.starts_run, rows)

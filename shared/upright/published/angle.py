@@ -14,7 +14,7 @@ from upright.published.lanes import LANES
 _MOST_SAMPLES_AT_ONCE = 2**15
 
 
-class Block(NamedTuple):
+class FilterInput(NamedTuple):
     """Samples as in `Samples`, and which of them to filter."""
 
     acc_g: np.ndarray
@@ -28,7 +28,7 @@ def published_angle_deg(
 ) -> np.ndarray:
     """The angle for one day, each input of shape (3, n)."""
     starts_run = np.zeros(acc_g.shape[1], bool) if starts_run is None else starts_run
-    return SideBySide(rate_hz).advance({0: Block(acc_g, gyr_dps, starts_run)})[0]
+    return SideBySide(rate_hz).advance({0: FilterInput(acc_g, gyr_dps, starts_run)})[0]
 
 
 def with_gain(angle_deg: np.ndarray, gain: float | None) -> np.ndarray:
@@ -45,7 +45,7 @@ class SideBySide:
         self._rate_hz, self._gain, self._dtype = rate_hz, gain, dtype
         self._states: dict[int, np.ndarray] = {}
 
-    def advance(self, blocks: Mapping[int, Block]) -> dict[int, np.ndarray]:
+    def advance(self, blocks: Mapping[int, FilterInput]) -> dict[int, np.ndarray]:
         """Filter the next block of up to `LANES` days at once, and return each day's angles in degrees."""
         if len(blocks) > LANES:
             raise ValueError(f"at most {LANES} days fit side by side")
@@ -96,7 +96,7 @@ class _Run:
     restarts: bool
 
 
-def _runs(block: Block) -> Iterator[_Run]:
+def _runs(block: FilterInput) -> Iterator[_Run]:
     acc_g, gyr_dps, starts_run, rows = block
     if acc_g.shape != gyr_dps.shape or acc_g.shape != (3, len(starts_run)):
         raise ValueError("acc_g and gyr_dps must both have the shape (3, n)")

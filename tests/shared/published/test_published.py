@@ -8,7 +8,7 @@ from numba import njit
 from support.processes import read_csv
 from support.recordings import CHANNELS, recording
 from upright.analysis.run import analyze_legs
-from upright.published.angle import Block, SideBySide, published_angle_deg, with_gain
+from upright.published.angle import FilterInput, SideBySide, published_angle_deg, with_gain
 from upright.published.lanes import LANES, load, store
 from upright.published.reference import reference_angle_deg
 from upright.published.steps import legacy_steps
@@ -94,7 +94,7 @@ def test_angles_depend_on_neither_block_size_nor_neighbours(block_rows):
     for start in range(0, max(sizes), block_rows):
         rows = slice(start, start + block_rows)
         going_on = (day for day in range(LANES) if start < sizes[day])
-        rounds.append(filters.advance({day: Block(*days[day], rows) for day in going_on}))
+        rounds.append(filters.advance({day: FilterInput(*days[day], rows) for day in going_on}))
     for day, (acc_g, gyr_dps, starts_run) in enumerate(days):
         together = np.concatenate([angles_deg[day] for angles_deg in rounds if day in angles_deg])
         np.testing.assert_array_equal(together, published_angle_deg(acc_g, gyr_dps, 25, starts_run))
