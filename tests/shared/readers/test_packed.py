@@ -46,7 +46,7 @@ def test_any_rows_come_back_to_the_last_bit(first_ms, jitter_ms, gaps_ms, cuts, 
 
 @pytest.mark.parametrize(("gap_ms", "bytes_per_sample"), [(0, 10), (700_000, 10), (730_000, 14)])
 def test_a_sensors_samples_take_ten_bytes_each_and_fourteen_beside_a_long_gap(gap_ms, bytes_per_sample):
-    epoch_ms = NOON_MS + np.arange(2 * _ROWS_PER_MARK) * 40.3 // MS_PER_TICK * MS_PER_TICK * 1.00002
+    epoch_ms = NOON_MS + np.arange(2 * _ROWS_PER_MARK - 5) * 40.3 // MS_PER_TICK * MS_PER_TICK * 1.00002
     epoch_ms[5000:] += gap_ms
     spill = Spill(0)
     packed(epoch_ms, np.zeros((3, len(epoch_ms)), np.int16), [], spill)
