@@ -64,6 +64,25 @@ def test_a_band_needs_three_valid_days_and_the_mean_has_its_interval(tmp_path, o
     assert "Published steps" not in page.locator("table").first.inner_text()
 
 
+def test_days_that_are_all_alike_are_given_no_range(tmp_path, open_page):
+    write_days(tmp_path, [0, 0, 0])
+    assert (
+        open_page(tmp_path / "report.html").inner_text("#uncertainty").startswith("The days were too alike")
+    )
+
+
+def test_each_chart_marks_the_days_that_were_not_recorded(tmp_path, open_page):
+    epoch_ms = np.concatenate([stamps_ms(60, NOON_MS + day * MS_PER_DAY) for day in (0, 1, 4, 6)])
+    write_results([recording(epoch_ms)], AnalysisSettings(time_zone="UTC"), tmp_path)
+    charts = {"report.html": ["#bars", "#actogram", "#activities"], "participant.html": ["#actogram"]}
+    for name, ids in charts.items():
+        page = open_page(tmp_path / name)
+        for chart in ids:
+            rows = page.locator(f"{chart} .row:not(.axis)").all_inner_texts()
+            marked = {place: text.strip() for place, text in enumerate(rows) if "not recorded" in text}
+            assert marked == {2: "2 days not recorded", 4: "1 day not recorded"}
+
+
 @pytest.mark.parametrize("name", ["report.html", "participant.html"])
 def test_a_phone_gets_legible_charts_and_no_sideways_scroll(tmp_path, open_page, name):
     write_days(tmp_path, [0.2, 0.3, 0.4])
@@ -85,10 +104,10 @@ def test_the_participants_sheet_is_one_page_with_no_band(tmp_path, open_page):
     assert page.pdf(format="Letter").count(b"/Type /Page\n") == 1
 
 
-@pytest.mark.parametrize("days", [7, 10])
+@pytest.mark.parametrize("days", [range(7), range(10), [0, 2, 4, 5, 6, 7, 9], range(0, 20, 2)])
 def test_the_fullest_sheet_is_still_one_page(tmp_path, open_page, days):
     first_ms = NOON_MS + 2 * MS_PER_DAY  # The clocks go forward on the fifth day, which adds two axes.
-    epoch_ms = np.concatenate([stamps_ms(600, first_ms + day * MS_PER_DAY) for day in range(days)])
+    epoch_ms = np.concatenate([stamps_ms(600, first_ms + day * MS_PER_DAY) for day in days])
     settings = AnalysisSettings(time_zone="America/Denver", valid_day_hours=0, min_valid_days=14)
     result = analyze_legs([recording(epoch_ms, postures(len(epoch_ms), 0.43))], settings)
     result.summary["legs"][0]["doubtful_wear"] = [{"from": iso_utc(first_ms), "to": iso_utc(epoch_ms[-1])}]

@@ -1,16 +1,18 @@
 """A recording's two pages. Their charts come from templates, since a plotting library is slow to import."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from upright.analysis.result import Result
 from upright.base.pages import render_page
 from upright.flags import FlagCode
+from upright.timeline import Day
 from upright_worker.reports.recording.activities import kinds_present
 from upright_worker.reports.recording.actogram import actogram_strips
 from upright_worker.reports.recording.bands import BANDS, band_of, scale_top_pct
 from upright_worker.reports.recording.curve import curve_summary
 
-_MOST_DAYS_ON_A_SHEET = 10
+_MOST_ROWS_ON_A_SHEET = 10
 _POSTURE_IN_DOUBT = {
     FlagCode.AXES_UNKNOWN,
     FlagCode.AXES_DOUBTFUL,
@@ -43,11 +45,20 @@ def render_report(result: Result, history: Sequence[object] = ()) -> str:
 
 def render_participant_sheet(result: Result) -> str:
     """Return one page to hand to the participant. It has no bands and no targets."""
+    days = list(result.days[:_MOST_ROWS_ON_A_SHEET])
+    while _chart_rows(days) > _MOST_ROWS_ON_A_SHEET:
+        days.pop()
     return render_page(
         __package__,
         "participant.html",
         result=result,
         summary=result.summary,
-        strips=actogram_strips(result, result.days[:_MOST_DAYS_ON_A_SHEET]),
+        strips=actogram_strips(result, days),
+        rows=_chart_rows(days),
         in_doubt=any(flag.code in _POSTURE_IN_DOUBT for flag in result.flags),
     )
+
+
+def _chart_rows(days: Sequence[Day]) -> int:
+    """Count a row for each day, and one for each run of days that were not recorded."""
+    return len(days) + sum(after.number - before.number > 1 for before, after in pairwise(days))
