@@ -37,6 +37,7 @@ def render_report(result: Result, history: Sequence[object] = ()) -> str:
         straddles=len({band_of(pct) for pct in summary["uptime_ci95_pct"] or ()}) > 1,
         top_pct=scale_top_pct([row["uptime_pct"] for row in result.daily]),
         strips=actogram_strips(result, result.days),
+        unrecorded_before=_unrecorded_before(result.days),
         kinds=kinds_present(result.daily),
         curve=curve_summary(result),
         codes={flag.code for flag in result.flags},
@@ -54,6 +55,7 @@ def render_participant_sheet(result: Result) -> str:
         result=result,
         summary=result.summary,
         strips=actogram_strips(result, days),
+        unrecorded_before=_unrecorded_before(days),
         rows=_chart_rows(days),
         in_doubt=any(flag.code in _POSTURE_IN_DOUBT for flag in result.flags),
     )
@@ -61,4 +63,10 @@ def render_participant_sheet(result: Result) -> str:
 
 def _chart_rows(days: Sequence[Day]) -> int:
     """Count a row for each day, and one for each run of days that were not recorded."""
-    return len(days) + sum(after.number - before.number > 1 for before, after in pairwise(days))
+    return len(days) + len(_unrecorded_before(days))
+
+
+def _unrecorded_before(days: Sequence[Day]) -> dict[int, int]:
+    """Return the length of each run of days that were not recorded, by the number of the day after it."""
+    counts = {after.number: after.number - before.number - 1 for before, after in pairwise(days)}
+    return {number: count for number, count in counts.items() if count}
